@@ -1,0 +1,1 @@
+//! Fragments and library models, linked into the Program Expression Graph.

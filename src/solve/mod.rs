@@ -1,0 +1,1 @@
+//! Graph nodes and a budget, turned into verdicts, sets and paths.

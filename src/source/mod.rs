@@ -1,0 +1,6 @@
+//! Disk, editor buffers, compilation databases and settings, turned into files, flags and positions.
+
+pub mod name;
+pub mod settings;
+
+pub use name::Name;

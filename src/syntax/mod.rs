@@ -1,0 +1,1 @@
+//! One item, turned into a syntax tree by tree-sitter.
