@@ -1,5 +1,11 @@
 //! What the preprocessor hands to the parser. Nothing here holds a position.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Weak};
+
+use dashmap::DashMap;
+use rustc_hash::FxBuildHasher;
+
 use crate::source::Name;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -29,6 +35,35 @@ pub struct Item {
     pub hash: u128,
     /// The `#pragma pack` in force.
     pub pack: Option<u8>,
+}
+
+/// Makes equal items one, for as long as some unit holds them.
+#[derive(Default)]
+pub(super) struct ItemPool {
+    items: DashMap<u128, Weak<Item>, FxBuildHasher>,
+    /// Insertions left before the entries of dropped items are swept out.
+    until_sweep: AtomicUsize,
+}
+
+impl ItemPool {
+    pub fn share(&self, tokens: &[Token], pack: Option<u8>) -> Arc<Item> {
+        let mut numbers = smallvec::SmallVec::<[[u8; 4]; 128]>::new();
+        numbers.extend(tokens.iter().map(|token| (token.name.index() as u32).to_le_bytes()));
+        let hash = xxhash_rust::xxh3::xxh3_128_with_seed(numbers.as_flattened(), pack.unwrap_or(0).into());
+        if let Some(item) = self.items.get(&hash).and_then(|known| known.upgrade()) {
+            return item;
+        }
+        if self.until_sweep.fetch_sub(1, Ordering::Relaxed) == 0 {
+            self.items.retain(|_, item| item.strong_count() > 0);
+            self.until_sweep.store(self.items.len().max(1024), Ordering::Relaxed);
+        }
+        let mut entry = self.items.entry(hash).or_default();
+        entry.upgrade().unwrap_or_else(|| {
+            let item = Arc::new(Item { tokens: tokens.into(), hash, pack });
+            *entry = Arc::downgrade(&item);
+            item
+        })
+    }
 }
 
 /// What a unit's flags and predefined macros say about layouts and keywords.

@@ -1,6 +1,24 @@
 //! Disk, editor buffers, compilation databases and settings, turned into files, flags and positions.
 
+pub mod compiler;
+mod database;
+mod encoding;
+mod file;
+pub mod flags;
+mod layout;
+pub mod limits;
 pub mod name;
+pub mod paths;
+mod problem;
+mod project;
 pub mod settings;
+mod store;
+#[cfg(test)]
+pub mod testing;
 
+pub use file::{FileId, LineColumn, SourceFile, Span};
 pub use name::Name;
+pub use problem::{Place, Problem, ProblemKind};
+pub use project::{Options, Project, UnitSpec, discover, find_root};
+pub use settings::{Budget, Override, Settings, SettingsError};
+pub use store::{Found, Sources};

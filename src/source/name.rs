@@ -1,6 +1,8 @@
 //! Interned spellings. Numbers depend on thread timing, so never sort or hash persistently by them.
 
+use std::cell::Cell;
 use std::fmt;
+use std::hash::BuildHasher;
 use std::sync::LazyLock;
 
 use dashmap::DashMap;
@@ -29,9 +31,29 @@ impl Interner {
     }
 }
 
+/// Slots in each thread's cache of recent names, which spares the lexer a lock for nearly every token.
+const RECENT_SLOTS: usize = 1 << 14;
+
+type Recent = (&'static [u8], Name);
+
+thread_local! {
+    static RECENT: Box<[Cell<Recent>]> = vec![Cell::new((&b""[..], Name::EMPTY)); RECENT_SLOTS].into();
+}
+
 impl Name {
     pub fn new(spelling: impl AsRef<[u8]>) -> Name {
         let spelling = spelling.as_ref();
+        RECENT.with(|recent| {
+            let slot = &recent[FxBuildHasher.hash_one(spelling) as usize % RECENT_SLOTS];
+            if slot.get().0 != spelling {
+                let name = Name::intern(spelling);
+                slot.set((name.bytes(), name));
+            }
+            slot.get().1
+        })
+    }
+
+    fn intern(spelling: &[u8]) -> Name {
         let known = INTERNER.numbers.get(spelling).map(|name| *name);
         known.unwrap_or_else(|| INTERNER.insert(Box::leak(spelling.into())))
     }
@@ -78,4 +100,6 @@ predefined! {
     AMP_AMP "&&" PIPE_PIPE "||" INCREMENT "++" DECREMENT "--" ASSIGN "=" PLUS_ASSIGN "+=" MINUS_ASSIGN "-="
     STAR_ASSIGN "*=" SLASH_ASSIGN "/=" PERCENT_ASSIGN "%=" AMP_ASSIGN "&=" PIPE_ASSIGN "|=" CARET_ASSIGN "^="
     SHIFT_LEFT_ASSIGN "<<=" SHIFT_RIGHT_ASSIGN ">>="
+    DEFINED "defined" VA_ARGS "__VA_ARGS__" VA_OPT "__VA_OPT__" HAS_INCLUDE "__has_include"
+    HAS_INCLUDE_NEXT "__has_include_next"
 }

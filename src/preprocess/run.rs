@@ -1,0 +1,141 @@
+//! Preprocesses a unit from its start: the compiler's macros, then the command line's, then the main file.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use super::built_in::BuiltIn;
+use super::cut::{Cutter, Extent};
+use super::directives::Interpreter;
+use super::expand::{Expander, Rules};
+use super::include::Resolver;
+use super::lexer::Lexer;
+use super::outline::Outline;
+use super::pragma::Weak;
+use super::trace::{Cause, Log, Position};
+use super::unit::{Run, Unit};
+use super::{Machine, Preprocessor, Token};
+use crate::source::compiler::Environment;
+use crate::source::flags::Flags;
+use crate::source::{Name, Place, Problem, ProblemKind, UnitSpec};
+
+impl Preprocessor {
+    /// Never fails: what cannot be read or understood is among the unit's problems.
+    pub fn run(&self, spec: &UnitSpec) -> Unit {
+        let unit = self.run_once(spec, true);
+        if !unit.log.doubts_recovery() {
+            return unit;
+        }
+        // Odd layout, such as a nested function in column one, can make sound code look half-typed.
+        let literal = self.run_once(spec, false);
+        if literal.log.has(Cause::Unclosed) || literal.log.has(Cause::Stray) { unit } else { literal }
+    }
+
+    fn run_once(&self, spec: &UnitSpec, recovers: bool) -> Unit {
+        let environment = self.compiler.environment(&spec.flags.dialect);
+        let machine = machine(&environment, &spec.flags);
+        let main_file = Name::of_path(&spec.spelled);
+        let rules = Rules { is_iso: environment.value("__STRICT_ANSI__").is_some(), recovers, main_file };
+        let mut problems =
+            Vec::from_iter(environment.shortfall.as_ref().map(|why| Problem::new(ProblemKind::NoCompiler, why)));
+
+        let pinned = boxcar::Vec::new();
+        let resolver = Resolver::new(&self.sources, environment.search_path(&spec.flags));
+        let mut interpreter = Interpreter::new(self, &pinned, resolver, rules, machine);
+        problems.extend(self.open_files(&mut interpreter, spec, &environment));
+        let gap = interpreter.take_step().expect("files are open");
+        let mut expander = Expander::new(interpreter, gap, rules, Log::default());
+        let mut cutter = Cutter::new(&self.pool, recovers);
+        while let Some(token) = expander.next() {
+            cutter.push(token, &expander.root, &mut expander.log);
+        }
+        let Expander { feed: interpreter, mut log, .. } = expander;
+        cutter.finish(&mut log);
+        log.faults.sort();
+
+        let Interpreter { resolver, mut trace, weak, unreadable, is_rigid, .. } = interpreter;
+        let end = Position { step: trace.steps - 1, offset: pinned[0].source.text().len() as u32 };
+        self.declare_weak(&weak, &mut cutter, &pinned[0], end);
+        let Cutter { mut items, mut extents, .. } = cutter;
+        items.shrink_to_fit();
+        extents.shrink_to_fit();
+        trace.stretches.shrink_to_fit();
+        trace.visits.shrink_to_fit();
+        let run = Run {
+            number: self.runs.fetch_add(1, Ordering::Relaxed),
+            spec: spec.clone(),
+            rules,
+            trace,
+            lookups: resolver.into_lookups(),
+            unreadable,
+            problems,
+            is_rigid: is_rigid || !recovers || !weak.is_empty() || log.hit_limit(),
+            histories: self.histories.clone(),
+        };
+        let files = pinned.iter().map(|(_, outline)| outline.clone()).collect();
+        Unit { expanded_items: items.len(), items, machine, extents, files, log, run: Arc::new(run) }
+    }
+
+    /// A main file that cannot be read is a problem, and counts as empty.
+    fn open_files(&self, interpreter: &mut Interpreter, spec: &UnitSpec, environment: &Environment) -> Option<Problem> {
+        let generated = |label: &str, text: &str| self.outline_of(self.sources.generated(Path::new(label), text));
+        let file = self.sources.id(&spec.file);
+        let (main, problem) = match self.outline(file) {
+            Ok(outline) => (outline, None),
+            Err((kind, message)) => {
+                interpreter.unreadable.push(file);
+                let place = Place { file: spec.file.clone(), line: 1, column: 1 };
+                (generated("<unreadable>", ""), Some(Problem::new(kind, message).at(place)))
+            }
+        };
+        let as_spelled = spec.directory.join(&spec.spelled);
+        let folder = crate::source::paths::canonical(as_spelled.parent().unwrap_or(&spec.directory));
+        interpreter.open(main, Name::of_path(&folder), Name::of_path(&spec.spelled));
+
+        let flags = &spec.flags;
+        let mut command_line = flags.macros.clone();
+        command_line.extend(flags.macro_files.iter().map(|file| format!("#__include_macros \"{file}\"\n")));
+        command_line.extend(flags.forced_includes.iter().map(|file| format!("#include \"{file}\"\n")));
+        let prelude = BuiltIn::prelude(environment.value("__clang__").is_some()) + &environment.predefined;
+        // A forced include is found in the working directory, and `__FILE__` then starts with `./`.
+        let (directory, name) = (Name::of_path(&spec.directory), Name::new("./<command line>"));
+        interpreter.open(generated("<command line>", &command_line), directory, name);
+        interpreter.open(generated("<predefined>", &prelude), directory, name);
+        problem
+    }
+
+    /// Appends a declaration for each `#pragma weak` about a name that the unit uses.
+    fn declare_weak(&self, pragmas: &[Weak], cutter: &mut Cutter, main: &Outline, end: Position) {
+        for weak in pragmas {
+            let subject = weak.subject();
+            if cutter.items.iter().any(|item| item.tokens.iter().any(|token| token.name == subject)) {
+                let text = weak.declaration();
+                let tokens: Vec<Token> =
+                    Lexer::new(text.as_bytes(), main.source.id).map(|token| token.token()).collect();
+                cutter.items.push(self.pool.share(&tokens, None));
+                cutter.extents.push(Extent { start: end, last: end, skip: 0, is_restart: false });
+            }
+        }
+    }
+}
+
+fn machine(environment: &Environment, flags: &Flags) -> Machine {
+    let usual = Machine::default();
+    let size = |name: &str, usual: u8| environment.value(name).and_then(|value| value.parse().ok()).unwrap_or(usual);
+    let is_i386 = environment.value("__i386__").is_some();
+    let version = environment.value("__STDC_VERSION__").and_then(|value| value.trim_end_matches('L').parse().ok());
+    Machine {
+        pointer_size: size("__SIZEOF_POINTER__", usual.pointer_size),
+        long_size: size("__SIZEOF_LONG__", usual.long_size),
+        long_double_size: size("__SIZEOF_LONG_DOUBLE__", if is_i386 { 12 } else { usual.long_double_size }),
+        wchar_size: size("__SIZEOF_WCHAR_T__", usual.wchar_size),
+        wide_align: if is_i386 { 4 } else { usual.wide_align },
+        char_is_signed: environment.value("__CHAR_UNSIGNED__").is_none(),
+        short_enums: flags
+            .dialect
+            .iter()
+            .rfind(|flag| flag.ends_with("short-enums"))
+            .is_some_and(|flag| flag == "-fshort-enums"),
+        standard: version.filter(|&version| version >= 199901).unwrap_or(0),
+    }
+}
