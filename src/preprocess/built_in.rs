@@ -107,9 +107,9 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
                 self.log.counter_uses.push(self.root.at);
                 number((self.log.counter_start + self.log.counter_uses.len() - 1) as u32)
             }
-            BuiltIn::File => string(&self.gap.visit.presumed_name()),
+            BuiltIn::File => string(&self.rules.shown(&self.gap.visit.presumed_name())),
             BuiltIn::FileName => string(self.gap.visit.name.bytes().rsplit(|&byte| byte == b'/').next()?),
-            BuiltIn::BaseFile => string(self.rules.main_file.bytes()),
+            BuiltIn::BaseFile => string(&self.rules.shown(self.rules.main_file.bytes())),
             BuiltIn::IncludeLevel => number(self.gap.visit.depth.into()),
             BuiltIn::Moment(text) => string(text.as_bytes()),
             BuiltIn::HasInclude => Some(name),

@@ -138,10 +138,11 @@ impl<'a> Cutter<'a> {
             Name::CLOSE_BRACE => self.close_brace(index, log),
             Name::SEMICOLON if progress.braces == 0 => self.end_declaration(index + 1, log),
             Name::SEMICOLON => progress.intruder = None,
-            _ if self.marks[index].in_column_one && self.tokens[index].kind == TokenKind::Identifier => {
-                if progress.braces > 0 || progress.parens > 0 || progress.has_initializer {
-                    progress.intruder.get_or_insert(index);
-                }
+            _ if self.marks[index].in_column_one
+                && self.tokens[index].kind == TokenKind::Identifier
+                && (progress.braces > 0 || progress.parens > 0 || progress.has_initializer) =>
+            {
+                progress.intruder.get_or_insert(index);
             }
             _ => {}
         }

@@ -22,6 +22,16 @@ pub struct Rules {
     pub recovers: bool,
     /// What `__BASE_FILE__` names.
     pub main_file: Name,
+    pub prefix_map: Option<(Name, Name)>,
+}
+
+impl Rules {
+    /// A path as `__FILE__` shows it.
+    pub fn shown(&self, path: &[u8]) -> Vec<u8> {
+        let mapped =
+            self.prefix_map.and_then(|(old, new)| Some([new.bytes(), path.strip_prefix(old.bytes())?].concat()));
+        mapped.unwrap_or_else(|| path.to_vec())
+    }
 }
 
 /// The last token that was read from the text with nothing pending: an outermost macro's name, or a plain token.
@@ -44,6 +54,15 @@ pub(super) struct Argument {
     pub expanded: Option<Range<usize>>,
 }
 
+/// A macro being expanded.
+struct Active {
+    name: Name,
+    /// The height of `pending` beneath its replacement.
+    base: usize,
+    /// `SPACED` if an empty argument left white space at its end, which `#` would show.
+    space_after: u8,
+}
+
 /// The parts of the two stacks that are out of reach while an argument is expanded on its own.
 #[derive(Clone, Copy, Default)]
 struct Floor {
@@ -60,8 +79,7 @@ pub struct Expander<'a, F> {
     pub(super) gap: Gap<'a>,
     /// The next token is the last.
     pub(super) pending: Vec<Lexeme>,
-    /// Each macro being expanded, with the height of `pending` beneath its replacement.
-    active: Vec<(Name, usize)>,
+    active: Vec<Active>,
     floor: Floor,
     /// The arguments of the invocations under way, and their tokens.
     pub(super) arguments: Vec<Argument>,
@@ -135,8 +153,10 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
 
     #[inline]
     fn retire_macros(&mut self) {
-        while self.active[self.floor.active..].last().is_some_and(|&(_, base)| base >= self.pending.len()) {
-            self.active.pop();
+        while self.active.len() > self.floor.active
+            && let Some(retired) = self.active.pop_if(|innermost| innermost.base >= self.pending.len())
+        {
+            self.space |= retired.space_after;
         }
     }
 
@@ -154,7 +174,7 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
 
     #[inline]
     pub(super) fn painted(&self, mut token: Lexeme) -> Lexeme {
-        if token.kind == TokenKind::Identifier && self.active.iter().any(|&(name, _)| name == token.name) {
+        if token.kind == TokenKind::Identifier && self.active.iter().any(|active| active.name == token.name) {
             token.flags |= Lexeme::PAINTED;
         }
         token
@@ -206,8 +226,8 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
         let base = self.pending.len();
         match call {
             Some(call) => {
-                self.substitute(name, &call);
-                self.active.push((name.name, base));
+                let space_after = self.substitute(name, &call);
+                self.active.push(Active { name: name.name, base, space_after });
             }
             // Left as a function call, it still shows the analysis what its arguments mention.
             None => {
@@ -241,7 +261,7 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
         let is_closed = loop {
             let Some(token) = self.take_pending().or_else(|| self.take_argument_text(braces)) else { break false };
             let end = self.scratch.len();
-            self.scratch.push(token);
+            self.scratch.push(Lexeme { flags: token.flags | mem::take(&mut self.space), ..token });
             match token.name {
                 Name::OPEN_PAREN => parens += 1,
                 Name::CLOSE_PAREN => parens -= 1,

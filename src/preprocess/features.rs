@@ -34,7 +34,8 @@ const LIBRARY: &str = "__clear_cache __fprintf_chk __memcpy_chk __memmove_chk __
     fprintf fputc fputs free fwrite index isinf isnan labs llabs malloc memchr memcmp memcpy memmove mempcpy memset \
     posix_memalign printf putchar puts realloc rindex snprintf sprintf sscanf stpcpy stpncpy strcasecmp strcat \
     strchr strcmp strcpy strcspn strdup strlen strncasecmp strncat strncmp strncpy strndup strnlen strpbrk strrchr \
-    strspn strstr vfprintf vprintf vsnprintf vsprintf";
+    strspn strstr vfprintf vprintf vsnprintf vsprintf isalnum isalpha isascii isblank iscntrl isdigit isgraph \
+    islower isprint ispunct isspace isupper isxdigit toascii tolower toupper";
 
 /// Library functions that also have `f` and `l` forms.
 const MATH: &str = "acos asin atan atan2 cbrt ceil copysign cos cosh exp exp2 fabs floor fma fmax fmin fmod frexp \

@@ -35,7 +35,12 @@ impl Preprocessor {
         let environment = self.compiler.environment(&spec.flags.dialect);
         let machine = machine(&environment, &spec.flags);
         let main_file = Name::of_path(&spec.spelled);
-        let rules = Rules { is_iso: environment.value("__STRICT_ANSI__").is_some(), recovers, main_file };
+        let rules = Rules {
+            is_iso: environment.value("__STRICT_ANSI__").is_some(),
+            recovers,
+            main_file,
+            prefix_map: spec.flags.prefix_map,
+        };
         let mut problems =
             Vec::from_iter(environment.shortfall.as_ref().map(|why| Problem::new(ProblemKind::NoCompiler, why)));
 

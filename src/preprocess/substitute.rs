@@ -49,18 +49,19 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
         Some(call)
     }
 
-    /// Appends the replacement to `pending`, first token first.
-    pub(super) fn substitute(&mut self, name: Lexeme, call: &Call) {
+    /// Appends the replacement to `pending`, first token first. Returns any space that is left over at its end.
+    pub(super) fn substitute(&mut self, name: Lexeme, call: &Call) -> u8 {
         match call.definition.built_in {
             Some(built_in) => {
                 let value = self.evaluate(built_in, name, call.first_argument);
                 self.pending.extend(value);
+                0
             }
             None => self.append_body(&call.definition.body, call),
         }
     }
 
-    fn append_body(&mut self, mut body: &[Lexeme], call: &Call) {
+    fn append_body(&mut self, mut body: &[Lexeme], call: &Call) -> u8 {
         self.spend(body.len());
         let mut follows_paste = false;
         // An empty operand of `##` vanishes, so whether to paste also depends on what was appended.
@@ -107,6 +108,7 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
             follows_paste = element.has(Lexeme::PASTES);
             has_left_operand &= follows_paste;
         }
+        space
     }
 
     fn append_argument(&mut self, index: usize, as_written: bool) {

@@ -16,6 +16,8 @@ pub struct Flags {
     /// Flags that change the predefined macros, and that are safe to show to the compiler.
     pub dialect: Vec<String>,
     pub sysroot: Option<PathBuf>,
+    /// The last `-fmacro-prefix-map`: how `__FILE__` starts, and how it is to start instead.
+    pub prefix_map: Option<(Name, Name)>,
 }
 
 /// The parts of the include path, in the order they are searched.
@@ -101,6 +103,8 @@ impl Flags {
             } else if let Some(list) = word.strip_prefix("-Wp,") {
                 let inner: Vec<String> = list.split(',').map(str::to_owned).collect();
                 leftovers.unknown.extend(self.extend(&inner, directory).unknown);
+            } else if let Some(("-fmacro-prefix-map" | "-ffile-prefix-map", map)) = word.split_once('=') {
+                self.prefix_map = map.split_once('=').map(|(old, new)| (Name::new(old), Name::new(new)));
             } else if is_dialect(word) {
                 self.dialect.push(word.to_owned());
             } else if let Some(flag) = words(WITH_VALUE).find(|flag| word.starts_with(flag)) {
@@ -131,6 +135,7 @@ impl Flags {
         self.macro_files.extend_from_slice(&later.macro_files);
         self.forced_includes.extend_from_slice(&later.forced_includes);
         self.dialect.extend_from_slice(&later.dialect);
+        self.prefix_map = later.prefix_map.or(self.prefix_map);
         self.sysroot = later.sysroot.clone().or(self.sysroot.take());
     }
 
