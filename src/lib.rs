@@ -7,3 +7,4 @@ mod preprocess;
 mod solve;
 mod source;
 mod syntax;
+mod workspace;

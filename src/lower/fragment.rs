@@ -55,6 +55,9 @@ pub struct Fragment {
     /// The initialisers of a function's static locals, as a fragment of their own: they run once, before `main`.
     pub statics: Option<Arc<Fragment>>,
     pub pointer_size: u32,
+    /// With a header missing, an undeclared function may be a macro that writes to its arguments. Each entry is the
+    /// `Unknown` that stands for those writes; it can be ignored if the function has a definition or a model.
+    pub macro_guesses: Vec<(Value, GlobalId)>,
 }
 
 #[derive(Debug, PartialEq)]

@@ -1,3 +1,44 @@
-//! Trees, scopes, types and layouts, turned into one fragment per item.
+//! Trees, scopes, types and layouts, turned into one fragment per item, and source maps on demand.
+//!
+//! `program` drives it: `environment` finds the items of a unit that matter, and `item` lowers each, asking about the
+//! rest of the unit only through `dependencies`. An item is lowered again only if one of those answers has changed.
 
+mod arithmetic;
+mod atomic;
+mod builder;
+mod builtin;
+mod cache;
+mod call;
+mod conditional;
+mod context;
+mod declaration;
+mod dependencies;
+mod digest;
+mod environment;
+mod expression;
 pub mod fragment;
+mod initializer;
+mod item;
+mod layout;
+mod literal;
+mod operand;
+mod print;
+mod probe;
+mod program;
+mod recorder;
+mod scope;
+mod source_map;
+mod statement;
+#[cfg(test)]
+pub mod testing;
+#[cfg(test)]
+mod tests;
+mod types;
+mod typing;
+mod unseen;
+
+pub use item::Lowered;
+pub use probe::{Aim, Kind};
+pub use program::{Lowerer, Origin, Program, ProgramItem, Work};
+pub use recorder::Statement;
+pub use source_map::{Expression, SourceMap};

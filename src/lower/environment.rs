@@ -1,0 +1,276 @@
+//! The file scope of one unit, worked out lazily.
+//!
+//! An index built from outlines says which items may declare a name. Such an item is parsed and typed when the name
+//! is first asked for. An item sees only those before it, so the questions never go round in a circle.
+
+use std::sync::{Arc, OnceLock};
+
+use rustc_hash::FxHashMap;
+
+use super::cache::Cache;
+use super::digest::digest;
+use super::fragment::Symbol;
+use super::item::{self, Declarations, Lowered};
+use super::layout::Layout;
+use super::scope::{Entity, Key};
+use super::types::Type;
+use crate::preprocess::{Machine, Unit};
+use crate::source::{Name, ProblemKind};
+use crate::syntax::keyword::Keyword;
+use crate::syntax::outline::Outline;
+use crate::syntax::stack;
+
+/// Stands for the scope of a shared inline function while it is being lowered, since that is a digest of the result.
+pub const OWN_SCOPE: u64 = u64::MAX - 1;
+/// Set in the scopes that belong to a single unit.
+pub const PRIVATE: u64 = 1;
+
+/// A struct or union with its members, or an enum.
+#[derive(Clone, Copy)]
+pub struct Tag {
+    pub ty: Type,
+    pub layout: Option<&'static Layout>,
+}
+
+/// When an item is part of the program.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    Always,
+    WhenUsed,
+    Never,
+}
+
+/// What an edit inside function bodies leaves as it is.
+struct Tables {
+    outlines: Vec<Arc<Outline>>,
+    /// The last link of each key's chain.
+    last: FxHashMap<Key, u32>,
+    /// An item that may declare the key, and the link before.
+    links: Vec<(u32, Option<u32>)>,
+    declarations: Box<[OnceLock<Box<Declarations>>]>,
+    misses_headers: bool,
+}
+
+#[derive(Clone, Default)]
+struct Slot {
+    lowered: OnceLock<Arc<Lowered>>,
+    shared: OnceLock<bool>,
+}
+
+pub struct Environment {
+    id: u64,
+    pub unit: Arc<Unit>,
+    tables: Arc<Tables>,
+    slots: Box<[Slot]>,
+    cache: Arc<Cache>,
+}
+
+fn machine_digest(machine: Machine) -> u64 {
+    let Machine {
+        pointer_size,
+        long_size,
+        long_double_size,
+        wchar_size,
+        wide_align,
+        char_is_signed,
+        short_enums,
+        standard,
+    } = machine;
+    let bytes = [
+        pointer_size,
+        long_size,
+        long_double_size,
+        wchar_size,
+        wide_align,
+        char_is_signed.into(),
+        short_enums.into(),
+        0,
+    ];
+    digest([u64::from_le_bytes(bytes), standard.into()])
+}
+
+fn misses_headers(unit: &Unit) -> bool {
+    unit.problems()
+        .iter()
+        .any(|problem| matches!(problem.kind, ProblemKind::MissingHeader | ProblemKind::UnreadableFile))
+}
+
+impl Environment {
+    pub fn new(id: u64, unit: Arc<Unit>, cache: Arc<Cache>) -> Environment {
+        let count = unit.items.len();
+        let outlines: Vec<_> = unit.items.iter().map(|item| cache.outline(item)).collect();
+        let mut last = FxHashMap::with_capacity_and_hasher(count * 3 / 2, Default::default());
+        let mut links = Vec::with_capacity(count * 3 / 2);
+        for (position, outline) in outlines.iter().enumerate() {
+            let names = outline.names.iter().chain(&outline.enumerators).map(|&name| Key::Ordinary(name));
+            for key in names.chain(outline.tags.iter().map(|&tag| Key::Tag(tag))) {
+                links.push((position as u32, last.insert(key, links.len() as u32)));
+            }
+        }
+        let declarations = (0..count).map(|_| OnceLock::new()).collect();
+        let tables = Arc::new(Tables { outlines, last, links, declarations, misses_headers: misses_headers(&unit) });
+        Environment { id, unit, tables, slots: vec![Slot::default(); count].into(), cache }
+    }
+
+    /// The environment of a new version of the unit, if that differs only inside functions of its main file.
+    pub fn after_body_edits(&self, unit: &Arc<Unit>) -> Option<Environment> {
+        let old = &self.unit;
+        if (old.items.len(), old.machine, self.misses_headers())
+            != (unit.items.len(), unit.machine, misses_headers(unit))
+        {
+            return None;
+        }
+        let mut slots = self.slots.clone();
+        for (position, (before, after)) in old.items.iter().zip(unit.items.iter()).enumerate() {
+            if old.is_in_main_file(position) != unit.is_in_main_file(position) {
+                return None;
+            }
+            if !Arc::ptr_eq(before, after) && before.hash != after.hash {
+                let head = ..=self.outline(position).body?;
+                let same_head = before.pack == after.pack && before.tokens.get(head) == after.tokens.get(head);
+                slots[position] = (same_head && unit.is_in_main_file(position)).then(Slot::default)?;
+            }
+        }
+        Some(Environment {
+            id: self.id,
+            unit: unit.clone(),
+            tables: self.tables.clone(),
+            slots,
+            cache: self.cache.clone(),
+        })
+    }
+
+    pub fn outline(&self, position: usize) -> &Outline {
+        &self.tables.outlines[position]
+    }
+
+    /// The items that may declare a key, last first.
+    fn declaring(&self, key: Key) -> impl Iterator<Item = usize> {
+        let link = |index: u32| self.tables.links[index as usize];
+        let last = self.tables.last.get(&key).map(|&index| link(index));
+        std::iter::successors(last, move |(_, before)| before.map(link)).map(|(position, _)| position as usize)
+    }
+
+    /// The items that may define a function or variable.
+    pub fn definitions(&self, name: Name) -> impl Iterator<Item = usize> {
+        self.declaring(Key::Ordinary(name))
+    }
+
+    /// All the ordinary names of the unit.
+    pub fn names(&self) -> impl Iterator<Item = Name> {
+        self.tables.last.keys().filter_map(|key| if let Key::Ordinary(name) = key { Some(*name) } else { None })
+    }
+
+    fn declarations(&self, position: usize) -> Option<&Declarations> {
+        let slot = &self.tables.declarations[position];
+        let fill = || (!stack::exhausted()).then(|| slot.get_or_init(|| Box::new(item::declare(self, position))));
+        slot.get().or_else(fill).map(|declarations| &**declarations)
+    }
+
+    /// Whether a declaration that something has needed did not parse.
+    pub fn has_broken_declaration(&self, position: usize) -> bool {
+        self.tables.declarations[position].get().is_some_and(|declarations| declarations.broken)
+    }
+
+    pub fn entity(&self, name: Name, before: usize) -> Option<Entity> {
+        let mut earlier = self.declaring(Key::Ordinary(name)).filter(|&position| position < before);
+        earlier.find_map(|position| self.declarations(position)?.entities.get(&name).copied())
+    }
+
+    pub fn tag(&self, name: Name, before: usize) -> Option<Tag> {
+        let mut earlier = self.declaring(Key::Tag(name)).filter(|&position| position < before);
+        earlier.find_map(|position| self.declarations(position)?.tags.get(&name).copied())
+    }
+
+    pub fn misses_headers(&self) -> bool {
+        self.tables.misses_headers
+    }
+
+    pub fn unit_scope(&self) -> u64 {
+        digest([self.id]) | 2 | PRIVATE
+    }
+
+    /// A GNU `extern inline` body: it is for inlining only, and defines no symbol.
+    fn is_inline_only(&self, position: usize) -> bool {
+        let Outline { words, gnu_inline, body, .. } = *self.outline(position);
+        body.is_some()
+            && words.has(Keyword::Extern)
+            && words.has(Keyword::Inline)
+            && (gnu_inline || self.unit.machine.standard == 0)
+    }
+
+    fn is_declared_once(&self, name: Name) -> bool {
+        self.definitions(name).nth(1).is_none()
+    }
+
+    /// An inline-only body with no other declaration shadows nothing, so it is as good as static.
+    fn is_internal(&self, name: Name) -> bool {
+        self.definitions(name).any(|position| {
+            self.outline(position).words.has(Keyword::Static)
+                || self.is_inline_only(position) && self.is_declared_once(name)
+        })
+    }
+
+    pub fn need(&self, position: usize) -> Need {
+        let outline = self.outline(position);
+        let name = outline.names.last().copied().unwrap_or(Name::EMPTY);
+        let (is_static, is_inline) = (outline.words.has(Keyword::Static), outline.words.has(Keyword::Inline));
+        match outline.body {
+            Some(_) if self.is_inline_only(position) && !self.is_declared_once(name) => Need::Never,
+            _ if outline.entry || self.unit.is_in_main_file(position) => Need::Always,
+            Some(_) if is_inline && (is_static || self.is_internal(name)) => Need::WhenUsed,
+            // A C99 inline definition is not the external one, unless another declaration makes it so.
+            Some(_) if is_inline && !outline.gnu_inline && self.is_declared_once(name) => Need::WhenUsed,
+            Some(_) => Need::Always,
+            None if !outline.data => Need::Never,
+            None if is_static => Need::WhenUsed,
+            None => Need::Always,
+        }
+    }
+
+    /// Whether an inline function can be named by a digest of its lowering. Nothing before it may refer to it, or
+    /// that digest could depend on itself.
+    fn is_shared(&self, name: Name, definition: usize) -> bool {
+        *self.slots[definition].shared.get_or_init(|| {
+            let first = self.definitions(name).last().unwrap_or(definition);
+            self.need(definition) == Need::WhenUsed
+                && (first + 1..definition).all(|between| {
+                    let mentions = || self.unit.items[between].tokens.iter().any(|token| token.name == name);
+                    !self.unit.is_in_main_file(between) && (self.outline(between).names.contains(&name) || !mentions())
+                })
+        })
+    }
+
+    /// The scope of a symbol, for the item at `user`.
+    pub fn scope(&self, name: Name, user: usize) -> u64 {
+        if !self.is_internal(name) {
+            return Symbol::EXTERNAL;
+        }
+        let definition = self.definitions(name).find(|&position| self.outline(position).body.is_some());
+        match definition.filter(|&definition| self.is_shared(name, definition)) {
+            Some(definition) if definition == user => OWN_SCOPE,
+            Some(definition) if definition < user && !stack::exhausted() => self.lowered(definition).scope(),
+            _ => self.unit_scope(),
+        }
+    }
+
+    pub fn is_lowered(&self, position: usize) -> bool {
+        self.slots[position].lowered.get().is_some()
+    }
+
+    pub fn lowered(&self, position: usize) -> &Arc<Lowered> {
+        self.slots[position].lowered.get_or_init(|| {
+            let hash = self.unit.items[position].hash;
+            let common = digest([hash as u64, (hash >> 64) as u64, machine_digest(self.unit.machine)]);
+            // Lowerings that no other unit can use are kept apart, so that the others need not try them.
+            let private = digest([common, self.id]);
+            let fits = |candidate: &Arc<Lowered>| {
+                candidate.asked.iter().all(|&(question, answer)| question.answer(self, position) == answer)
+            };
+            [private, common].into_iter().flat_map(|key| self.cache.candidates(key)).find(fits).unwrap_or_else(|| {
+                let lowered = item::lower(self, position, common);
+                self.cache.insert(if lowered.private { private } else { common }, lowered)
+            })
+        })
+    }
+}

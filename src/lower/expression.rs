@@ -1,0 +1,357 @@
+//! Expressions. Lowering one never fails: what does not type is reported, and becomes an unknown effect.
+
+use smallvec::SmallVec;
+
+use super::arithmetic::promoted;
+use super::context::Lowering;
+use super::fragment::{Base, Op, Operator, Relation};
+use super::operand::{Location, Lvalue, Operand, Typed};
+use super::scope::Entity;
+use super::types::{Kind, Length, Rank, Type};
+use crate::source::Name;
+use crate::syntax::stack;
+use crate::syntax::tree::{Designator, ExprId, ExprKind, TypeName, TypeOrExpr};
+
+/// A value, or the reason why the expression has no type.
+pub type Checked = Result<Typed, String>;
+
+/// The instructions of operands that C may evaluate in any order, and how many calls came before each.
+pub struct Unordered(SmallVec<[(u32, u32); 8]>);
+
+impl Lowering<'_> {
+    /// An lvalue stays one.
+    pub(super) fn expr(&mut self, id: ExprId) -> Typed {
+        let node = &self.tree[id];
+        let outer = std::mem::replace(&mut self.code.token, node.token);
+        let checked = if stack::exhausted() { Err("the expression is too long".into()) } else { self.check(id) };
+        let result = checked.unwrap_or_else(|message| {
+            self.report(node.token, message);
+            self.unknown_effect(node.span)
+        });
+        self.code.token = outer;
+        self.record_expr(id, result);
+        result
+    }
+
+    pub(super) fn rvalue(&mut self, id: ExprId) -> Typed {
+        let result = self.expr(id);
+        self.read(id, result)
+    }
+
+    /// The value of the expression `id`, which has been lowered to `result`.
+    pub(super) fn read(&mut self, id: ExprId, result: Typed) -> Typed {
+        if result.lvalue().is_none() {
+            return result;
+        }
+        let value = self.at(self.tree[self.tree.without_parentheses(id)].token, |this| this.load(result));
+        self.record_value(id, value);
+        value
+    }
+
+    pub(super) fn constant(&mut self, id: ExprId) -> Option<i64> {
+        self.unevaluated(|this| this.rvalue(id)).as_constant()
+    }
+
+    pub(super) fn begin_unordered(&self) -> Unordered {
+        Unordered(SmallVec::from_slice(&[(self.code.position(), self.code.calls)]))
+    }
+
+    pub(super) fn next_unordered(&self, operands: &mut Unordered) {
+        operands.0.push((self.code.position(), self.code.calls));
+    }
+
+    /// We evaluate from left to right, but a compiler may run a call before or after the loads beside it.
+    pub(super) fn end_unordered(&mut self, mut operands: Unordered) {
+        let calls = self.code.calls - operands.0[0].1;
+        if calls > 0 {
+            self.next_unordered(&mut operands);
+            for pair in operands.0.windows(2).filter(|pair| pair[1].1 - pair[0].1 < calls) {
+                self.code.mark_unordered(pair[0].0..pair[1].0);
+            }
+        }
+    }
+
+    fn both(&mut self, left: ExprId, right: ExprId) -> (Typed, Typed) {
+        let mut operands = self.begin_unordered();
+        let left = self.rvalue(left);
+        self.next_unordered(&mut operands);
+        let right = self.rvalue(right);
+        self.end_unordered(operands);
+        (left, right)
+    }
+
+    fn check(&mut self, id: ExprId) -> Checked {
+        let node = &self.tree[id];
+        Ok(match node.kind {
+            ExprKind::Name(name) => self.name(name)?,
+            ExprKind::Number(spelling) => self.number(spelling),
+            ExprKind::Character(spelling) => self.character(spelling),
+            ExprKind::String => self.string(node.span),
+            ExprKind::Group(inner) => self.expr(inner),
+            ExprKind::Unary(operator, operand) => self.unary(operator, operand)?,
+            ExprKind::ComplexPart { imaginary, of } => self.complex_part(imaginary, of),
+            ExprKind::Update { operand, prefix, decrement } => self.update(operand, prefix, decrement)?,
+            ExprKind::Binary(operator @ (Name::AMP_AMP | Name::PIPE_PIPE), left, right) => {
+                self.logical(operator == Name::AMP_AMP, left, right)
+            }
+            ExprKind::Binary(operator, left, right) => {
+                let (left, right) = self.both(left, right);
+                self.checked_binary(operator, left, right)?
+            }
+            ExprKind::Assign(operator, target, value) => self.assign(operator, target, value)?,
+            ExprKind::Conditional(condition, then, otherwise) => self.conditional(condition, then, otherwise),
+            ExprKind::Comma(ref parts) => {
+                let (&last, before) = parts.split_last().expect("a comma has operands");
+                before.iter().for_each(|&part| _ = self.expr(part));
+                self.rvalue(last)
+            }
+            ExprKind::Call(callee, ref arguments) => self.call(callee, arguments)?,
+            ExprKind::Index(base, index) => self.subscript(base, index)?,
+            ExprKind::Member { of, name, arrow } => self.member_expression(of, name, arrow)?,
+            ExprKind::Cast(ref name, operand) => {
+                let ty = self.type_name(name);
+                let value = if ty.is_void() { self.expr(operand) } else { self.rvalue(operand) };
+                self.convert(value, ty.as_value())
+            }
+            ExprKind::CompoundLiteral(ref literal) => self.compound_literal(&literal.0, &literal.1),
+            ExprKind::SizeOf(ref operand) => {
+                let ty = self.type_of(operand);
+                let size = self.stride(ty);
+                size.map_or(Typed::number(self.size_type()), |size| Typed::constant(size as i64, self.size_type()))
+            }
+            ExprKind::AlignOf(ref operand) => {
+                let ty = self.type_of(operand);
+                Typed::constant(self.align_of(ty) as i64, self.size_type())
+            }
+            ExprKind::Statements(ref block) => self.block(block, true),
+            ExprKind::LabelAddress(label) => {
+                let name = format!("&&{}", self.tree.labels[label.0 as usize].name);
+                let object = self.literal(name.as_bytes(), self.char_type());
+                let address = self.load(object);
+                self.convert(address, Type::void().pointer())
+            }
+            ExprKind::Generic(controlling, ref choices) => self.generic(controlling, choices)?,
+            ExprKind::VaArg(list, ref name) => self.va_arg(list, name),
+            ExprKind::OffsetOf(ref name, ref path) => self.offset_of(name, path)?,
+            ExprKind::TypesCompatible(ref names) => {
+                let (first, second) = self.unevaluated(|this| (this.type_name(&names[0]), this.type_name(&names[1])));
+                Typed::constant(first.is_compatible(second).into(), Type::int())
+            }
+            ExprKind::HasAttribute if self.folding => Typed::constant(0, Type::int()),
+            ExprKind::HasAttribute => Typed::number(Type::int()),
+            ExprKind::Broken => self.unknown_effect(node.span),
+        })
+    }
+
+    pub(super) fn type_of(&mut self, operand: &TypeOrExpr) -> Type {
+        match *operand {
+            TypeOrExpr::Type(ref name) => self.type_name(name),
+            TypeOrExpr::Expr(id) => self.unevaluated(|this| this.expr(id)).ty,
+        }
+    }
+
+    fn name(&mut self, name: Name) -> Checked {
+        match self.lookup(name) {
+            Some(entity) => self.entity(entity).ok_or_else(|| format!("`{name}` is a type, not a value")),
+            None => Ok(self.undeclared_value(name)),
+        }
+    }
+
+    pub(super) fn entity(&mut self, entity: Entity) -> Option<Typed> {
+        match entity {
+            Entity::Type(_) => None,
+            Entity::Value(value) => Some(value),
+            Entity::Local(id, ty) => Some(Typed::object(Location::of(Base::Local(id)), ty)),
+            Entity::Static(object) => Some(Typed::object(Location::of(Base::Global(self.global(object))), object.ty)),
+        }
+    }
+
+    fn checked_binary(&mut self, operator: Name, left: Typed, right: Typed) -> Checked {
+        self.binary(operator, left, right)
+            .ok_or_else(|| format!("`{operator}` does not apply to `{}` and `{}`", left.ty, right.ty))
+    }
+
+    fn unary(&mut self, operator: Name, operand: ExprId) -> Checked {
+        if operator == Name::AMP {
+            let object = self.expr(operand);
+            return match object.lvalue() {
+                Some(lvalue) => Ok(self.address(lvalue.at, object.ty)),
+                None if object.ty.pointee().is_some_and(|to| to.signature().is_some()) => Ok(object),
+                None => Err("`&` needs an lvalue".into()),
+            };
+        }
+        let value = self.rvalue(operand);
+        match operator {
+            Name::STAR if value.ty.pointee().is_some() || value.ty.is_unknown() => Ok(self.dereference(value)),
+            Name::STAR => Err(format!("`*` needs a pointer, not `{}`", value.ty)),
+            Name::BANG => Ok(self.truth(value, Relation::Equal)),
+            Name::PLUS => Ok(self.convert(value, promoted(value.ty))),
+            Name::MINUS => self.checked_binary(operator, Typed::constant(0, Type::int()), value),
+            _ => self.checked_binary(Name::CARET, value, Typed::constant(-1, Type::int())),
+        }
+    }
+
+    fn complex_part(&mut self, imaginary: bool, of: ExprId) -> Typed {
+        let whole = self.expr(of);
+        match (whole.lvalue(), whole.ty.kind()) {
+            (Some(lvalue), &Kind::Vector { element, .. }) => {
+                let offset = if imaginary { self.size_of(element).unwrap_or(0) } else { 0 };
+                Typed::object(lvalue.at.plus(offset), element)
+            }
+            _ if imaginary => Typed::number(whole.ty),
+            _ => whole,
+        }
+    }
+
+    fn assignable(&mut self, id: ExprId) -> Checked {
+        let target = self.expr(id);
+        target.lvalue().map(|_| target).ok_or_else(|| "the left side is not an lvalue".into())
+    }
+
+    fn assign(&mut self, operator: Option<Name>, left: ExprId, right: ExprId) -> Checked {
+        let mut operands = self.begin_unordered();
+        let target = self.assignable(left)?;
+        let old = operator.map(|operator| (operator, self.read(left, target)));
+        self.next_unordered(&mut operands);
+        let mut value = self.rvalue(right);
+        self.end_unordered(operands);
+        if let Some((operator, old)) = old {
+            value = self.checked_binary(operator, old, value)?;
+        }
+        let assigned = self.store(target, value);
+        self.record_value(left, assigned);
+        Ok(assigned)
+    }
+
+    fn update(&mut self, operand: ExprId, prefix: bool, decrement: bool) -> Checked {
+        let target = self.assignable(operand)?;
+        let old = self.read(operand, target);
+        let new = match old.ty.as_integer() {
+            Some(integer) if integer.rank != Rank::Bool => self.compute(
+                if decrement { Operator::Subtract } else { Operator::Add },
+                old,
+                Typed::constant(1, old.ty),
+            ),
+            _ => {
+                let operator = if decrement { Name::MINUS } else { Name::PLUS };
+                self.checked_binary(operator, old, Typed::constant(1, Type::int()))?
+            }
+        };
+        let assigned = self.store(target, new);
+        Ok(if prefix { assigned } else { old })
+    }
+
+    fn subscript(&mut self, base: ExprId, index: ExprId) -> Checked {
+        let (mut base, index) = self.both(base, index);
+        if let (Some(lvalue), &Kind::Vector { element, count, .. }) = (base.lvalue(), base.ty.kind()) {
+            base = self.decay(lvalue, base.ty, element, Length::Fixed(count));
+        }
+        let address = self.checked_binary(Name::PLUS, base, index)?;
+        if address.ty.pointee().is_none() && !address.ty.is_unknown() {
+            return Err(format!("`[]` needs an array or a pointer, not `{}`", base.ty));
+        }
+        Ok(self.dereference(address))
+    }
+
+    fn member_expression(&mut self, of: ExprId, name: Name, arrow: bool) -> Checked {
+        let whole = if arrow { self.rvalue(of) } else { self.expr(of) };
+        match (arrow, whole.ty.kind()) {
+            (true, Kind::Pointer(_) | Kind::Unknown { .. }) => {
+                let whole = self.dereference(whole);
+                self.member(whole, name)
+            }
+            (true, _) => Err(format!("`->` needs a pointer, not `{}`", whole.ty)),
+            // The value of a struct of unknown type stands for all of its members.
+            (false, Kind::Unknown { .. }) if whole.lvalue().is_none() => Ok(whole),
+            (false, _) => self.member(whole, name),
+        }
+    }
+
+    pub(super) fn member(&mut self, whole: Typed, name: Name) -> Checked {
+        let (Some(mut lvalue), Kind::Record(_) | Kind::Unknown { .. }) = (whole.lvalue(), whole.ty.kind()) else {
+            return Err(format!("`{}` is not a struct or union, so it has no member `{name}`", whole.ty));
+        };
+        let Some(mut layout) = self.layout(whole.ty) else {
+            if self.choices.is_some() && !whole.ty.is_unknown() && !self.outside.misses_headers() {
+                return Err(format!("`{}` is incomplete here, so it has no member `{name}`", whole.ty));
+            }
+            return Ok(Typed::object(self.anywhere_near(lvalue.at), Type::unknown_object()));
+        };
+        let mut qualifiers = whole.ty.qualifiers;
+        loop {
+            let Some(index) = layout.index_of(name) else {
+                if layout.open && self.outside.misses_headers() {
+                    return Ok(Typed::object(self.anywhere_near(lvalue.at), Type::unknown_object()));
+                }
+                let near = super::probe::suggestion(name, layout.fields.iter().filter_map(|field| field.name));
+                return Err(format!("`{}` has no member `{name}`{near}", whole.ty));
+            };
+            let field = layout.fields[index];
+            lvalue =
+                Lvalue { at: lvalue.at.plus(field.offset), bits: field.bits, open_ended: layout.is_open_ended(index) };
+            match (field.name, field.nested) {
+                (None, Some(nested)) => (layout, qualifiers) = (nested, qualifiers | field.ty.qualifiers),
+                _ => return Ok(Typed { operand: Operand::Object(lvalue), ty: field.ty.qualified(qualifiers) }),
+            }
+        }
+    }
+
+    fn offset_of(&mut self, name: &TypeName, path: &[Designator]) -> Checked {
+        let mut object = Typed::object(Location { base: None, offset: 0 }, self.type_name(name));
+        for designator in path {
+            object = match *designator {
+                Designator::Member(name) => self.unevaluated(|this| this.member(object, name))?,
+                Designator::Index(index, _) => {
+                    let index = self.rvalue(index);
+                    self.unevaluated(|this| {
+                        let first = this.load(object);
+                        let element = this.step(first, index, false);
+                        this.dereference(element)
+                    })
+                }
+            };
+        }
+        Ok(match object.lvalue() {
+            Some(Lvalue { at: Location { base: None, offset }, .. }) => Typed::constant(offset, self.size_type()),
+            _ => Typed::number(self.size_type()),
+        })
+    }
+
+    fn generic(&mut self, controlling: ExprId, choices: &[(Option<TypeName>, ExprId)]) -> Checked {
+        let ty = self.unevaluated(|this| this.rvalue(controlling)).ty;
+        if ty.is_unknown() {
+            return Err("`_Generic` selects on a type that is not known".into());
+        }
+        let mut fits = |name: &TypeName| {
+            let choice = self.unevaluated(|this| this.type_name(name));
+            choice.qualifiers == 0 && choice.is_compatible(ty)
+        };
+        let matching = choices.iter().find(|(name, _)| name.as_ref().is_some_and(&mut fits));
+        let chosen = matching.or_else(|| choices.iter().find(|(name, _)| name.is_none()));
+        let &(_, chosen) = chosen.ok_or_else(|| format!("`_Generic` has no choice for `{ty}`"))?;
+        choices.iter().filter(|(_, other)| *other != chosen).for_each(|&(_, other)| self.record_skipped(other));
+        Ok(self.expr(chosen))
+    }
+
+    /// A `va_list` holds all the variable arguments in its first word.
+    fn va_arg(&mut self, list: ExprId, name: &TypeName) -> Typed {
+        let cell = self.va_cell(list);
+        let ty = self.type_name(name).as_value();
+        let from = self.place(cell);
+        let size = self.machine.pointer_size.into();
+        let loaded = self.emit(Op::Load { from, size, shared: false, partial: false }, ty);
+        if ty.is_aggregate() { self.dereference(loaded.with_type(ty.pointer())) } else { loaded }
+    }
+
+    pub(super) fn va_cell(&mut self, list: ExprId) -> Location {
+        let list = self.expr(list);
+        let object = match list.ty.kind() {
+            Kind::Pointer(to) if matches!(to.kind(), Kind::Record(_)) => {
+                let pointer = self.load(list);
+                self.dereference(pointer)
+            }
+            _ => list,
+        };
+        object.lvalue().map_or(Location { base: None, offset: 0 }, |lvalue| lvalue.at)
+    }
+}

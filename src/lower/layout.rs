@@ -1,0 +1,241 @@
+//! Sizes, alignments and the places of members, as GCC has them on System V targets.
+
+use std::sync::{Arc, LazyLock};
+
+use dashmap::DashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::context::Lowering;
+use super::digest::{digest, spelling};
+use super::fragment::{Member, Record, RecordKey};
+use super::types::{ATOMIC, Kind, Length, RecordType, Type};
+use crate::source::Name;
+
+/// No object is larger, which keeps sums of sizes in bits from overflowing.
+const LARGEST: u64 = 1 << 56;
+
+pub struct Layout {
+    pub record: Arc<Record>,
+    pub digest: u64,
+    pub align: u64,
+    /// In order, without unnamed bit-fields.
+    pub fields: Vec<Field>,
+    /// The field that has a name, or that has it among its anonymous members.
+    by_name: FxHashMap<Name, usize>,
+    /// It ends in a flexible array, or the size of a member is a guess.
+    pub open: bool,
+    pub transparent: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Field {
+    pub name: Option<Name>,
+    pub ty: Type,
+    pub offset: u64,
+    pub bits: Option<Bits>,
+    /// Of the struct or union that it is, or is an array of.
+    pub nested: Option<&'static Layout>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Bits {
+    pub width: u8,
+    /// How many bytes the bit-field touches.
+    pub bytes: u8,
+}
+
+/// A member as it is declared.
+pub struct Request {
+    pub name: Option<Name>,
+    pub ty: Type,
+    pub width: Option<u64>,
+    pub align: Option<u64>,
+    pub packed: bool,
+}
+
+/// What is said about a struct or union as a whole.
+#[derive(Default)]
+pub struct Heading {
+    pub tag: Option<Name>,
+    pub union: bool,
+    pub align: Option<u64>,
+    pub transparent: bool,
+    pub guessed: bool,
+}
+
+static LAYOUTS: LazyLock<DashMap<u64, &'static Layout, FxBuildHasher>> = LazyLock::new(DashMap::default);
+
+pub fn key_of_tag(tag: Name) -> RecordKey {
+    RecordKey(spelling(tag))
+}
+
+impl Layout {
+    pub fn index_of(&self, name: Name) -> Option<usize> {
+        self.by_name.get(&name).copied()
+    }
+
+    /// Whether programs run past the end of an array in this field.
+    pub fn is_open_ended(&self, index: usize) -> bool {
+        self.record.union || index + 1 == self.fields.len()
+    }
+
+    /// The union as a typedef with `transparent_union` makes it.
+    pub fn made_transparent(&self) -> &'static Layout {
+        let digest = digest([self.digest, 1]);
+        let (record, fields, by_name) = (self.record.clone(), self.fields.clone(), self.by_name.clone());
+        intern(digest, || Layout { record, digest, fields, by_name, transparent: true, ..*self })
+    }
+}
+
+fn intern(digest: u64, make: impl FnOnce() -> Layout) -> &'static Layout {
+    let known = LAYOUTS.get(&digest).map(|layout| *layout);
+    known.unwrap_or_else(|| *LAYOUTS.entry(digest).or_insert_with(|| Box::leak(Box::new(make()))))
+}
+
+/// Equal for compatible types, whatever typedefs and qualifiers they were written with.
+fn signature(mut ty: Type) -> u64 {
+    let mut state = 0;
+    loop {
+        (ty, state) = match *ty.kind() {
+            Kind::Pointer(to) => (to, digest([state, 1])),
+            Kind::Array(element, _) => (element, digest([state, 2])),
+            Kind::Function(_) => return digest([state, 3]),
+            Kind::Record(RecordType::Tagged { tag, .. }) => return digest([state, key_of_tag(tag).0]),
+            Kind::Record(RecordType::Anonymous(layout)) => return digest([state, layout.record.key.0]),
+            _ => return digest([state, ty.identity()]),
+        };
+    }
+}
+
+impl Lowering<'_> {
+    /// `None` unless the type is a complete struct or union.
+    pub(super) fn layout(&mut self, ty: Type) -> Option<&'static Layout> {
+        match *ty.kind() {
+            Kind::Record(RecordType::Anonymous(layout)) => Some(layout),
+            Kind::Record(RecordType::Tagged { tag, block, .. }) => {
+                self.scopes.layout(tag, block).or_else(|| if block == 0 { self.outside.tag(tag)?.layout } else { None })
+            }
+            _ => None,
+        }
+    }
+
+    /// `None` for `void`, functions, and incomplete, variable or unknown types.
+    pub(super) fn size_of(&mut self, mut ty: Type) -> Option<u64> {
+        let mut count = 1u64;
+        let size = loop {
+            match *ty.kind() {
+                Kind::Array(element, Length::Fixed(length)) | Kind::Vector { element, count: length, .. } => {
+                    (ty, count) = (element, count.checked_mul(length)?);
+                }
+                Kind::Integer(integer) => break integer.size.into(),
+                Kind::Float(size, _) => break size.into(),
+                Kind::Pointer(_) => break self.machine.pointer_size.into(),
+                _ => break self.layout(ty)?.record.size,
+            }
+        };
+        count.checked_mul(size).filter(|&size| size <= LARGEST)
+    }
+
+    /// How far an object of this type reaches; `None` if that may be further than its size.
+    pub(super) fn extent_of(&mut self, ty: Type) -> Option<u64> {
+        let open = self.layout(ty.innermost()).is_some_and(|layout| layout.open);
+        self.size_of(ty).filter(|_| !open)
+    }
+
+    pub(super) fn align_of(&mut self, mut ty: Type) -> u64 {
+        while let (None, &Kind::Array(element, _) | &Kind::Vector { element, complex: true, .. }) =
+            (ty.align, ty.kind())
+        {
+            ty = element;
+        }
+        let size = self.size_of(ty).unwrap_or(1).max(1);
+        match ty.kind() {
+            _ if let Some(align) = ty.align => 1 << align,
+            _ if ty.qualifiers & ATOMIC != 0 && size.is_power_of_two() && size <= 16 => size,
+            Kind::Record(_) => self.layout(ty).map_or(1, |layout| layout.align),
+            Kind::Vector { .. } => size.next_power_of_two(),
+            Kind::Unknown { .. } => self.machine.pointer_size.into(),
+            _ if size == 8 || size == 12 => self.machine.wide_align.max(1).into(),
+            _ => size,
+        }
+    }
+
+    pub(super) fn lay_out(&mut self, heading: &Heading, requests: &[Request]) -> &'static Layout {
+        let (mut next_bit, mut end_bit, mut align, mut open) = (0u64, 0u64, 1, heading.guessed);
+        let (mut fields, mut members) = (Vec::with_capacity(requests.len()), Vec::with_capacity(requests.len()));
+        let cap = self.pack.filter(|&pack| pack > 0).map_or(u64::MAX, u64::from);
+        for (position, request) in requests.iter().enumerate() {
+            let nested = self.layout(request.ty.innermost());
+            let known = self.size_of(request.ty);
+            let flexible = matches!(request.ty.kind(), Kind::Array(_, Length::Unspecified | Length::Fixed(0)));
+            let size = known.unwrap_or(if flexible { 0 } else { self.machine.pointer_size.into() });
+            let is_last = heading.union || position + 1 == requests.len();
+            open |= known.is_none() || is_last && (flexible || nested.is_some_and(|nested| nested.open));
+
+            let natural = self.align_of(request.ty);
+            let wanted = request.align.unwrap_or(1).max(if request.packed { 1 } else { natural }).min(cap);
+            let start = match request.width {
+                None => next_bit.next_multiple_of(wanted * 8),
+                Some(0) => next_bit.next_multiple_of(natural * 8),
+                Some(width) => {
+                    let start = request.align.map_or(next_bit, |align| next_bit.next_multiple_of(align * 8));
+                    let straddles = start % (natural * 8) + width > size * 8;
+                    if straddles && !request.packed && cap == u64::MAX {
+                        start.next_multiple_of(natural * 8)
+                    } else {
+                        start
+                    }
+                }
+            };
+            let end = (start + request.width.unwrap_or(size * 8)).min(LARGEST * 8);
+            end_bit = end_bit.max(end);
+            next_bit = if heading.union { 0 } else { end };
+            if request.width.is_some() && request.name.is_none() {
+                continue;
+            }
+
+            align = align.max(wanted);
+            let (name, ty, offset) = (request.name, request.ty, start / 8);
+            let bits = request.width.map(|width| Bits { width: width as u8, bytes: (end.div_ceil(8) - offset) as u8 });
+            fields.push(Field { name, ty, offset, bits, nested });
+            members.push(Member {
+                name,
+                offset,
+                size: bits.map_or(size, |bits| bits.bytes.into()),
+                array: ty.is_array(),
+                record: nested.map(|nested| nested.record.key),
+                signature: digest([signature(ty), request.width.unwrap_or(0)]),
+            });
+        }
+        align = align.max(heading.align.unwrap_or(1));
+        finish(heading, fields, members, end_bit.div_ceil(8).next_multiple_of(align), align, open)
+    }
+}
+
+fn finish(
+    heading: &Heading,
+    fields: Vec<Field>,
+    members: Vec<Member>,
+    size: u64,
+    align: u64,
+    open: bool,
+) -> &'static Layout {
+    let Heading { tag, union, transparent, .. } = *heading;
+    let shape = members.iter().flat_map(|member| [member.name.map_or(0, spelling), member.offset, member.signature]);
+    let shape = digest(shape.chain([size, union.into()]));
+    let key = tag.map_or(RecordKey(shape), key_of_tag);
+    let types = fields.iter().flat_map(|field| [field.ty.digest(), field.nested.map_or(0, |nested| nested.digest)]);
+    let digest = digest(types.chain([shape, key.0, align, open.into(), transparent.into()]));
+    intern(digest, || {
+        let mut by_name = FxHashMap::default();
+        for (index, field) in fields.iter().enumerate() {
+            match (field.name, field.nested) {
+                (Some(name), _) => by_name.extend([(name, index)]),
+                (None, Some(nested)) => by_name.extend(nested.by_name.keys().map(|&name| (name, index))),
+                (None, None) => {}
+            }
+        }
+        let record = Arc::new(Record { key, union, size, members });
+        Layout { record, digest, align, fields, by_name, open, transparent }
+    })
+}

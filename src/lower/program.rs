@@ -1,0 +1,264 @@
+//! The whole workspace, lowered: each distinct item once, and after an edit only what the edit has changed.
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use lru::LruCache;
+use parking_lot::Mutex;
+use rayon::prelude::*;
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::cache::Cache;
+use super::digest::{digest, spelling};
+use super::environment::{Environment, Need};
+use super::fragment::{Fragment, GlobalKind};
+use super::item::Lowered;
+use super::source_map::SourceMap;
+use crate::preprocess::Unit;
+use crate::source::Name;
+
+/// An environment takes a megabyte or two, and is rebuilt in a few milliseconds.
+const KEPT_ENVIRONMENTS: NonZeroUsize = NonZeroUsize::new(16).unwrap();
+const KEPT_SOURCE_MAPS: usize = 512;
+
+/// An item of a unit, by their indices in `Program::units` and `Unit::items`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Origin {
+    pub unit: u32,
+    pub item: u32,
+}
+
+pub struct ProgramItem {
+    /// Unique in a program, and the same after an edit of the item's body. An item of a header that is shared
+    /// between units is the exception: its key covers its content.
+    pub key: u64,
+    pub lowered: Arc<Lowered>,
+    /// In order, and never empty.
+    pub origins: SmallVec<[Origin; 1]>,
+}
+
+impl ProgramItem {
+    pub fn fragment(&self) -> &Arc<Fragment> {
+        &self.lowered.fragment
+    }
+}
+
+/// What it took to get from the last program to this one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Work {
+    pub units: usize,
+    /// Parsed and lowered, rather than reused.
+    pub items: usize,
+}
+
+/// The items of a unit that are part of the program, in order.
+struct LoweredUnit {
+    unit: Arc<Unit>,
+    entries: Vec<Entry>,
+    /// How many requests for the unit it has taken into account.
+    requests: usize,
+}
+
+struct Entry {
+    position: u32,
+    key: u64,
+    lowered: Arc<Lowered>,
+}
+
+struct Shared {
+    cache: Arc<Cache>,
+    environments: Mutex<LruCache<u64, Arc<Environment>>>,
+}
+
+impl Shared {
+    fn environment(&self, id: u64, unit: &Arc<Unit>) -> Arc<Environment> {
+        let known = self.environments.lock().get(&id).cloned();
+        if let Some(known) = known.as_ref().filter(|known| Arc::ptr_eq(&known.unit, unit)) {
+            return known.clone();
+        }
+        let edited = known.and_then(|known| known.after_body_edits(unit));
+        let environment = Arc::new(edited.unwrap_or_else(|| Environment::new(id, unit.clone(), self.cache.clone())));
+        let evicted = self.environments.lock().push(id, environment.clone());
+        drop(evicted);
+        environment
+    }
+}
+
+/// Keeps what can be reused between one program and the next. Its threads need `syntax::stack::WORKER_STACK`.
+pub struct Lowerer {
+    shared: Arc<Shared>,
+    units: Mutex<FxHashMap<u64, Arc<LoweredUnit>>>,
+    requests: Mutex<FxHashMap<u64, Vec<Name>>>,
+    units_lowered: AtomicUsize,
+}
+
+impl Default for Lowerer {
+    fn default() -> Self {
+        let shared = Shared { cache: Arc::default(), environments: Mutex::new(LruCache::new(KEPT_ENVIRONMENTS)) };
+        Lowerer {
+            shared: Arc::new(shared),
+            units: Mutex::default(),
+            requests: Mutex::default(),
+            units_lowered: 0.into(),
+        }
+    }
+}
+
+impl Lowerer {
+    /// Lowers a unit ahead of `update`, while others are still being preprocessed. `id` must survive edits.
+    pub fn prepare(&self, id: u64, unit: &Arc<Unit>) {
+        self.unit(id, unit);
+    }
+
+    /// From the next `update` on, includes a header's inline function or static variable though nothing uses it.
+    pub fn request(&self, id: u64, name: Name) {
+        let mut requests = self.requests.lock();
+        let names = requests.entry(id).or_default();
+        if !names.contains(&name) {
+            names.push(name);
+        }
+    }
+
+    /// `progress` is called once for each unit that is done.
+    pub fn update(&self, units: &[(u64, Arc<Unit>)], progress: &(dyn Fn() + Sync)) -> Program {
+        let lower = |(id, unit): &(u64, Arc<Unit>)| {
+            let lowered = self.unit(*id, unit);
+            progress();
+            lowered
+        };
+        let lowered: Vec<_> = units.par_iter().map(lower).collect();
+        let ids: FxHashSet<u64> = units.iter().map(|(id, _)| *id).collect();
+        self.units.lock().retain(|id, _| ids.contains(id));
+        self.shared.cache.sweep();
+
+        let (mut items, mut by_digest) = (Vec::<ProgramItem>::new(), FxHashMap::default());
+        for (unit, each) in lowered.iter().enumerate() {
+            for entry in &each.entries {
+                let index = *by_digest.entry(entry.lowered.digest).or_insert_with(|| {
+                    items.push(ProgramItem {
+                        key: entry.key,
+                        lowered: entry.lowered.clone(),
+                        origins: SmallVec::new(),
+                    });
+                    items.len() - 1
+                });
+                items[index].origins.push(Origin { unit: unit as u32, item: entry.position });
+            }
+        }
+        Program {
+            units: units.to_vec(),
+            items,
+            work: Work {
+                units: self.units_lowered.swap(0, Relaxed),
+                items: self.shared.cache.lowered.swap(0, Relaxed),
+            },
+            lowered,
+            by_digest,
+            shared: self.shared.clone(),
+            source_maps: Mutex::new(LruCache::unbounded()),
+        }
+    }
+
+    fn unit(&self, id: u64, unit: &Arc<Unit>) -> Arc<LoweredUnit> {
+        let requested = self.requests.lock().get(&id).cloned().unwrap_or_default();
+        let known = self.units.lock().get(&id).cloned();
+        if let Some(known) = known.filter(|known| Arc::ptr_eq(&known.unit, unit) && known.requests == requested.len()) {
+            return known;
+        }
+        let environment = self.shared.environment(id, unit);
+        let entries = entries(id, &environment, &needed_items(&environment, &requested));
+        let lowered = Arc::new(LoweredUnit { unit: unit.clone(), entries, requests: requested.len() });
+        self.units_lowered.fetch_add(1, Relaxed);
+        self.units.lock().insert(id, lowered.clone());
+        lowered
+    }
+}
+
+/// Lowers what the unit always needs and all that this uses, and returns which items those are.
+fn needed_items(environment: &Environment, requested: &[Name]) -> Vec<bool> {
+    let needs: Vec<Need> = (0..environment.unit.items.len()).map(|position| environment.need(position)).collect();
+    let mut needed: Vec<bool> = needs.iter().map(|&need| need == Need::Always).collect();
+    for position in requested.iter().flat_map(|&name| environment.definitions(name)) {
+        needed[position] = true;
+    }
+    let mut pending: Vec<usize> = (0..needed.len()).filter(|&position| needed[position]).collect();
+    let missing: Vec<usize> = pending.iter().copied().filter(|&position| !environment.is_lowered(position)).collect();
+    missing.par_iter().with_max_len(32).for_each(|&position| _ = environment.lowered(position));
+
+    while let Some(position) = pending.pop() {
+        let fragment = &environment.lowered(position).fragment;
+        let globals = fragment.globals.iter().chain(fragment.statics.iter().flat_map(|statics| &statics.globals));
+        let symbols = globals
+            .filter(|global| global.kind != GlobalKind::Literal)
+            .flat_map(|global| [Some(global.symbol), global.same_as]);
+        for used in symbols.flatten().flat_map(|symbol| environment.definitions(symbol.name)) {
+            if needs[used] == Need::WhenUsed && !std::mem::replace(&mut needed[used], true) {
+                pending.push(used);
+            }
+        }
+    }
+    // These define nothing, but their problems should be heard of.
+    for (position, needed) in needed.iter_mut().enumerate() {
+        *needed |= needs[position] == Need::Never
+            && environment.has_broken_declaration(position)
+            && environment.outline(position).body.is_none();
+    }
+    needed
+}
+
+fn entries(id: u64, environment: &Environment, needed: &[bool]) -> Vec<Entry> {
+    let mut occurrences = FxHashMap::<Option<Name>, u64>::default();
+    let mut entries = Vec::new();
+    for position in (0..needed.len()).filter(|&position| needed[position]) {
+        let lowered = environment.lowered(position);
+        if lowered.is_empty() && lowered.problems.is_empty() {
+            continue;
+        }
+        let occurrence = occurrences.entry(lowered.name).or_default();
+        *occurrence += 1;
+        let own = lowered.private || environment.unit.is_in_main_file(position);
+        let key = if own { digest([id, lowered.name.map_or(0, spelling), *occurrence]) } else { lowered.digest };
+        entries.push(Entry { position: position as u32, key, lowered: lowered.clone() });
+    }
+    entries.shrink_to_fit();
+    entries
+}
+
+/// An immutable snapshot.
+pub struct Program {
+    /// With their ids, as given to `Lowerer::update`.
+    pub units: Vec<(u64, Arc<Unit>)>,
+    /// The distinct items that define something or have problems, in the order of their first origins.
+    pub items: Vec<ProgramItem>,
+    pub work: Work,
+    lowered: Vec<Arc<LoweredUnit>>,
+    by_digest: FxHashMap<u64, usize>,
+    shared: Arc<Shared>,
+    source_maps: Mutex<LruCache<Origin, Arc<SourceMap>>>,
+}
+
+impl Program {
+    /// The index in `items` of an item of a unit, if it is part of the program.
+    pub fn index_of(&self, origin: Origin) -> Option<usize> {
+        let entries = &self.lowered[origin.unit as usize].entries;
+        let found = entries.binary_search_by_key(&origin.item, |entry| entry.position).ok()?;
+        self.by_digest.get(&entries[found].lowered.digest).copied()
+    }
+
+    /// That of any item, in the program or not. The index after a unit's last item stands for its file scope.
+    pub fn source_map(&self, origin: Origin) -> Arc<SourceMap> {
+        if let Some(known) = self.source_maps.lock().get(&origin) {
+            return known.clone();
+        }
+        let (id, unit) = &self.units[origin.unit as usize];
+        let map = Arc::new(SourceMap::new(self.shared.environment(*id, unit), origin.item as usize));
+        let mut maps = self.source_maps.lock();
+        maps.put(origin, map.clone());
+        if maps.len() > KEPT_SOURCE_MAPS {
+            maps.pop_lru();
+        }
+        map
+    }
+}

@@ -1,0 +1,3 @@
+//! Edits and targets, turned into immutable snapshots and answers in source terms.
+
+pub mod target;
