@@ -43,11 +43,10 @@ impl Lowering<'_> {
             let ty = self.typedef_type(ty, specifiers, declarator);
             return self.scopes.bind(Key::Ordinary(name), Entity::Type(ty));
         }
-        let untyped = specifiers.base.is_none() && !specifiers.words.has_type();
-        let inferred = has(Keyword::AutoType) || has(Keyword::Auto) && untyped && self.machine.standard > 201710;
+
         let linked = has(Keyword::Extern) || ty.signature().is_some() || self.scopes.at_file_scope();
         if let Some(&Initializer::Expr(value)) = initializer {
-            if inferred {
+            if self.is_inferred(specifiers) {
                 ty = self.unevaluated(|this| this.rvalue(value)).ty.qualified(ty.qualifiers);
             } else if ty.is_unknown() && !self.is_string(value) {
                 ty = ty.as_value();
@@ -83,6 +82,12 @@ impl Lowering<'_> {
             }
         }
         self.record_declared(declarator.token, Entity::Static(object));
+    }
+
+    /// `__auto_type`, or the `auto` of C23.
+    fn is_inferred(&self, Specifiers { words, base, .. }: &Specifiers) -> bool {
+        let untyped = base.is_none() && !words.has_type();
+        words.has(Keyword::AutoType) || words.has(Keyword::Auto) && untyped && self.machine.standard > 201710
     }
 
     fn typedef_type(&mut self, mut ty: Type, specifiers: &Specifiers, declarator: &Declarator) -> Type {
@@ -126,6 +131,8 @@ impl Lowering<'_> {
                 Attribute::ReturnsTwice => object.traits |= Object::RETURNS_TWICE,
                 Attribute::Weak => object.traits |= Object::WEAK,
                 Attribute::Entry => object.traits |= Object::ENTRY,
+                // An inline function may never be emitted, so nothing can count on finding it in its section.
+                Attribute::Section if !specifiers.words.has(Keyword::Inline) => object.traits |= Object::ENTRY,
                 Attribute::Alias(span) => object.same_as = Some(self.string_name(span)),
                 Attribute::Label(span) if !specifiers.words.has(Keyword::Register) => {
                     object.same_as = Some(self.string_name(span));
@@ -170,7 +177,9 @@ impl Lowering<'_> {
         let id = self.local(Some(name), LocalKind::Variable, ty);
         self.scopes.bind(Key::Ordinary(name), Entity::Local(id, ty));
         let mut variable = Typed::object(Location::of(Base::Local(id)), ty);
-        if let Some(initializer) = &declared.initializer {
+        // An inferred type has cost one pass over the initialiser already, and such declarations nest.
+        let seen = self.code.muted && self.is_inferred(specifiers);
+        if let Some(initializer) = declared.initializer.as_ref().filter(|_| !seen) {
             variable = self.initialize_local(variable, initializer);
             if is_unsized(ty) {
                 self.scopes.bind(Key::Ordinary(name), Entity::Local(id, variable.ty));

@@ -15,7 +15,7 @@ use super::layout::Layout;
 use super::scope::{Entity, Key};
 use super::types::Type;
 use crate::preprocess::{Machine, Unit};
-use crate::source::{Name, ProblemKind};
+use crate::source::{Name, ProblemKind, SourceFile};
 use crate::syntax::keyword::Keyword;
 use crate::syntax::outline::Outline;
 use crate::syntax::stack;
@@ -48,6 +48,8 @@ struct Tables {
     /// An item that may declare the key, and the link before.
     links: Vec<(u32, Option<u32>)>,
     declarations: Box<[OnceLock<Box<Declarations>>]>,
+    /// Whether each item belongs to the unit itself, rather than to a header.
+    own: Vec<bool>,
     misses_headers: bool,
 }
 
@@ -95,6 +97,13 @@ fn misses_headers(unit: &Unit) -> bool {
         .any(|problem| matches!(problem.kind, ProblemKind::MissingHeader | ProblemKind::UnreadableFile))
 }
 
+/// The ordinary functions of an included `.c` file count too: they are edited like those of the main file.
+fn is_own(unit: &Unit, position: usize, outline: &Outline) -> bool {
+    let is_source = |file: &Arc<SourceFile>| file.path().extension().is_some_and(|extension| extension == "c");
+    let is_ordinary = outline.body.is_some() && !outline.words.has(Keyword::Inline);
+    unit.is_in_main_file(position) || is_ordinary && unit.file(unit.span(position).file).is_some_and(is_source)
+}
+
 impl Environment {
     pub fn new(id: u64, unit: Arc<Unit>, cache: Arc<Cache>) -> Environment {
         let count = unit.items.len();
@@ -108,11 +117,13 @@ impl Environment {
             }
         }
         let declarations = (0..count).map(|_| OnceLock::new()).collect();
-        let tables = Arc::new(Tables { outlines, last, links, declarations, misses_headers: misses_headers(&unit) });
+        let own = outlines.iter().enumerate().map(|(position, outline)| is_own(&unit, position, outline)).collect();
+        let tables =
+            Arc::new(Tables { outlines, last, links, declarations, own, misses_headers: misses_headers(&unit) });
         Environment { id, unit, tables, slots: vec![Slot::default(); count].into(), cache }
     }
 
-    /// The environment of a new version of the unit, if that differs only inside functions of its main file.
+    /// The environment of a new version of the unit, if that differs only inside its own functions.
     pub fn after_body_edits(&self, unit: &Arc<Unit>) -> Option<Environment> {
         let old = &self.unit;
         if (old.items.len(), old.machine, self.misses_headers())
@@ -122,13 +133,13 @@ impl Environment {
         }
         let mut slots = self.slots.clone();
         for (position, (before, after)) in old.items.iter().zip(unit.items.iter()).enumerate() {
-            if old.is_in_main_file(position) != unit.is_in_main_file(position) {
+            if self.is_own(position) != is_own(unit, position, self.outline(position)) {
                 return None;
             }
             if !Arc::ptr_eq(before, after) && before.hash != after.hash {
                 let head = ..=self.outline(position).body?;
                 let same_head = before.pack == after.pack && before.tokens.get(head) == after.tokens.get(head);
-                slots[position] = (same_head && unit.is_in_main_file(position)).then(Slot::default)?;
+                slots[position] = (same_head && self.is_own(position)).then(Slot::default)?;
             }
         }
         Some(Environment {
@@ -142,6 +153,10 @@ impl Environment {
 
     pub fn outline(&self, position: usize) -> &Outline {
         &self.tables.outlines[position]
+    }
+
+    pub fn is_own(&self, position: usize) -> bool {
+        self.tables.own[position]
     }
 
     /// The items that may declare a key, last first.
@@ -167,9 +182,12 @@ impl Environment {
         slot.get().or_else(fill).map(|declarations| &**declarations)
     }
 
-    /// Whether a declaration that something has needed did not parse.
-    pub fn has_broken_declaration(&self, position: usize) -> bool {
-        self.tables.declarations[position].get().is_some_and(|declarations| declarations.broken)
+    /// Whether a mere declaration has problems. Those of headers are not looked at unless something has needed them.
+    pub fn has_problems(&self, position: usize) -> bool {
+        let needed = self.is_own(position) || self.tables.declarations[position].get().is_some();
+        needed
+            && self.outline(position).body.is_none()
+            && self.declarations(position).is_some_and(|found| found.has_problems)
     }
 
     pub fn entity(&self, name: Name, before: usize) -> Option<Entity> {
@@ -217,18 +235,18 @@ impl Environment {
         let (is_static, is_inline) = (outline.words.has(Keyword::Static), outline.words.has(Keyword::Inline));
         match outline.body {
             Some(_) if self.is_inline_only(position) && !self.is_declared_once(name) => Need::Never,
-            _ if outline.entry || self.unit.is_in_main_file(position) => Need::Always,
-            Some(_) if is_inline && (is_static || self.is_internal(name)) => Need::WhenUsed,
+            None if !outline.data => Need::Never,
+            _ if outline.entry || outline.section && !is_inline || self.is_own(position) => Need::Always,
+            Some(_) if is_static || self.is_internal(name) => Need::WhenUsed,
             // A C99 inline definition is not the external one, unless another declaration makes it so.
             Some(_) if is_inline && !outline.gnu_inline && self.is_declared_once(name) => Need::WhenUsed,
             Some(_) => Need::Always,
-            None if !outline.data => Need::Never,
             None if is_static => Need::WhenUsed,
             None => Need::Always,
         }
     }
 
-    /// Whether an inline function can be named by a digest of its lowering. Nothing before it may refer to it, or
+    /// Whether a header's function can be named by a digest of its lowering. Nothing before it may refer to it, or
     /// that digest could depend on itself.
     fn is_shared(&self, name: Name, definition: usize) -> bool {
         *self.slots[definition].shared.get_or_init(|| {
@@ -236,7 +254,7 @@ impl Environment {
             self.need(definition) == Need::WhenUsed
                 && (first + 1..definition).all(|between| {
                     let mentions = || self.unit.items[between].tokens.iter().any(|token| token.name == name);
-                    !self.unit.is_in_main_file(between) && (self.outline(between).names.contains(&name) || !mentions())
+                    !self.is_own(between) && (self.outline(between).names.contains(&name) || !mentions())
                 })
         })
     }

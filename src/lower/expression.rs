@@ -123,6 +123,9 @@ impl Lowering<'_> {
                 let ty = self.type_of(operand);
                 Typed::constant(self.align_of(ty) as i64, self.size_type())
             }
+            ExprKind::Statements(_) if self.static_data && !self.code.muted => {
+                return Err("a statement expression is not a constant".into());
+            }
             ExprKind::Statements(ref block) => self.block(block, true),
             ExprKind::LabelAddress(label) => {
                 let name = format!("&&{}", self.tree.labels[label.0 as usize].name);
@@ -152,14 +155,17 @@ impl Lowering<'_> {
 
     fn name(&mut self, name: Name) -> Checked {
         match self.lookup(name) {
-            Some(entity) => self.entity(entity).ok_or_else(|| format!("`{name}` is a type, not a value")),
+            Some(entity) => self.entity(entity).ok_or_else(|| format!("`{name}` cannot be used as a value here")),
             None => Ok(self.undeclared_value(name)),
         }
     }
 
+    /// `None` for a type, and for a local in the initialiser of a static, which runs before there are any.
     pub(super) fn entity(&mut self, entity: Entity) -> Option<Typed> {
+        let before_main = self.static_data && !self.code.muted;
         match entity {
             Entity::Type(_) => None,
+            Entity::Local(..) | Entity::Value(Typed { operand: Operand::Value(_), .. }) if before_main => None,
             Entity::Value(value) => Some(value),
             Entity::Local(id, ty) => Some(Typed::object(Location::of(Base::Local(id)), ty)),
             Entity::Static(object) => Some(Typed::object(Location::of(Base::Global(self.global(object))), object.ty)),

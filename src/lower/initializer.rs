@@ -88,6 +88,7 @@ impl<'a> Lowering<'a> {
             ExprKind::String => Content::String(id),
             ExprKind::CompoundLiteral(literal)
                 if self.static_data
+                    && literal.0.declarator.derived.is_empty()
                     && let ty = self.type_name(&literal.0)
                     && !ty.is_array() =>
             {

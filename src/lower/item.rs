@@ -17,14 +17,14 @@ use super::types::{Kind, RESTRICT, Signature, Type};
 use crate::source::Name;
 use crate::syntax::outline::Outline;
 use crate::syntax::tree::{Definition, Derived, External, Span, Tree, TypeName};
-use crate::syntax::{Parser, Problem, ProblemKind};
+use crate::syntax::{Parser, Problem};
 
 /// What an item adds to the file scope.
 #[derive(Default)]
 pub struct Declarations {
     pub entities: FxHashMap<Name, Entity>,
     pub tags: FxHashMap<Name, Tag>,
-    pub broken: bool,
+    pub has_problems: bool,
 }
 
 pub struct Lowered {
@@ -37,6 +37,8 @@ pub struct Lowered {
     /// It refers to a static variable or function of its unit.
     pub(super) private: bool,
     pub(super) asked: Box<[(Question, u64)]>,
+    /// The functions and variables at file scope that it refers to.
+    pub(super) uses: Box<[Name]>,
 }
 
 impl Lowered {
@@ -70,8 +72,7 @@ pub fn declare(environment: &Environment, position: usize) -> Declarations {
             }
         }
     });
-    let broken = lowering.problems.iter().any(|problem| problem.kind == ProblemKind::Unparsed);
-    let mut found = Declarations { broken, ..Declarations::default() };
+    let mut found = Declarations { has_problems: !lowering.problems.is_empty(), ..Declarations::default() };
     for (key, entity) in lowering.scopes.entries() {
         match (key, entity) {
             (Key::Ordinary(name), _) => _ = found.entities.insert(name, entity),
@@ -92,6 +93,10 @@ pub fn lower(environment: &Environment, position: usize, seed: u64) -> Lowered {
     let outline = environment.outline(position);
     let mut fragment = lowering.item(outline);
     let asked = lowering.outside.asked;
+    let uses = asked
+        .iter()
+        .filter_map(|&(question, _)| if let Question::Scope(name) = question { Some(name) } else { None })
+        .collect();
     let is_private = |&(question, answer): &(Question, u64)| {
         matches!(question, Question::Scope(_) | Question::UnitScope) && answer & PRIVATE != 0
     };
@@ -105,6 +110,7 @@ pub fn lower(environment: &Environment, position: usize, seed: u64) -> Lowered {
         digest: digest(asked.iter().map(|&(_, answer)| answer).chain([seed])),
         private: asked.iter().any(is_private),
         asked: asked.into(),
+        uses,
     };
     name_own_scope(&mut fragment, lowered.scope());
     lowered.fragment = Arc::new(fragment);

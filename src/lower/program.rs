@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 use super::cache::Cache;
 use super::digest::{digest, spelling};
 use super::environment::{Environment, Need};
-use super::fragment::{Fragment, GlobalKind};
+use super::fragment::Fragment;
 use super::item::Lowered;
 use super::source_map::SourceMap;
 use crate::preprocess::Unit;
@@ -187,23 +187,24 @@ fn needed_items(environment: &Environment, requested: &[Name]) -> Vec<bool> {
     let missing: Vec<usize> = pending.iter().copied().filter(|&position| !environment.is_lowered(position)).collect();
     missing.par_iter().with_max_len(32).for_each(|&position| _ = environment.lowered(position));
 
+    let mut waiting = FxHashMap::<Name, SmallVec<[usize; 1]>>::default();
+    for position in (0..needs.len()).filter(|&position| needs[position] == Need::WhenUsed) {
+        for &name in &environment.outline(position).names {
+            waiting.entry(name).or_default().push(position);
+        }
+    }
     while let Some(position) = pending.pop() {
-        let fragment = &environment.lowered(position).fragment;
-        let globals = fragment.globals.iter().chain(fragment.statics.iter().flat_map(|statics| &statics.globals));
-        let symbols = globals
-            .filter(|global| global.kind != GlobalKind::Literal)
-            .flat_map(|global| [Some(global.symbol), global.same_as]);
-        for used in symbols.flatten().flat_map(|symbol| environment.definitions(symbol.name)) {
-            if needs[used] == Need::WhenUsed && !std::mem::replace(&mut needed[used], true) {
-                pending.push(used);
+        for name in &environment.lowered(position).uses {
+            for used in waiting.remove(name).into_iter().flatten() {
+                if !std::mem::replace(&mut needed[used], true) {
+                    pending.push(used);
+                }
             }
         }
     }
     // These define nothing, but their problems should be heard of.
     for (position, needed) in needed.iter_mut().enumerate() {
-        *needed |= needs[position] == Need::Never
-            && environment.has_broken_declaration(position)
-            && environment.outline(position).body.is_none();
+        *needed |= needs[position] == Need::Never && environment.has_problems(position);
     }
     needed
 }
@@ -218,7 +219,7 @@ fn entries(id: u64, environment: &Environment, needed: &[bool]) -> Vec<Entry> {
         }
         let occurrence = occurrences.entry(lowered.name).or_default();
         *occurrence += 1;
-        let own = lowered.private || environment.unit.is_in_main_file(position);
+        let own = lowered.private || environment.is_own(position);
         let key = if own { digest([id, lowered.name.map_or(0, spelling), *occurrence]) } else { lowered.digest };
         entries.push(Entry { position: position as u32, key, lowered: lowered.clone() });
     }

@@ -8,7 +8,7 @@ use super::layout::{Heading, Request};
 use super::literal::string_bytes;
 use super::operand::{Location, Typed};
 use super::scope::{Entity, Key, Object};
-use super::types::{CONST, Kind, Length, Rank, Signature, Type};
+use super::types::{CONST, Kind, Length, Rank, RecordType, Signature, Type};
 use crate::preprocess::TokenKind;
 use crate::source::Name;
 use crate::syntax::keyword::Keyword;
@@ -63,7 +63,7 @@ impl Lowering<'_> {
                 let member =
                     |name| Request { name: Some(Name::new(name)), ty, width: None, align: None, packed: false };
                 let layout = self.lay_out(&Heading::default(), &names.iter().map(member).collect::<Vec<_>>());
-                Type::new(Kind::Record(super::types::RecordType::Anonymous(layout))).array(Length::Fixed(1))
+                Type::new(Kind::Record(RecordType::Anonymous(layout))).array(Length::Fixed(1))
             }
             None => {
                 self.report_undeclared(name, token, "a type");
@@ -153,7 +153,8 @@ impl Lowering<'_> {
         }
         let result = self.unknown(&values);
         self.flow.irregular |= tokens.iter().any(|token| token.name == Name::OPEN_BRACE);
-        if self.flow.result.is_some() && tokens.iter().any(|token| Keyword::of(token.name) == Some(Keyword::Return)) {
+        let may_return = self.flow.result.is_some() && !self.static_data;
+        if may_return && tokens.iter().any(|token| Keyword::of(token.name) == Some(Keyword::Return)) {
             self.maybe(|this| this.return_value(Some(result)));
         }
         result
@@ -165,7 +166,7 @@ impl Lowering<'_> {
         let ty = self.type_name(header).pointer();
         let values = self.mentioned(span);
         let result = self.unknown(&values);
-        let pointer = self.convert(result, ty);
+        let pointer = if self.code.muted { Typed::number(ty) } else { self.convert(result, ty) };
         self.flow.irregular = true;
         if let Some(name) = header.declarator.name {
             self.scopes.bind(Key::Ordinary(name), Entity::Value(pointer));
@@ -216,7 +217,7 @@ impl Lowering<'_> {
         }
         if !asm.labels.is_empty() && !self.code.muted {
             let next = self.code.label();
-            let targets = asm.labels.iter().map(|&label| self.flow.labels[label.0 as usize]);
+            let targets = asm.labels.iter().filter_map(|label| self.flow.labels.get(label.0 as usize).copied());
             self.code.exit(Exit::Any(targets.chain([next]).collect()));
             self.code.place(next);
         }

@@ -23,12 +23,13 @@ pub struct Outline {
     pub data: bool,
     /// An attribute makes it matter even if nothing names it.
     pub entry: bool,
+    pub section: bool,
     pub gnu_inline: bool,
 }
 
 impl Outline {
     pub fn of(tokens: &[Token]) -> Outline {
-        let mut scan = Scan { tokens, outline: Outline::default(), typed: false, named: false, pointer: false };
+        let mut scan = Scan { tokens, outline: Outline::default(), typed: false, named: false };
         let mut at = 0;
         while at < tokens.len() && scan.outline.body.is_none() {
             at = scan.step(at);
@@ -49,8 +50,6 @@ struct Scan<'a> {
     typed: bool,
     /// The current declarator has given its name.
     named: bool,
-    /// The innermost parenthesis of the current declarator holds a `*`.
-    pointer: bool,
 }
 
 impl Scan<'_> {
@@ -77,8 +76,7 @@ impl Scan<'_> {
             Name::OPEN_BRACE => self.outline.body = Some(at),
             Name::OPEN_BRACKET => return after_group(self.tokens, at),
             Name::OPEN_PAREN if self.named => return after_group(self.tokens, at),
-            Name::OPEN_PAREN => self.pointer = false,
-            Name::STAR => self.pointer = true,
+
             Name::COMMA => self.named = false,
             Name::SEMICOLON => (self.named, self.typed) = (false, false),
             Name::ASSIGN => {
@@ -107,6 +105,7 @@ impl Scan<'_> {
                     let alias = matches!(bare, b"alias" | b"weakref" | b"ifunc");
                     self.outline.data |= alias;
                     self.outline.entry |= alias || is_entry_attribute(bare);
+                    self.outline.section |= bare == b"section";
                     self.outline.gnu_inline |= bare == b"gnu_inline";
                 }
                 end
@@ -135,8 +134,10 @@ impl Scan<'_> {
             (self.typed, self.named) = (true, false);
             return;
         }
-        let after = (at + 1..).find(|&after| self.pointer || self.name(after) != Name::CLOSE_PAREN).unwrap_or(at);
-        let function = self.name(after) == Name::OPEN_PAREN;
+        let wraps = |depth: &usize| {
+            self.name(at.wrapping_sub(*depth)) == Name::OPEN_PAREN && self.name(at + depth) == Name::CLOSE_PAREN
+        };
+        let function = self.name(at + 1 + (1..).take_while(wraps).count()) == Name::OPEN_PAREN;
         self.outline.data |= if function { !self.typed } else { !self.outline.words.has(Keyword::Extern) };
         self.outline.names.push(self.name(at));
         self.named = true;

@@ -235,6 +235,7 @@ impl Parser<'_> {
                 b"noreturn" | b"_Noreturn" => Some(Attribute::NoReturn),
                 b"returns_twice" => Some(Attribute::ReturnsTwice),
                 b"weak" => Some(Attribute::Weak),
+                b"section" => Some(Attribute::Section),
                 b"alias" | b"weakref" if has_arguments => Some(Attribute::Alias(self.parenthesized(Self::strings)?)),
                 b"ifunc" => Some(Attribute::Resolver(self.parenthesized(Self::strings)?)),
                 other => is_entry_attribute(other).then_some(Attribute::Entry),
@@ -254,5 +255,5 @@ pub fn bare_attribute(name: Name) -> &'static [u8] {
 }
 
 pub(super) fn is_entry_attribute(bare: &[u8]) -> bool {
-    matches!(bare, b"constructor" | b"destructor" | b"used" | b"section" | b"retain" | b"interrupt")
+    matches!(bare, b"constructor" | b"destructor" | b"used" | b"retain" | b"interrupt")
 }

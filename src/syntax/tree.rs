@@ -207,8 +207,9 @@ pub enum Attribute {
     Alias(Span),
     /// `ifunc`, with the string that names the resolver.
     Resolver(Span),
-    /// `constructor`, `destructor`, `used`, `section` and the like.
+    /// `constructor`, `destructor`, `used` and the like.
     Entry,
+    Section,
     /// An `asm` label.
     Label(Span),
 }

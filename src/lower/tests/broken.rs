@@ -3,7 +3,9 @@
 use expect_test::expect;
 
 use super::{check, print};
+use crate::lower::fragment::Probe;
 use crate::lower::testing::Fixture;
+use crate::lower::{Kind, Origin, Program};
 
 #[test]
 fn a_broken_statement_spoils_only_itself() {
@@ -14,6 +16,7 @@ fn a_broken_statement_spoils_only_itself() {
          int *member(struct s *p) { return p->nxet; }
          void loop_macro(int *p) { each(p, int) { p = &g; } }
          int *nested(int *p) { int *inner(void) { return p; } return inner(); }
+         void early(int local) { static int *p = &local, *q = ({ return; 0; }); }
          int *header(int *p, 3) { return &g; }
          REGISTER(statement);",
         expect![[r#"
@@ -32,6 +35,13 @@ fn a_broken_statement_spoils_only_itself() {
             nested (irregular)
               b0: %0:p4 = param 0; p = %0; %2:p = &@inner; %3:p8 = &p; %4:p = unknown(%2, %3); %5:p = convert %4; %6:p4 = %5(); return %6
               ! a nested function is treated as unseen code
+            early, p, q (irregular)
+              b0: %0:i32 = param 0; local = %0; return
+            before main: p, q
+              b0: %0:p = unknown(); %1:p = unknown(); %2:p4 = convert %1; @p = %2; %4:p = unknown(); %5:p4 = convert %4; @q = %5; return
+              ! `&` needs an lvalue
+              ! `local` cannot be used as a value here
+              ! a statement expression is not a constant
             header (opaque)
               b0: %0:p = &@header; %1:p = &@p; %2:p4 = &@g; %3:p = variadic; %4:p = unknown(%0, %1, %2, %3); return %4
               ! expected a type before `3`
@@ -93,10 +103,22 @@ fn long_chains_are_normal_and_deep_nesting_is_refused() {
     assert_eq!(problems("-~".repeat(300_000) + "x;").unwrap(), "the expression is too long");
 }
 
+fn assert_probes_are_well_formed(program: &Program, origin: Origin) {
+    let map = program.source_map(origin);
+    let tokens = 0..program.units[0].1.items[origin.item as usize].tokens.len() as u32;
+    for aim in tokens.filter_map(|token| map.aim(&map.expression_at(token)?, Kind::Value).ok()) {
+        let Probe { at, insts, values, .. } = aim.probe;
+        let block = &map.fragment.blocks[at.block.index()].insts;
+        assert!((block.start..=block.end).contains(&at.before));
+        assert!(values.iter().all(|value| value.index() < map.fragment.insts.len() + insts.len()));
+    }
+}
+
 #[test]
 fn mangled_code_gives_well_formed_fragments() {
     let sources = [include_str!("lowering.rs"), include_str!("parsing.rs")];
-    let lines = sources.iter().flat_map(|source| source.lines()).filter(|line| line.starts_with("         "));
+    let is_code = |line: &&str| line.starts_with("         ") && !line.starts_with("          ");
+    let lines = sources.iter().flat_map(|source| source.lines()).filter(is_code);
     let code: String = lines.filter(|line| !line.contains(['#', '%', '\\']) && !line.contains("//")).collect();
     let code = code.replace(['"', '\''], " ").replace('(', " ( ").replace(')', " ) ").replace(';', " ; ");
     let words: Vec<&str> = code.split_whitespace().collect();
@@ -106,6 +128,8 @@ fn mangled_code_gives_well_formed_fragments() {
         for _ in 0..random.usize(1..60) {
             mangled[random.usize(..words.len())] = if random.bool() { "" } else { words[random.usize(..words.len())] };
         }
-        assert!(!print(&Fixture::new(&mangled.join(" ")).program()).is_empty());
+        let program = Fixture::new(&mangled.join(" ")).program();
+        assert!(!print(&program).is_empty());
+        program.items.iter().for_each(|item| assert_probes_are_well_formed(&program, item.origins[0]));
     }
 }
