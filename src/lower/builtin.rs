@@ -3,6 +3,7 @@
 use super::context::Lowering;
 use super::expression::Checked;
 use super::fragment::{Class, Exit, Op, Operator};
+use super::literal::string_bytes;
 use super::operand::{Operand, Typed};
 use super::types::{Kind, Rank, Type};
 use crate::source::Name;
@@ -70,7 +71,7 @@ impl Lowering<'_> {
             }
             ("strlen", &[text]) if matches!(self.tree[self.tree.without_parentheses(text)].kind, ExprKind::String) => {
                 let span = self.tree[self.tree.without_parentheses(text)].span;
-                let bytes = super::literal::string_bytes(&self.tokens[span.range()], 1);
+                let bytes = string_bytes(&self.tokens[span.range()], 1);
                 Typed::constant(bytes.iter().take_while(|&&byte| byte != 0).count() as i64, self.size_type())
             }
             ("unreachable" | "trap", _) => {

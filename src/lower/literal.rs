@@ -4,7 +4,7 @@ use super::context::Lowering;
 use super::fragment::{Base, Global, GlobalKind, Storage, Symbol};
 use super::operand::{Location, Operand, Typed};
 use super::types::{Kind, Length, Rank, Type};
-use crate::preprocess::Token;
+use crate::preprocess::{Token, TokenKind};
 use crate::source::Name;
 use crate::syntax::tree::Span;
 
@@ -68,7 +68,9 @@ fn decode(mut text: &[u8], width: u8, units: &mut Vec<u32>) {
 pub fn string_bytes(tokens: &[Token], width: u8) -> Vec<u8> {
     let mut units = Vec::new();
     for token in tokens {
-        decode(split_quoted(token.name.bytes()).1, width, &mut units);
+        // The name of an unseen macro stands in for its text.
+        let spelling = token.name.bytes();
+        decode(if token.kind == TokenKind::String { split_quoted(spelling).1 } else { spelling }, width, &mut units);
     }
     units.iter().flat_map(|unit| unit.to_le_bytes().into_iter().take(width.into())).collect()
 }

@@ -3,6 +3,7 @@
 //! `program` drives it: `environment` finds the items of a unit that matter, and `item` lowers each, asking about the
 //! rest of the unit only through `dependencies`. An item is lowered again only if one of those answers has changed.
 
+mod access;
 mod arithmetic;
 mod atomic;
 mod builder;

@@ -3,7 +3,7 @@
 
 use smallvec::SmallVec;
 
-use super::cursor::{Failure, Parsed, Parser};
+use super::cursor::{Failure, Meaning, Parsed, Parser};
 use super::keyword::Keyword;
 use super::shape::{self, Piece};
 use super::tree::{Designator, ExprId, ExprKind, Tree, TypeName, TypeOrExpr};
@@ -144,7 +144,7 @@ impl Parser<'_> {
         while self.eat_keyword(Keyword::Extension) {}
         let (start, token) = (self.at, self.token(self.at));
         let (piece, kind) = match (token.kind, token.name) {
-            (TokenKind::String, _) => (Piece::Operand, self.strings().map(|_| ExprKind::String)?),
+            (TokenKind::String, _) => (Piece::Operand, self.string_operand()),
             (_, Name::OPEN_PAREN) => self.cast_or_group()?,
             (_, Name::AMP_AMP) => {
                 self.at += 1;
@@ -152,7 +152,11 @@ impl Parser<'_> {
                 self.tree.labels[label.0 as usize].address_taken = true;
                 (Piece::Operand, ExprKind::LabelAddress(label))
             }
-            (TokenKind::Identifier, _) if let Some(keyword) = self.keyword(start) => self.keyword_form(keyword)?,
+            (TokenKind::Identifier, _)
+                if let Some(keyword) = self.keyword(start).or_else(|| self.unseen_standard_macro()) =>
+            {
+                self.keyword_form(keyword)?
+            }
             (kind, name) => {
                 let single = match (kind, name) {
                     (TokenKind::Identifier, _) => (Piece::Operand, ExprKind::Name(name)),
@@ -172,6 +176,24 @@ impl Parser<'_> {
             }
         };
         Ok((piece, self.add(kind, start, start)))
+    }
+
+    /// An undeclared name among strings is a macro of a missing header, such as `PRIu64`.
+    fn string_operand(&mut self) -> ExprKind {
+        while self.token(self.at).kind == TokenKind::String || self.meaning(self.at) == Some(Meaning::Undeclared) {
+            self.at += 1;
+        }
+        ExprKind::String
+    }
+
+    /// The macros that take a type keep their meaning when their header is missing.
+    fn unseen_standard_macro(&mut self) -> Option<Keyword> {
+        let keyword = match (self.name(self.at + 1) == Name::OPEN_PAREN).then(|| self.peek().bytes())? {
+            b"offsetof" => Keyword::OffsetOf,
+            b"va_arg" => Keyword::VaArg,
+            _ => return None,
+        };
+        (self.meaning(self.at) == Some(Meaning::Undeclared)).then_some(keyword)
     }
 
     fn cast_or_group(&mut self) -> Parsed<(Piece, ExprKind)> {

@@ -32,6 +32,11 @@ impl Parser<'_> {
         match (self.token(at).kind, self.name(at)) {
             (TokenKind::Identifier, _) => self.keyword(at).is_none_or(|keyword| keyword == Keyword::SizeOf),
             (TokenKind::Number | TokenKind::Character | TokenKind::String, _) => true,
+            // A second cast, which no call can be followed by.
+            (_, Name::OPEN_PAREN) => {
+                self.keyword(at + 1).is_some_and(Keyword::is_specifier)
+                    || self.name(at + 2) == Name::CLOSE_PAREN && self.identifier(at + 3).is_some()
+            }
             (_, Name::AMP | Name::STAR) => self.token(at + 1).kind != TokenKind::Number,
             (_, name) => matches!(name, Name::OPEN_BRACE | Name::TILDE | Name::BANG),
         }

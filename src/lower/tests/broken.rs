@@ -39,7 +39,6 @@ fn a_broken_statement_spoils_only_itself() {
               b0: %0:i32 = param 0; local = %0; return
             before main: p, q
               b0: %0:p = unknown(); %1:p = unknown(); %2:p4 = convert %1; @p = %2; %4:p = unknown(); %5:p4 = convert %4; @q = %5; return
-              ! `&` needs an lvalue
               ! `local` cannot be used as a value here
               ! a statement expression is not a constant
             header (opaque)
@@ -58,6 +57,9 @@ fn missing_headers_are_guessed_at() {
         r#"#include "missing.h"
          EXPORT node_t *first(list_t *list, size_t n) { node_t *node = list->head; return n ? (node_t *)node : NULL; }
          void *cast(int x) { handle_t h = (handle_t)&x; return h; }
+         struct pair { int a, b; };
+         char *standard(va_list list) { return offsetof(struct pair, b) ? va_arg(list, char *) : "%" PRIu64 "!"; }
+         long casts(int *p) { return (wide_t)(long)p; }
          void macro(int *p) { SET(p, other); }
          int cases(int n) { switch (n) { case ONE: return 1; case 2: return 2; } return 0; }"#,
         expect![[r#"
@@ -71,6 +73,11 @@ fn missing_headers_are_guessed_at() {
             cast
               b0: %0:i32 = param 0; x = %0; %2:p4 = &x; %3:p = convert %2; %4:p = &h; %5:u64 = number; %6:p = %4 + %5 * 1; *%6 = %3; %8:p = &h; %9:u64 = number; %10:p = %8 + %9 * 1; %11:u64 = *%10; %12:p = convert %11; return %12
               ! `handle_t` is not declared, and is taken for a type
+            standard
+              b0: %0:p24 = param 0; list = %0; %2:p24 = list; %3:p1 = *%2; return %3
+            casts
+              b0: %0:p4 = param 0; p = %0; %2:p4 = p; %3:i64 = convert %2; %4:p = convert %3; %5:i64 = convert %4; return %5
+              ! `wide_t` is not declared, and is taken for a type
             macro
               b0: %0:p4 = param 0; p = %0; %2:p4 = p; %3:p = &@other; %4:u64 = number; %5:p = %3 + %4 * 1; %6:u64 = *%5; %7:p = &@other; %8:u64 = convert %7; %9:u64 = or %6, %8; %10:p = convert %9; %11:p = @SET(%2, %10); %12:p8 = &p; %13:p = &@other; %14:p = unknown(%2, %10, %12, %13); return
               ! `SET` is not declared, and is taken for a function
