@@ -220,6 +220,9 @@ impl<'a> Lowering<'a> {
             GlobalKind::Function {
                 restricted: bits(|ty| ty.qualifiers & RESTRICT != 0),
                 read_only: bits(|ty| ty.pointee().is_some_and(|to| to.innermost().qualifiers & CONST != 0)),
+                arity: signature.parameters.len().min(u8::MAX.into()) as u8,
+                pointers: bits(|ty| ty.pointee().is_some()),
+                system: !self.code.muted && self.outside.is_from_system(object.name),
             }
         });
         Global {

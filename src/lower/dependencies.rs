@@ -18,6 +18,7 @@ pub enum Question {
     Entity(Name),
     Tag(Name),
     Scope(Name),
+    FromSystem(Name),
     UnitScope,
     MissesHeaders,
 }
@@ -33,6 +34,10 @@ impl Question {
             Question::Entity(name) => environment.entity(name, position).map_or(0, Entity::digest),
             Question::Tag(name) => tag_digest(environment.tag(name, position)),
             Question::Scope(name) => environment.scope(name, position),
+            Question::FromSystem(name) => {
+                let in_header = |position| environment.unit.is_in_system_header(position);
+                (name.bytes().starts_with(b"__builtin_") || environment.definitions(name).any(in_header)).into()
+            }
             Question::UnitScope => environment.unit_scope(),
             Question::MissesHeaders => environment.misses_headers().into(),
         }
@@ -106,6 +111,11 @@ impl<'a> Dependencies<'a> {
             scope
         });
         if scope == OWN_SCOPE { self.own_scope } else { scope }
+    }
+
+    /// Whether a system header or the compiler declares a name.
+    pub fn is_from_system(&mut self, name: Name) -> bool {
+        self.ask(Question::FromSystem(name)) != 0
     }
 
     pub fn unit_scope(&mut self) -> u64 {

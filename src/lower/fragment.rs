@@ -37,7 +37,7 @@ index!(LocalId);
 index!(GlobalId);
 index!(PointeeId);
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Fragment {
     /// `None` for an item that defines variables: its instructions are their initialisers.
     pub function: Option<Function>,
@@ -60,7 +60,7 @@ pub struct Fragment {
     pub macro_guesses: Vec<(Value, GlobalId)>,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Function {
     pub global: GlobalId,
     pub params: Vec<Param>,
@@ -72,7 +72,7 @@ pub struct Function {
     pub opaque: bool,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Param {
     pub name: Option<Name>,
     pub class: Class,
@@ -116,6 +116,11 @@ pub enum GlobalKind {
     Function {
         restricted: u32,
         read_only: u32,
+        /// As declared: the number of parameters, and a bit for each that is a pointer.
+        arity: u8,
+        pointers: u32,
+        /// A system header or the compiler declares it.
+        system: bool,
     },
     Variable,
     Literal,

@@ -1,1 +1,30 @@
 //! Fragments and library models, linked into the Program Expression Graph.
+//!
+//! A fragment becomes a [`Body`] (SSA form), and a body becomes a [`Part`] (edges) once the summaries of its callees
+//! are known. Parts meet only at the ports of symbols, so replacing one touches no other.
+
+pub mod body;
+mod build;
+pub mod cfg;
+pub mod graph;
+mod link;
+pub mod models;
+pub mod node;
+pub mod offset;
+pub mod part;
+mod probe;
+pub mod ssa;
+pub mod summary;
+pub mod symbols;
+pub mod types;
+
+pub use body::{Body, Definition};
+pub use build::forgery;
+pub use graph::Graph;
+pub use link::{Changes, Linkage};
+pub use models::Models;
+pub use node::{
+    Access, Cell, Edge, EdgeId, EdgeKind, Node, Object, ObjectKind, Owner, PartId, Pointee, Port, SymbolId,
+};
+pub use offset::{Offset, Path, Shift};
+pub use part::Part;

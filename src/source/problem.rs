@@ -22,6 +22,7 @@ macro_rules! problem_kinds {
 }
 
 problem_kinds! {
+    BadSettings "bad-settings" false "mend the setting; until then it is not applied"
     BrokenDatabase "broken-database" true "regenerate compile_commands.json"
     BrokenEntry "broken-entry" true "regenerate compile_commands.json, or mend this entry"
     MovedCheckout "moved-checkout" false "regenerate compile_commands.json in this checkout"

@@ -1,3 +1,17 @@
 //! Edits and targets, turned into immutable snapshots and answers in source terms.
 
+mod aliases;
+mod describe;
+mod explain;
+mod host;
+pub mod messages;
+mod queries;
+mod snapshot;
+mod status;
 pub mod target;
+#[cfg(test)]
+mod tests;
+
+pub use host::{Change, Workspace, worker_thread};
+pub use queries::Control;
+pub use snapshot::Snapshot;

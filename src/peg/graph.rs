@@ -1,0 +1,147 @@
+//! The linked graph: immutable, and cheap to derive from its predecessor because parts are shared.
+
+use std::sync::{Arc, OnceLock};
+
+use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
+
+use super::body::Body;
+use super::node::{Access, Cell, Edge, EdgeId, Need, Node, Object, ObjectKind, Owner, PartId, Pointee, SymbolId};
+use super::offset::{Offset, Shift, Span};
+use super::part::Part;
+use super::symbols::Symbols;
+use super::types::Types;
+use crate::lower::fragment::Symbol;
+use crate::source::settings::Analysis;
+
+pub struct Graph {
+    pub symbols: Symbols,
+    /// By `PartId`, with holes where parts were removed.
+    pub(super) slots: Vec<Option<Arc<Part>>>,
+    /// The parts, in an order that depends only on the program.
+    pub(super) order: Vec<PartId>,
+    pub(super) by_key: FxHashMap<PartKey, PartId>,
+    /// By symbol: the parts that touch its ports.
+    pub(super) mentions: Vec<SmallVec<[PartId; 2]>>,
+    pub(super) types: OnceLock<Types>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum PartKey {
+    Item(u64),
+    Symbol(SymbolId),
+}
+
+impl Graph {
+    pub fn analysis(&self) -> Analysis {
+        self.symbols.analysis
+    }
+
+    pub fn part(&self, id: PartId) -> &Arc<Part> {
+        self.find_part(id).expect("nodes name only the parts of their own graph")
+    }
+
+    pub fn find_part(&self, id: PartId) -> Option<&Arc<Part>> {
+        self.slots.get(id.0 as usize)?.as_ref()
+    }
+
+    pub fn has_same_bodies(&self, other: &Graph) -> bool {
+        self.symbols.bodies.iter().map(Arc::as_ptr).eq(other.symbols.bodies.iter().map(Arc::as_ptr))
+    }
+
+    pub fn parts(&self) -> impl Iterator<Item = &Arc<Part>> {
+        self.order.iter().map(|&id| self.part(id))
+    }
+
+    pub fn slot_count(&self) -> usize {
+        self.slots.len()
+    }
+
+    /// `None` for an item that no live code reaches.
+    pub fn part_of(&self, body: &Body) -> Option<&Arc<Part>> {
+        self.by_key.get(&PartKey::Item(body.key)).map(|&id| self.part(id))
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.parts().map(|part| part.node_count as usize).sum::<usize>() + self.symbols.live.len()
+    }
+
+    pub fn edge_count(&self) -> usize {
+        self.parts().map(|part| part.edges.len()).sum()
+    }
+
+    pub fn edge(&self, id: EdgeId) -> &Edge {
+        &self.part(id.part).edges[id.index as usize]
+    }
+
+    pub fn edges(&self) -> impl Iterator<Item = (EdgeId, &Edge)> {
+        self.parts().flat_map(|part| (0..).map(|index| EdgeId { part: part.id, index }).zip(&part.edges))
+    }
+
+    pub fn edges_from(&self, node: Node) -> impl Iterator<Item = (EdgeId, &Edge)> {
+        self.edges_at(node, Part::edges_from)
+    }
+
+    /// This includes the stores through the node, which do not flow into it.
+    pub fn edges_to(&self, node: Node) -> impl Iterator<Item = (EdgeId, &Edge)> {
+        self.edges_at(node, Part::edges_to)
+    }
+
+    fn edges_at(&self, node: Node, find: fn(&Part, Node) -> &[u32]) -> impl Iterator<Item = (EdgeId, &Edge)> {
+        let (own, mentioning) = match node.owner() {
+            Owner::Part(part) => (Some(part), &[][..]),
+            Owner::Symbol(symbol) => (None, self.mentions.get(symbol.index()).map_or(&[][..], |parts| parts)),
+        };
+        own.into_iter().chain(mentioning.iter().copied()).flat_map(move |id| {
+            let part = self.part(id);
+            find(part, node).iter().map(move |&index| (EdgeId { part: id, index }, &part.edges[index as usize]))
+        })
+    }
+
+    pub fn object(&self, object: Node) -> Object {
+        match object.owner() {
+            Owner::Part(part) => self.part(part).object(object),
+            Owner::Symbol(symbol) => self.symbols.object(symbol),
+        }
+    }
+
+    pub fn types(&self) -> &Types {
+        self.types.get_or_init(|| Types::of(self.symbols.bodies.iter().flat_map(|body| &body.fragment.records)))
+    }
+
+    /// Where a pointee is after an assignment: nowhere, if its type rules the assignment out.
+    pub fn shift(&self, pointee: Pointee, shift: Shift) -> SmallVec<[Offset; 1]> {
+        match shift {
+            Shift::Expect(record) => self.types().expect(record, &self.object(pointee.object), pointee.offset),
+            _ if self.analysis().field => smallvec![pointee.offset.shifted(shift)],
+            _ => smallvec![pointee.offset],
+        }
+    }
+
+    /// What an access at an offset touches, in any object that meets the need.
+    pub fn cell(&self, offset: Offset, access: Access, is_store: bool) -> (Cell, Need) {
+        match access {
+            Access::Call(slot) => (Cell::Slot(slot), Need::Callable),
+            Access::Bytes { offset: displacement, size, initial } => {
+                let span = if self.analysis().field { offset.accessed(displacement, size) } else { Span::WHOLE };
+                (Cell::Bytes(span), Need::Data { beyond: span.lowest(), writable: is_store && !initial })
+            }
+        }
+    }
+
+    pub fn touched(&self, pointee: Pointee, access: Access, is_store: bool) -> Option<Cell> {
+        let (cell, need) = self.cell(pointee.offset, access, is_store);
+        self.object(pointee.object).meets(need).then_some(cell)
+    }
+
+    /// The text of a string literal. A linker may lay one literal over the end of another.
+    pub fn literal(&self, object: Node) -> Option<&'static [u8]> {
+        let Owner::Symbol(symbol) = object.owner() else { return None };
+        let Symbol { name, scope } = symbol.symbol();
+        (scope == Symbol::LITERAL).then(|| name.bytes())
+    }
+
+    pub fn is_unknown(&self, object: Node) -> bool {
+        matches!(self.object(object).kind, ObjectKind::Unknown | ObjectKind::Sentinel)
+    }
+}

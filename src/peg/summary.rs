@@ -1,0 +1,200 @@
+//! What a function returns, said so that each call can work it out for itself: an argument, a new block, or the rest.
+//!
+//! This is how allocator wrappers get an object per call. A call whose block is returned in turn does not name the
+//! block. It receives the names that its callers chose, through the `Block` port. Inside the wrapper the pointer
+//! thus stands for all of them, so it does not matter whether the wrapper also stores it somewhere.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::body::{Body, Definition};
+use super::offset::{Path, Shift};
+use super::symbols::Symbols;
+use crate::lower::fragment::{Class, Exit, Op, RecordKey, Value};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Summary {
+    /// It may return the start of a new block of this size.
+    pub fresh: Option<Size>,
+    /// It may return this argument, moved along this path.
+    pub passes: Vec<(u32, Path)>,
+    /// The new block may start as a copy of what this argument points to.
+    pub copies: Vec<(u32, Path)>,
+    /// It may return something else, which the `Remainder` port holds.
+    pub remainder: bool,
+    /// It may leave the new block's address somewhere else too.
+    pub leaks: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Size {
+    Bytes(u64),
+    Param(u32),
+    Unknown,
+}
+
+/// Beyond this many paths to one value, the walk stops telling them apart.
+const MOST_PATHS: usize = 3;
+
+impl Summary {
+    /// Returns whether it grew.
+    pub fn absorb(&mut self, other: &Summary) -> bool {
+        let before = self.clone();
+        self.fresh = match (self.fresh, other.fresh) {
+            (Some(a), Some(b)) if a != b => Some(Size::Unknown),
+            (a, b) => a.or(b),
+        };
+        for (list, additions) in [(&mut self.passes, &other.passes), (&mut self.copies, &other.copies)] {
+            for (param, path) in additions {
+                let known: SmallVec<[&Path; 4]> =
+                    list.iter().filter(|(p, _)| p == param).map(|(_, path)| path).collect();
+                let path = novel(&known, path);
+                drop(known);
+                list.extend(path.map(|path| (*param, path)));
+            }
+        }
+        self.remainder |= other.remainder;
+        self.leaks |= other.leaks;
+        *self != before
+    }
+}
+
+/// What to add to the paths known for one value so that they cover `path`.
+fn novel(known: &[impl std::borrow::Borrow<Path>], path: &Path) -> Option<Path> {
+    let covered = known.iter().any(|known| known.borrow() == path || known.borrow().shifts() == [Shift::Blur]);
+    (!covered).then(|| if known.len() < MOST_PATHS { path.clone() } else { Path::default().after(Shift::Blur) })
+}
+
+/// Where some values of a function come from, each with the path from there.
+#[derive(Debug, Default)]
+pub struct Sources {
+    pub params: Vec<(u32, Path)>,
+    /// Calls that return a new block.
+    pub blocks: Vec<(Value, Path)>,
+    /// Calls that return something besides.
+    pub remainders: Vec<(Value, Path)>,
+    pub others: Vec<(Value, Path)>,
+}
+
+impl Sources {
+    pub fn of_result(body: &Body, symbols: &Symbols) -> Sources {
+        let returned = body.fragment.blocks.iter().filter_map(|block| match block.exit {
+            Exit::Return { value, .. } => value.map(|value| (value, Path::default())),
+            _ => None,
+        });
+        Sources::of(body, symbols, returned.collect())
+    }
+
+    pub fn of(body: &Body, symbols: &Symbols, mut stack: Vec<(Value, Path)>) -> Sources {
+        let mut sources = Sources::default();
+        let mut seen: FxHashMap<Value, SmallVec<[Path; 1]>> = FxHashMap::default();
+        while let Some((value, path)) = stack.pop() {
+            let known = seen.entry(value).or_default();
+            let Some(path) = novel(known, &path) else { continue };
+            known.push(path.clone());
+            match body.definition(value) {
+                Definition::Plain => {}
+                Definition::Param(index) => sources.params.push((index, path)),
+                Definition::Derived(base, shift) => stack.push((base, path.after(shift))),
+                Definition::Phi(phi) => stack.extend(phi.inputs.iter().map(|&(_, input)| (input, path.clone()))),
+                Definition::Call if let Some(summary) = symbols.call_summary(body, value) => {
+                    let arguments = body.call(value).map_or(&[][..], |(_, arguments)| arguments);
+                    for (index, inner) in &summary.passes {
+                        stack.extend(arguments.get(*index as usize).map(|&argument| (argument, path.after_all(inner))));
+                    }
+                    sources.blocks.extend(summary.fresh.map(|_| (value, path.clone())));
+                    sources.remainders.extend(summary.remainder.then_some((value, path)));
+                }
+                _ => sources.others.push((value, path)),
+            }
+        }
+        sources
+    }
+
+    /// The parameters that an argument derives from, if it derives from nothing else.
+    pub fn params_behind(body: &Body, symbols: &Symbols, argument: Value, path: &Path) -> Option<Vec<(u32, Path)>> {
+        let sources = Sources::of(body, symbols, vec![(argument, path.clone())]);
+        (sources.blocks.is_empty() && sources.remainders.is_empty() && sources.others.is_empty())
+            .then_some(sources.params)
+    }
+}
+
+/// Only results that can hold a whole address are worth a summary.
+pub fn deserves_summary(body: &Body) -> bool {
+    let function = body.fragment.function.as_ref();
+    function.is_some_and(|function| !function.opaque && body.size_of(function.result) == body.fragment.pointer_size)
+}
+
+/// The summary of one definition, given those of its callees so far.
+pub fn summarise(body: &Body, symbols: &Symbols) -> Summary {
+    let sources = Sources::of_result(body, symbols);
+    let remainder = !sources.remainders.is_empty() || !sources.others.is_empty();
+    let mut summary = Summary { remainder, ..Summary::default() };
+    summary.absorb(&Summary { passes: sources.params, ..Summary::default() });
+    for (call, path) in &sources.blocks {
+        let (Some(inner), Some((_, arguments))) = (symbols.call_summary(body, *call), body.call(*call)) else {
+            continue;
+        };
+        let size = if path.distance() == Some(0) { block_size(body, symbols, *call, inner) } else { Size::Unknown };
+        let copied = inner.copies.iter().filter_map(|(index, path)| Some((*arguments.get(*index as usize)?, path)));
+        let copies = copied.filter_map(|(argument, path)| Sources::params_behind(body, symbols, argument, path));
+        // A copy to the start of the inner block is not one to the start of what we return.
+        let shifted = copies.flatten().map(|(param, from)| (param, path.after_all(&from).straightened()));
+        let leaks = inner.leaks || !escapes(body, symbols, |value| value == *call).is_empty();
+        summary.absorb(&Summary { fresh: Some(size), copies: shifted.collect(), leaks, ..Summary::default() });
+    }
+    summary
+}
+
+/// The size of a call's new block, in terms of the calling function.
+pub fn block_size(body: &Body, symbols: &Symbols, call: Value, summary: &Arc<Summary>) -> Size {
+    let arguments = body.call(call).map_or(&[][..], |(_, arguments)| arguments);
+    let size = match summary.fresh {
+        Some(Size::Param(index)) => arguments.get(index as usize).map_or(Size::Unknown, |&argument| {
+            match (body.constant(argument), body.definition(body.same_number(argument))) {
+                (Some(bytes @ 1..), _) => Size::Bytes(bytes as u64),
+                (_, Definition::Param(param)) => Size::Param(param),
+                _ => Size::Unknown,
+            }
+        }),
+        size => size.unwrap_or(Size::Unknown),
+    };
+    // Trusting types includes trusting that `allocate(sizeof(T))`, used as a `T`, holds just that.
+    let declared = block_type(body, call).and_then(|(_, size)| size).filter(|_| symbols.analysis.types);
+    match declared {
+        Some(bytes) if size == Size::Unknown && arguments.iter().any(|&a| body.constant(a) == Some(bytes as i64)) => {
+            Size::Bytes(bytes)
+        }
+        _ => size,
+    }
+}
+
+/// The struct that a call's result is at once taken to point to, and its size.
+pub fn block_type(body: &Body, call: Value) -> Option<(RecordKey, Option<u64>)> {
+    let record = |class: Class| body.pointee(class).and_then(|to| Some((to.record?, to.size)));
+    let next = body.inst(Value(call.0 + 1)).filter(|inst| inst.op == Op::Convert(call));
+    record(body.inst(call)?.class).or_else(|| record(next?.class))
+}
+
+/// The instructions at which an address that starts at the `seeds` may be stored, or passed to code that could keep it.
+pub fn escapes(body: &Body, symbols: &Symbols, is_seed: impl Fn(Value) -> bool) -> Vec<Value> {
+    let holds = body.spread(|value, definition, holds| {
+        is_seed(value)
+            || matches!(definition, Definition::Call)
+                && body.call(value).is_some_and(|(_, arguments)| arguments.iter().any(|a| holds.contains(a.index())))
+    });
+    let any = |values: &[Value]| values.iter().any(|value| holds.contains(value.index()));
+    let values = body.fragment.blocks.iter().flat_map(|block| block.insts.clone()).map(Value);
+    values
+        .filter(|&value| match body.fragment.inst(value).op {
+            Op::Store { to, value, .. } => body.promoted(to).is_none() && any(&[value]),
+            Op::Unknown(operands) => any(body.fragment.operands(operands)),
+            Op::Call { arguments, .. } => {
+                any(body.fragment.operands(arguments)) && symbols.may_keep_arguments(body, value)
+            }
+            _ => false,
+        })
+        .collect()
+}

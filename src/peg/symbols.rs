@@ -1,0 +1,365 @@
+//! What the whole program says about each symbol: who defines it, who can reach it, and what calling it does.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use fixedbitset::FixedBitSet;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::body::Body;
+use super::link::Linkage;
+use super::models::{Effect, Model, Models, Term};
+use super::node::{Object, ObjectKind, Signature, SymbolId};
+use super::summary::{Summary, deserves_summary, summarise};
+use crate::lower::fragment::{Callee, Global, GlobalId, GlobalKind, Symbol, Value};
+use crate::source::Name;
+use crate::source::settings::{Analysis, World};
+
+#[derive(Clone, Default)]
+pub struct Entity {
+    /// Indices into the bodies.
+    pub definitions: SmallVec<[u32; 1]>,
+    /// A body that declares it, preferring one that defines it.
+    pub declaration: Option<(u32, GlobalId)>,
+    same_as: Option<SymbolId>,
+    pub live: bool,
+    /// Live code takes the function's address.
+    pub addressed: bool,
+    /// Code that we cannot see can reach it by name.
+    pub exposed: bool,
+    pub model: Option<Arc<Model>>,
+    pub summary: Option<Arc<Summary>>,
+}
+
+/// What a direct call runs.
+#[derive(Clone, Copy)]
+pub enum Behaviour<'a> {
+    Defined,
+    Modelled(&'a Model),
+    Unseen,
+}
+
+#[derive(Clone)]
+pub struct Symbols {
+    pub analysis: Analysis,
+    pub bodies: Arc<[Arc<Body>]>,
+    entities: Vec<Entity>,
+    /// The live symbols, in an order that depends only on the program.
+    pub live: Vec<SymbolId>,
+    pub live_bodies: FixedBitSet,
+    /// The one `main` of a closed world.
+    pub main: Option<SymbolId>,
+    /// Some live code is neither defined nor modelled, or the world is open.
+    pub has_unseen_code: bool,
+    /// What an indirect call does if it reaches a wrapper, for each shape of wrapper whose address is taken.
+    pub allocators: Vec<(Signature, Arc<Summary>)>,
+}
+
+impl Symbols {
+    pub fn resolve(bodies: Arc<[Arc<Body>]>, linkage: &Linkage) -> Symbols {
+        let main = SymbolId::of(Symbol { name: Name::new("main"), scope: Symbol::EXTERNAL });
+        let mut symbols = Symbols {
+            analysis: linkage.analysis,
+            live_bodies: FixedBitSet::with_capacity(bodies.len()),
+            bodies,
+            entities: vec![Entity::default(); SymbolId::count()],
+            live: Vec::new(),
+            main: None,
+            has_unseen_code: false,
+            allocators: Vec::new(),
+        };
+        symbols.collect_definitions();
+        symbols.find_live_code(main, linkage);
+        if linkage.analysis.context {
+            symbols.summarise_functions();
+        }
+        symbols
+    }
+
+    pub fn entity(&self, symbol: SymbolId) -> Option<&Entity> {
+        self.entities.get(symbol.index())
+    }
+
+    pub fn declaration(&self, symbol: SymbolId) -> Option<(&Arc<Body>, &Global)> {
+        let (body, global) = self.entity(symbol)?.declaration?;
+        let body = &self.bodies[body as usize];
+        Some((body, &body.fragment.globals[global.index()]))
+    }
+
+    pub fn definitions(&self, symbol: SymbolId) -> impl Iterator<Item = &Arc<Body>> {
+        self.entity(symbol).into_iter().flat_map(|entity| &entity.definitions).map(|&body| &self.bodies[body as usize])
+    }
+
+    /// Follows `alias` attributes. A cycle of them ends anywhere on it.
+    pub fn canonical(&self, symbol: SymbolId) -> SymbolId {
+        let next = |symbol: &SymbolId| self.entity(*symbol).filter(|entity| entity.definitions.is_empty())?.same_as;
+        std::iter::successors(Some(symbol), next).take(16).last().unwrap_or(symbol)
+    }
+
+    pub fn global(&self, body: &Body, global: GlobalId) -> SymbolId {
+        self.canonical(body.symbols[global.index()])
+    }
+
+    pub fn behaviour(&self, symbol: SymbolId) -> Behaviour<'_> {
+        match self.entity(symbol) {
+            Some(Entity { model: Some(model), .. }) => Behaviour::Modelled(model),
+            Some(entity) if !entity.definitions.is_empty() => Behaviour::Defined,
+            _ => Behaviour::Unseen,
+        }
+    }
+
+    pub fn object(&self, symbol: SymbolId) -> Object {
+        let Some((_, global)) = self.declaration(symbol) else {
+            return Object::plain(match symbol {
+                SymbolId::OUTSIDE | SymbolId::ABSOLUTE => ObjectKind::Unknown,
+                SymbolId::SENTINEL => ObjectKind::Sentinel,
+                _ if symbol.is_library() => ObjectKind::Library,
+                _ if symbol.symbol().scope == Symbol::LITERAL => ObjectKind::Literal,
+                _ => ObjectKind::Global,
+            });
+        };
+        // Only a sole definition can be trusted for its size: C links `int a[1]` with `int a[9]`.
+        let is_sole = self.entities[symbol.index()].definitions.len() == 1;
+        match global.kind {
+            GlobalKind::Function { .. } => Object::plain(ObjectKind::Function),
+            GlobalKind::Literal => Object::plain(ObjectKind::Literal),
+            GlobalKind::Variable if is_sole => Object {
+                kind: ObjectKind::Global,
+                size: global.storage.size.filter(|&size| size > 0),
+                constant: global.storage.constant && !global.entry,
+                record: global.storage.record.map(|record| (record, false)),
+            },
+            GlobalKind::Variable => Object::plain(ObjectKind::Global),
+        }
+    }
+
+    /// `None` if all that a call returns is simply in the callee's `Result` port.
+    pub fn call_summary(&self, body: &Body, call: Value) -> Option<&Arc<Summary>> {
+        match body.call(call)? {
+            (Callee::Direct(global), _) => self.summary(self.global(body, global)),
+            (Callee::Indirect(_), arguments) if body.is_raw_pointer(body.fragment.inst(call).class) => {
+                let signature = body.call_signature(arguments);
+                self.allocators.iter().find(|(shape, _)| shape.same_shape(signature)).map(|(_, summary)| summary)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn summary(&self, symbol: SymbolId) -> Option<&Arc<Summary>> {
+        let entity = self.entity(symbol)?;
+        entity.model.as_ref().map(|model| &model.summary).or(entity.summary.as_ref())
+    }
+
+    pub fn called_model(&self, body: &Body, call: Value) -> Option<&Model> {
+        let (Callee::Direct(global), _) = body.call(call)? else { return None };
+        self.entity(self.global(body, global))?.model.as_deref()
+    }
+
+    pub fn may_keep_arguments(&self, body: &Body, call: Value) -> bool {
+        let only_moves_bytes = |effect: &Effect| {
+            matches!(effect, Effect::Copy { .. } | Effect::Assign { from: Term::Bytes(_), .. } | Effect::Sync)
+        };
+        self.called_model(body, call).is_none_or(|model| !model.effects.iter().all(only_moves_bytes))
+    }
+
+    /// How indirect calls see a function. It `allocates` if it belongs to one of the `allocators`.
+    pub fn signature(&self, symbol: SymbolId) -> Signature {
+        let Some((body, global)) = self.declaration(symbol) else { return Signature::ANY_FUNCTION };
+        let is_fresh = self.summary(symbol).is_some_and(|summary| summary.fresh.is_some());
+        match (self.behaviour(symbol), &body.fragment.function, &global.kind) {
+            (Behaviour::Defined, Some(function), _) if self.entities[symbol.index()].definitions.len() == 1 => {
+                Signature { allocates: is_fresh && body.is_raw_pointer(function.result), ..body.own_signature() }
+            }
+            (Behaviour::Modelled(_), _, &GlobalKind::Function { arity, pointers, .. }) => {
+                let allocates = is_fresh && self.analysis.context;
+                Signature { arity, pointers: pointers as u16, carried: 0, allocates }
+            }
+            _ => Signature::ANY_FUNCTION,
+        }
+    }
+
+    fn collect_definitions(&mut self) {
+        for (number, body) in self.bodies.iter().enumerate() {
+            for (index, (global, symbol)) in body.fragment.globals.iter().zip(&body.symbols).enumerate() {
+                let entity = &mut self.entities[symbol.index()];
+                let defines = global.defined && global.same_as.is_none() && global.kind != GlobalKind::Literal;
+                if entity.declaration.is_none() || (defines && entity.definitions.is_empty()) {
+                    entity.declaration = Some((number as u32, GlobalId(index as u32)));
+                }
+                entity.definitions.extend(defines.then_some(number as u32));
+                entity.same_as = entity.same_as.or(global.same_as.map(SymbolId::of));
+            }
+        }
+        self.entities.resize(SymbolId::count(), Entity::default());
+    }
+
+    /// The symbols that the bodies define, in their order.
+    fn defined(&self, wanted: impl Fn(&Global) -> bool) -> Vec<SymbolId> {
+        let globals = self.bodies.iter().flat_map(|body| body.fragment.globals.iter().zip(&body.symbols));
+        globals.filter(|(global, _)| global.defined && wanted(global)).map(|(_, &symbol)| symbol).collect()
+    }
+
+    fn find_live_code(&mut self, main: SymbolId, linkage: &Linkage) {
+        let models = &linkage.models;
+        let is_external = |global: &Global| global.symbol.scope == Symbol::EXTERNAL;
+        let world = linkage.analysis.world;
+        let mains = self.entities[main.index()].definitions.len();
+        let mut is_open = linkage.everything || world == World::Open || (world == World::Auto && mains != 1);
+        self.expose(self.defined(|global| global.entry), models);
+        if mains > 0 {
+            self.main = Some(main);
+            self.reach(vec![main], models);
+        }
+        // A library from a system header cannot name our symbols. Missing code of the program's own can.
+        let is_missing = |symbol: &SymbolId| {
+            let global = self.declaration(*symbol).map(|(_, global)| global);
+            matches!(self.behaviour(*symbol), Behaviour::Unseen)
+                && global.is_some_and(|global| matches!(global.kind, GlobalKind::Function { system: false, .. }))
+        };
+        if linkage.hides_code || self.live.iter().any(is_missing) {
+            is_open |= world == World::Auto;
+            self.expose(self.defined(|global| is_external(global) && global.kind == GlobalKind::Variable), models);
+        }
+        if is_open {
+            let mut external = self.defined(is_external);
+            external.retain(|&symbol| symbol != main);
+            self.expose(external, models);
+        }
+        if linkage.everything {
+            self.expose_uncalled(models);
+        }
+        let is_unseen = |symbol: &SymbolId| {
+            self.entities[symbol.index()].exposed
+                || matches!(self.behaviour(*symbol), Behaviour::Unseen)
+                    && self.object(*symbol).kind == ObjectKind::Function
+        };
+        self.has_unseen_code = self.live.iter().any(is_unseen);
+    }
+
+    /// First what nothing mentions, so that its callees get their real arguments; then cycles that nothing enters.
+    fn expose_uncalled(&mut self, models: &Models) {
+        let mut mentioned = FixedBitSet::with_capacity(self.entities.len());
+        for body in self.bodies.iter() {
+            let uses = body.fragment.globals.iter().zip(&body.symbols).filter(|(global, _)| !global.defined);
+            mentioned.extend(uses.map(|(_, symbol)| symbol.index()));
+        }
+        for spare_mentioned in [true, false] {
+            let mut dead = self.defined(|global| global.kind != GlobalKind::Literal);
+            dead.retain(|symbol| {
+                !self.entities[symbol.index()].live && !(spare_mentioned && mentioned[symbol.index()])
+            });
+            // A static variable that nothing uses is not thereby reachable.
+            let (functions, variables) =
+                dead.iter().partition(|&&symbol| self.object(symbol).kind == ObjectKind::Function);
+            self.expose(functions, models);
+            self.reach(variables, models);
+        }
+        // What is left is defined, but called only through its model.
+        for body in self.bodies.clone().iter().enumerate().filter(|(n, _)| !self.live_bodies[*n]).collect::<Vec<_>>() {
+            let mut stack = Vec::new();
+            self.enliven(body.0, &mut stack);
+            self.reach(stack, models);
+        }
+    }
+
+    fn expose(&mut self, symbols: Vec<SymbolId>, models: &Models) {
+        for &symbol in &symbols {
+            let symbol = self.canonical(symbol);
+            self.entities[symbol.index()].exposed = true;
+        }
+        self.reach(symbols, models);
+    }
+
+    fn reach(&mut self, mut stack: Vec<SymbolId>, models: &Models) {
+        while let Some(symbol) = stack.pop() {
+            let symbol = self.canonical(symbol);
+            if std::mem::replace(&mut self.entities[symbol.index()].live, true) {
+                continue;
+            }
+            self.live.push(symbol);
+            let is_defined = !self.entities[symbol.index()].definitions.is_empty();
+            let model = match self.declaration(symbol).map(|(_, global)| (&global.kind, global.symbol.name)) {
+                Some((GlobalKind::Function { .. }, name)) => models.function(name),
+                Some((GlobalKind::Variable, name)) => models.variable(name),
+                _ => None,
+            };
+            let entity = &mut self.entities[symbol.index()];
+            entity.model = model.filter(|model| model.overrides || !is_defined).cloned();
+            if entity.model.is_none() {
+                for body in entity.definitions.clone() {
+                    self.enliven(body as usize, &mut stack);
+                }
+            }
+        }
+    }
+
+    fn enliven(&mut self, number: usize, stack: &mut Vec<SymbolId>) {
+        if !self.live_bodies.put(number) {
+            let body = self.bodies[number].clone();
+            stack.extend(body.symbols.iter().filter(|symbol| !self.entities[symbol.index()].live));
+            for &function in &body.addressed {
+                let function = self.canonical(function);
+                self.entities[function.index()].addressed = true;
+            }
+        }
+    }
+
+    /// The least fixed point, callees first where that is possible.
+    fn summarise_functions(&mut self) {
+        let mut functions = self.live.clone();
+        functions.retain(|&symbol| {
+            matches!(self.behaviour(symbol), Behaviour::Defined)
+                && self.definitions(symbol).all(|body| deserves_summary(body))
+        });
+        functions.reverse();
+        functions.par_iter().flat_map_iter(|&symbol| self.definitions(symbol)).for_each(|body| _ = body.ssa());
+        let mut callers: FxHashMap<SymbolId, Vec<SymbolId>> = FxHashMap::default();
+        let mut indirect_callers = Vec::new();
+        let empty = Arc::new(Summary::default());
+        for &function in &functions {
+            for body in self.definitions(function) {
+                let callees = body.symbols.iter().map(|&callee| self.canonical(callee));
+                callees.for_each(|callee| callers.entry(callee).or_default().push(function));
+                indirect_callers.extend(body.calls_indirectly.then_some(function));
+            }
+            self.entities[function.index()].summary = Some(empty.clone());
+        }
+        for symbol in self.live.clone() {
+            self.note_allocator(symbol);
+        }
+        let mut queued = FixedBitSet::with_capacity(self.entities.len());
+        queued.extend(functions.iter().map(|function| function.index()));
+        let mut queue = VecDeque::from(functions);
+        while let Some(function) = queue.pop_front() {
+            queued.remove(function.index());
+            let mut summary = self.summary(function).map(|summary| Summary::clone(summary)).unwrap_or_default();
+            if self.definitions(function).fold(false, |grew, body| summary.absorb(&summarise(body, self)) | grew) {
+                self.entities[function.index()].summary = Some(Arc::new(summary));
+                let indirect = if self.note_allocator(function) { &indirect_callers[..] } else { &[] };
+                let affected = callers.get(&function).into_iter().flatten().chain(indirect);
+                queue.extend(affected.filter(|caller| !queued.put(caller.index())));
+            }
+        }
+    }
+
+    /// Returns whether the table of allocators grew.
+    fn note_allocator(&mut self, symbol: SymbolId) -> bool {
+        let fresh =
+            self.summary(symbol).filter(|summary| summary.fresh.is_some() && self.entities[symbol.index()].addressed);
+        let Some((summary, signature)) = fresh.map(|summary| (summary, self.signature(symbol))) else { return false };
+        if !signature.allocates {
+            return false;
+        }
+        // The call may reach other functions too, and their results come by the `Remainder` slot, as do arguments.
+        let summary = Summary { passes: Vec::new(), remainder: true, ..Summary::clone(summary) };
+        match self.allocators.iter_mut().find(|(shape, _)| shape.same_shape(signature)) {
+            Some((_, known)) => Arc::make_mut(known).absorb(&summary),
+            None => {
+                self.allocators.push((signature, Arc::new(summary)));
+                true
+            }
+        }
+    }
+}

@@ -1,0 +1,315 @@
+//! The queries, each refined in order of cost and stopped at the first proof.
+
+use std::sync::Arc;
+
+use super::chain::{End, chain};
+use super::meter::Exhausted;
+use super::mirror::Base;
+use super::oracle::Oracle;
+use super::refine::{self, Code, Effort, Operand, Route, Step};
+use super::targets::Targets;
+use super::{Engine, Plan, Solver, Verdict};
+use crate::lower::fragment::Probe;
+use crate::peg::{Edge, EdgeId, Node, ObjectKind, Part, Pointee};
+
+/// One instance of a target.
+#[derive(Clone)]
+pub struct Subject {
+    pub part: Arc<Part>,
+    pub probe: Probe,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Comparison {
+    pub verdict: Verdict,
+    pub complete: bool,
+    pub steps: u64,
+}
+
+pub struct PointeeSet {
+    pub pointees: Vec<Pointee>,
+    pub may_be_null: bool,
+    pub complete: bool,
+    pub steps: u64,
+}
+
+/// How two pointers reach one object.
+pub struct Meeting {
+    /// `None` if they share a value of which nothing more is known.
+    pub object: Option<Node>,
+    /// Both derive from one value, whatever it points to.
+    pub is_shared_value: bool,
+    /// For each pointer, from the object to it.
+    pub steps: [Vec<Step>; 2],
+    /// The graph edges among them.
+    pub edges: Vec<EdgeId>,
+    /// The step at which a way enters or leaves code that we cannot see.
+    pub unseen: Option<Option<Step>>,
+}
+
+/// Two instances of targets, made ready to compare.
+enum Pair {
+    /// In one function, and so compared within one call of it.
+    Together(Code, [Operand; 2]),
+    Separate([(Code, Operand); 2]),
+}
+
+fn operand(subject: &Subject, values: Vec<crate::lower::fragment::Value>) -> Operand {
+    Operand { values, at: subject.probe.at, extent: subject.probe.extent }
+}
+
+impl Subject {
+    fn splice(&self, probes: &[&Probe]) -> (Code, std::vec::IntoIter<Vec<crate::lower::fragment::Value>>) {
+        let (body, values) = self.part.body().expect("targets are in items").with_probes(probes);
+        (Code { part: self.part.clone(), body }, values.into_iter())
+    }
+
+    fn alone(&self) -> (Code, Operand) {
+        let (code, mut values) = self.splice(&[&self.probe]);
+        (code, operand(self, values.next().unwrap_or_default()))
+    }
+}
+
+impl Pair {
+    fn of(a: &Subject, b: &Subject) -> Pair {
+        if a.part.id != b.part.id || a.part.body().is_none_or(|body| body.function().is_none()) {
+            return Pair::Separate([a.alone(), b.alone()]);
+        }
+        let (code, mut values) = a.splice(&[&a.probe, &b.probe]);
+        Pair::Together(code, [a, b].map(|subject| operand(subject, values.next().unwrap_or_default())))
+    }
+
+    fn are_apart(&self, oracle: &mut Oracle, effort: Effort) -> Result<bool, Exhausted> {
+        match self {
+            Pair::Together(code, [a, b]) => refine::are_apart(oracle, code, a, b, effort),
+            Pair::Separate(_) => Ok(effort != Effort::Local && self.contact(oracle, effort)?.is_none()),
+        }
+    }
+
+    fn are_equal(&self, oracle: &mut Oracle, effort: Effort) -> Result<bool, Exhausted> {
+        let Pair::Together(code, [a, b]) = self else { return Ok(false) };
+        refine::are_equal(oracle, code, a, b, effort)
+    }
+
+    fn contact(&self, oracle: &mut Oracle, effort: Effort) -> Result<Option<[Route; 2]>, Exhausted> {
+        let [(first, a), (second, b)] = match self {
+            Pair::Together(code, [a, b]) => return refine::contact_routes(oracle, code, a, b, effort),
+            Pair::Separate(sides) => sides,
+        };
+        let (firsts, mut seconds) =
+            (refine::routes(oracle, first, a, effort)?, refine::routes(oracle, second, b, effort)?);
+        for x in firsts {
+            for index in 0..seconds.len() {
+                if oracle.may_overlap(&x.side, &seconds[index].side)? {
+                    return Ok(Some([x, seconds.swap_remove(index)]));
+                }
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Solver {
+    fn refines(&self, plan: &Plan) -> bool {
+        let analysis = self.graph.analysis();
+        plan.engine == Engine::Demand && (analysis.flow || analysis.context || analysis.path)
+    }
+
+    fn best_effort(&self, plan: &Plan) -> Effort {
+        if self.refines(plan) { Effort::Full } else { Effort::Graph }
+    }
+
+    /// Compares every instance of one target with every instance of the other. `at_one_statement` allows must-alias.
+    pub fn compare(&self, a: &[Subject], b: &[Subject], at_one_statement: bool, plan: &Plan) -> Comparison {
+        let mut oracle = Oracle::new(self, plan);
+        let verdict = self.verdict(&mut oracle, a, b, at_one_statement, plan);
+        Comparison {
+            verdict: verdict.unwrap_or(Verdict::MayAlias),
+            complete: verdict.is_ok(),
+            steps: oracle.meter.spent(),
+        }
+    }
+
+    /// Compares one target with many. Each comparison has the budget, and all together a few times that.
+    pub fn compare_each(
+        &self,
+        a: &[Subject],
+        others: impl Iterator<Item = (Vec<Subject>, bool)>,
+        plan: &Plan,
+    ) -> Vec<Comparison> {
+        const BUDGETS_IN_ALL: u64 = 16;
+        let mut oracle = Oracle::new(self, plan);
+        let mut left = plan.budget.map(|budget| budget.saturating_mul(BUDGETS_IN_ALL));
+        let compare = |(b, at_one_statement): (Vec<Subject>, bool)| {
+            oracle.renew_budget(plan.budget.min(left));
+            let verdict = self.verdict(&mut oracle, a, &b, at_one_statement, plan);
+            let steps = oracle.meter.spent();
+            left = left.map(|left| left.saturating_sub(steps));
+            Comparison { verdict: verdict.unwrap_or(Verdict::MayAlias), complete: verdict.is_ok(), steps }
+        };
+        others.map(compare).collect()
+    }
+
+    fn verdict(
+        &self,
+        oracle: &mut Oracle,
+        a: &[Subject],
+        b: &[Subject],
+        may_be_equal: bool,
+        plan: &Plan,
+    ) -> Result<Verdict, Exhausted> {
+        let mut agreed = None;
+        for (a, b) in a.iter().flat_map(|a| b.iter().map(move |b| (a, b))) {
+            let verdict = self.pair_verdict(oracle, a, b, may_be_equal, plan)?;
+            if verdict == Verdict::MayAlias || *agreed.get_or_insert(verdict) != verdict {
+                return Ok(Verdict::MayAlias);
+            }
+        }
+        Ok(agreed.unwrap_or(Verdict::MayAlias))
+    }
+
+    fn pair_verdict(
+        &self,
+        oracle: &mut Oracle,
+        a: &Subject,
+        b: &Subject,
+        may_be_equal: bool,
+        plan: &Plan,
+    ) -> Result<Verdict, Exhausted> {
+        let (pair, refines) = (Pair::of(a, b), self.refines(plan));
+        if refines && pair.are_apart(oracle, Effort::Local)? {
+            return Ok(Verdict::NoAlias);
+        }
+        // A pointer that is plainly cast from another is its alias, whatever their types claim.
+        let is_equal = refines && pair.are_equal(oracle, Effort::Local)?;
+        if is_equal {
+            return Ok(if may_be_equal { Verdict::MustAlias } else { Verdict::MayAlias });
+        }
+        let records = a
+            .probe
+            .record
+            .zip(b.probe.record)
+            .filter(|_| self.graph.analysis().types && plan.engine != Engine::Steensgaard);
+        if records.is_some_and(|(a, b)| !self.graph.types().may_overlap(a, b))
+            || pair.are_apart(oracle, Effort::Graph)?
+            || refines && pair.are_apart(oracle, Effort::Full)?
+        {
+            return Ok(Verdict::NoAlias);
+        }
+        Ok(if may_be_equal && refines && pair.are_equal(oracle, Effort::Full)? {
+            Verdict::MustAlias
+        } else {
+            Verdict::MayAlias
+        })
+    }
+
+    pub fn points_to(&self, subjects: &[Subject], plan: &Plan) -> PointeeSet {
+        let mut oracle = Oracle::new(self, plan);
+        let (mut objects, mut may_be_null) = (Vec::new(), false);
+        let outcome = subjects.iter().try_for_each(|subject| {
+            let (code, operand) = subject.alone();
+            let first = objects.len();
+            for route in refine::routes(&mut oracle, &code, &operand, self.best_effort(plan))? {
+                objects.extend(targets(&mut oracle, &route)?.pointees());
+            }
+            // Both are sound, and each may know something that the other does not.
+            if self.refines(plan) && self.graph.analysis().types {
+                let plain = refine::routes(&mut oracle, &code, &operand, Effort::Graph)?;
+                let plain = plain.iter().map(|route| targets(&mut oracle, route)).collect::<Result<Vec<_>, _>>()?;
+                objects
+                    .extract_if(first.., |at| !plain.iter().any(|targets| targets.contains(at.object)))
+                    .for_each(drop);
+            }
+            may_be_null |= !self.refines(plan) || !refine::is_never_null(&mut oracle, &code, &operand)?;
+            Ok::<(), Exhausted>(())
+        });
+        objects.extend(oracle.unfinished.get().into_iter().flat_map(Targets::pointees));
+        PointeeSet {
+            pointees: objects,
+            may_be_null: may_be_null || outcome.is_err(),
+            complete: outcome.is_ok(),
+            steps: oracle.meter.spent(),
+        }
+    }
+
+    /// Why two targets that were not proved apart may alias. `None` if the budget does not stretch to that.
+    pub fn explain(&self, a: &[Subject], b: &[Subject], plan: &Plan) -> Option<Meeting> {
+        let mut oracle = Oracle::new(self, plan);
+        let mut pairs = a.iter().flat_map(|a| b.iter().map(move |b| Pair::of(a, b)));
+        let routes = pairs.find_map(|pair| pair.contact(&mut oracle, self.best_effort(plan)).ok().flatten())?;
+        self.meeting(&mut oracle, routes).ok().flatten()
+    }
+
+    fn meeting(&self, oracle: &mut Oracle, routes: [Route; 2]) -> Result<Option<Meeting>, Exhausted> {
+        const MOST_CANDIDATES: usize = 4;
+        let (first, second) = (targets(oracle, &routes[0])?, targets(oracle, &routes[1])?);
+        let mut shared: Vec<Node> = first.shared(routes[0].side.extent, &second, routes[1].side.extent).collect();
+        if shared.is_empty() {
+            shared.extend(first.objects().into_iter().find(|&object| self.graph.literal(object).is_some()));
+        }
+        shared.sort_by_cached_key(|&object| self.interest(object));
+        shared.dedup();
+        if shared.is_empty() {
+            let steps = routes.map(|route| route.steps);
+            return Ok(Some(Meeting { object: None, is_shared_value: true, steps, edges: Vec::new(), unseen: None }));
+        }
+        let meetings = shared.iter().take(MOST_CANDIDATES).map(|&object| self.meeting_at(oracle, object, &routes));
+        let meetings = meetings.collect::<Result<Vec<_>, _>>()?;
+        Ok(meetings
+            .into_iter()
+            .min_by_key(|meeting| (meeting.unseen.is_some(), meeting.steps[0].len() + meeting.steps[1].len())))
+    }
+
+    /// Sorts first the objects that explain most, in an order that depends only on the program.
+    fn interest(&self, object: Node) -> (u8, u64, u32, &'static [u8]) {
+        let rank = match self.graph.object(object).kind {
+            ObjectKind::Unknown => 0,
+            ObjectKind::Heap => 1,
+            ObjectKind::Local | ObjectKind::Global => 2,
+            _ => 3,
+        };
+        match object.owner() {
+            crate::peg::Owner::Part(part) => {
+                (rank, self.graph.part(part).body().map_or(u64::MAX, |body| body.key), object.index(), &[])
+            }
+            crate::peg::Owner::Symbol(symbol) => (rank, symbol.symbol().scope, 0, symbol.symbol().name.bytes()),
+        }
+    }
+
+    fn meeting_at(&self, oracle: &mut Oracle, object: Node, routes: &[Route; 2]) -> Result<Meeting, Exhausted> {
+        let mut meeting = Meeting {
+            object: Some(object),
+            is_shared_value: routes[0].origin == routes[1].origin && routes[0].origin.is_some(),
+            steps: Default::default(),
+            edges: Vec::new(),
+            unseen: None,
+        };
+        for (route, steps) in routes.iter().zip(&mut meeting.steps) {
+            let edges = match (&route.read, &route.side.base) {
+                (Some((pointer, access)), _) => chain(oracle, object, End::Read(pointer, *access))?,
+                (None, Base::Node(node)) if route.is_open => chain(oracle, object, End::Node(*node))?,
+                _ => Vec::new(),
+            };
+            for &id in &edges {
+                let edge = self.graph.edge(id);
+                let step = Some(Step { part: id.part, token: edge.token }).filter(|step| step.token != Edge::UNSEEN);
+                if edge.from == Node::ESCAPED || edge.to == Node::ESCAPED {
+                    meeting.unseen = Some(meeting.unseen.flatten().or(step));
+                }
+                steps.extend(step);
+            }
+            steps.extend(&route.steps);
+            steps.dedup();
+            meeting.edges.extend(edges);
+        }
+        Ok(meeting)
+    }
+}
+
+fn targets(oracle: &mut Oracle, route: &Route) -> Result<Targets, Exhausted> {
+    let base = match &route.side.base {
+        Base::Node(node) => oracle.points_to(*node)?,
+        Base::Known(targets) => targets.clone(),
+    };
+    Ok(base.along(oracle.graph, &route.side.path))
+}

@@ -1,0 +1,170 @@
+//! Whether two origins can be the same memory: by their conditions, their identities, their ages, and last the graph.
+
+use std::rc::Rc;
+
+use super::Refiner;
+use super::frames::{At, Moment};
+use super::guard::Guard;
+use super::origin::{Identity, Origin, Root, Source};
+use crate::lower::fragment::Base as Variable;
+use crate::peg::summary::escapes;
+use crate::peg::{Definition, Node, Offset, Path};
+use crate::solve::meter::Exhausted;
+use crate::solve::mirror::{Base, Side};
+use crate::solve::targets::Targets;
+
+/// More pairs than this are not worth asking about one by one.
+const MOST_PAIRS: usize = 400;
+
+pub struct Pointer {
+    pub origins: Rc<[Origin]>,
+    /// Applied after each origin's own path.
+    pub displacement: Path,
+    pub extent: Option<u64>,
+}
+
+impl Pointer {
+    fn path(&self, origin: &Origin) -> Path {
+        self.displacement.after_all(&origin.path)
+    }
+}
+
+impl Refiner<'_, '_> {
+    /// The first pair of origins that may overlap while `guard` holds.
+    pub(super) fn first_contact(
+        &mut self,
+        a: &Pointer,
+        b: &Pointer,
+        guard: &Guard,
+    ) -> Result<Option<(Origin, Origin)>, Exhausted> {
+        let mut open = Vec::new();
+        for (x, y) in a.origins.iter().flat_map(|x| b.origins.iter().map(move |y| (x, y))) {
+            match self.evident_overlap(a, x, b, y) {
+                Some(false) => {}
+                _ if !guard.and(&x.guard).and(&y.guard).is_feasible() => {}
+                Some(true) => return Ok(Some((x.clone(), y.clone()))),
+                None => open.push((x, y)),
+            }
+        }
+        let gives_up = open.len() > MOST_PAIRS || !self.asks_graph;
+        for (x, y) in open {
+            let (first, second) =
+                if gives_up { return Ok(Some((x.clone(), y.clone()))) } else { (self.side(a, x)?, self.side(b, y)?) };
+            if self.oracle.may_overlap(&first, &second)? {
+                return Ok(Some((x.clone(), y.clone())));
+            }
+        }
+        Ok(None)
+    }
+
+    /// `None` if only the graph can tell.
+    fn evident_overlap(&mut self, a: &Pointer, x: &Origin, b: &Pointer, y: &Origin) -> Option<bool> {
+        let (Some(first), Some(second)) = (x.root.identity(), y.root.identity()) else { return Some(false) };
+        if first == second && self.is_one_base(x, y) {
+            let extent = |pointer: &Pointer, origin| pointer.path(origin).apply(Offset::START).extent(pointer.extent);
+            return Some(!self.analysis.field || extent(a, x).overlaps(extent(b, y)));
+        }
+        match (first, second) {
+            (Identity::Static(first), Identity::Static(second)) => {
+                Some(first == second || Targets::of(first).overlaps(self.graph, None, &Targets::of(second), None))
+            }
+            _ if first != second && first.is_object() && second.is_object() => Some(false),
+            _ => (self.is_newer(&x.root, &y.root) || self.is_newer(&y.root, &x.root)).then_some(false),
+        }
+    }
+
+    /// Whether two origins with one identity start from the same address whenever they are in the same object.
+    pub(super) fn is_one_base(&self, x: &Origin, y: &Origin) -> bool {
+        match (&x.root, &y.root) {
+            (Root::Static(object), _) => !self.graph.is_unknown(*object),
+            (Root::Opaque { at, .. }, Root::Opaque { .. }) => {
+                // A caller's value is fixed for the whole call, even in a loop.
+                let is_argument = x.is_direct
+                    && y.is_direct
+                    && at.frame != self.frames.innermost
+                    && self.frames.is_on_spine(at.frame);
+                is_argument || !self.frames.repeats(*at)
+            }
+            _ => true,
+        }
+    }
+
+    /// Whether an object was made after a value was computed, or was still unknown to all other code by then.
+    fn is_newer(&mut self, object: &Root, value: &Root) -> bool {
+        let &Root::Opaque { born, is_leaf, .. } = value else { return false };
+        let made = match object {
+            Root::Local(frame, _) => Moment::Entry(*frame),
+            Root::Fresh { at, .. } => self.frames.moment(*at),
+            _ => return false,
+        };
+        !self.frames.may_precede(made, born) || is_leaf && self.is_private(object, born)
+    }
+
+    /// Whether only the frame that made an object can know its address at a moment.
+    pub(super) fn is_private(&mut self, object: &Root, moment: Moment) -> bool {
+        let (frame, key) = match *object {
+            Root::Local(frame, local) => (frame, Identity::Local(frame, local)),
+            Root::Fresh { named, .. } => (named.frame, Identity::Fresh(named)),
+            _ => return false,
+        };
+        let (body, symbols) = (self.frames.body(frame), &self.graph.symbols);
+        let leaks = |call| symbols.call_summary(&body, call).is_none_or(|summary| summary.leaks);
+        if !self.frames.is_on_spine(frame) || matches!(key, Identity::Fresh(call) if leaks(call.value)) {
+            return false;
+        }
+        let is_seed = |value| match (key, body.definition(value)) {
+            (Identity::Local(_, local), Definition::Variable(base, _)) => base == Variable::Local(local),
+            _ => key == Identity::Fresh(At { frame, value }),
+        };
+        let escapes = self.escapes.entry(key).or_insert_with(|| escapes(&body, symbols, is_seed).into()).clone();
+        !escapes.iter().any(|&value| {
+            let escape = self.frames.moment(At { frame, value });
+            self.frames.may_precede(escape, moment)
+        })
+    }
+
+    /// An origin in the terms of the graph.
+    pub(super) fn side(&mut self, pointer: &Pointer, origin: &Origin) -> Result<Side, Exhausted> {
+        let known = |object| Base::Known(Targets::of(object));
+        let (base, path) = match &origin.root {
+            Root::Null => (Base::Known(Targets::default()), &origin.path),
+            Root::Static(object) => (known(*object), &origin.path),
+            Root::Local(frame, local) => {
+                (known(Node::object(self.frames.get(*frame).code.part.id, local.0)), &origin.path)
+            }
+            Root::Fresh { named, path_from_named, .. } => {
+                let block =
+                    self.frames.get(named.frame).code.part.call_nodes(named.value).and_then(|nodes| nodes.block);
+                (block.map_or(Base::Known(Targets::default()), Base::Node), path_from_named)
+            }
+            Root::Opaque { source: Source::Node(node), .. } => (Base::Node(*node), &origin.path),
+            Root::Opaque { source: Source::Read(pointers, access), .. } => {
+                let key = (pointers.as_ptr() as usize, *access);
+                if !self.reads.contains_key(&key) {
+                    let targets = self.targets(pointers)?;
+                    self.reads.insert(key, (pointers.clone(), self.oracle.read(&targets, *access)?));
+                }
+                (Base::Known(self.reads[&key].1.clone()), &origin.path)
+            }
+        };
+        Ok(Side { base, path: pointer.displacement.after_all(path), extent: pointer.extent })
+    }
+
+    pub(super) fn targets(&mut self, origins: &Rc<[Origin]>) -> Result<Targets, Exhausted> {
+        let pointer = Pointer { origins: origins.clone(), displacement: Path::default(), extent: None };
+        let mut all = Targets::default();
+        for origin in origins.iter() {
+            let Side { base, path, .. } = self.side(&pointer, origin)?;
+            let targets = match base {
+                Base::Node(node) => self.oracle.points_to(node)?,
+                Base::Known(targets) => targets,
+            };
+            for group in targets.along(self.graph, &path).groups {
+                let is_listed =
+                    all.groups.iter().any(|known| known.0 == group.0 && std::sync::Arc::ptr_eq(&known.1, &group.1));
+                all.groups.extend((!is_listed).then_some(group));
+            }
+        }
+        Ok(all)
+    }
+}

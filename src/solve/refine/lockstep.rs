@@ -1,0 +1,73 @@
+//! Two pointers that are each evaluated once, at one statement, are compared as a pair round the loops before it.
+//!
+//! This tells the blocks of two rounds apart, which origins alone cannot: both come from one call.
+
+use rustc_hash::FxHashSet;
+
+use super::Refiner;
+use super::compare::Pointer;
+use super::frames::At;
+use super::origin::Root;
+use crate::lower::fragment::Value;
+use crate::peg::{Body, Path};
+use crate::solve::meter::Exhausted;
+
+const MOST_PAIRS: usize = 32;
+
+/// Whether the current `earlier` was computed before the current `later`.
+fn comes_before(body: &Body, earlier: Value, later: Value) -> bool {
+    let (Some(first), Some(second)) = (body.point_of(earlier), body.point_of(later)) else { return false };
+    if first.block != second.block {
+        return body.control().cfg.dominates(first.block, second.block);
+    }
+    body.phi(later).is_none() && (body.phi(earlier).is_some() || first.before < second.before)
+}
+
+impl Refiner<'_, '_> {
+    pub(super) fn stay_apart(&mut self, a: (At, Option<u64>), b: (At, Option<u64>)) -> Result<bool, Exhausted> {
+        let (at, body) = (a.0, self.frames.body(a.0.frame));
+        let mut seen = FxHashSet::default();
+        let mut pairs = vec![(a.0.value, b.0.value)];
+        while let Some((x, y)) = pairs.pop() {
+            let (x, y) = (body.same_number(x), body.same_number(y));
+            if !seen.insert((x, y)) {
+                continue;
+            }
+            if x == y || seen.len() > MOST_PAIRS {
+                return Ok(false);
+            }
+            let joined = |value| body.phi(value).filter(|phi| phi.block.is_some());
+            match (joined(x), joined(y)) {
+                (Some(first), Some(second)) if first.block == second.block => {
+                    let partner = |from| second.inputs.iter().find(|input| input.0 == from).map(|input| input.1);
+                    pairs.extend(first.inputs.iter().filter_map(|&(from, input)| Some((input, partner(from)?))));
+                }
+                (Some(phi), _) if comes_before(&body, y, x) => {
+                    pairs.extend(phi.inputs.iter().map(|&(_, input)| (input, y)))
+                }
+                (_, Some(phi)) if comes_before(&body, x, y) => {
+                    pairs.extend(phi.inputs.iter().map(|&(_, input)| (x, input)))
+                }
+                _ if comes_before(&body, x, y) && self.is_allocation(at.with(y))? => {}
+                _ if comes_before(&body, y, x) && self.is_allocation(at.with(x))? => {}
+                _ => {
+                    let pointer = |origins, extent| Pointer { origins, displacement: Path::default(), extent };
+                    let (first, second) =
+                        (pointer(self.origins(at.with(x))?, a.1), pointer(self.origins(at.with(y))?, b.1));
+                    if self.first_contact(&first, &second, &Default::default())?.is_some() {
+                        return Ok(false);
+                    }
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    /// Whether a value is the result of a call that returns nothing but a new block.
+    fn is_allocation(&mut self, at: At) -> Result<bool, Exhausted> {
+        let is_own =
+            |root: &Root| matches!(root, Root::Null) || matches!(root, Root::Fresh { named, .. } if *named == at);
+        Ok(self.frames.body(at.frame).call(at.value).is_some()
+            && self.origins(at)?.iter().all(|origin| is_own(&origin.root)))
+    }
+}

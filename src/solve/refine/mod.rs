@@ -1,0 +1,267 @@
+//! Flow, context and path sensitivity, on demand.
+//!
+//! The graph ignores the order of statements, and who called whom. For one query we can afford both: each pointer is
+//! traced back to its origins (`trace`, `memory`), and the origins are compared in pairs (`compare`). If that fails
+//! and parameters were involved, it is tried again under each caller in turn. Every step is paid from the query's
+//! budget, but how far a trace goes is fixed, so the budget never changes a complete answer.
+
+mod compare;
+mod frames;
+mod guard;
+mod location;
+mod lockstep;
+mod memory;
+mod origin;
+mod trace;
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use self::compare::Pointer;
+pub use self::frames::Code;
+use self::frames::{At, Frames};
+use self::guard::Guard;
+use self::memory::Seen;
+pub use self::origin::Step;
+use self::origin::{Identity, Origin, Root};
+use super::meter::Exhausted;
+use super::mirror::Side;
+use super::oracle::Oracle;
+use super::targets::Targets;
+use crate::lower::fragment::{Point, Value};
+use crate::peg::{Access, Graph, Path};
+use crate::source::settings::Analysis;
+
+/// The steps of tracing after which a query stops looking deeper.
+const FUEL: u32 = 4000;
+const DEEPEST_CALLER: usize = 4;
+const MOST_CALLERS: usize = 48;
+
+/// A target of a query, in a function whose probes are spliced in.
+#[derive(Clone)]
+pub struct Operand {
+    pub values: Vec<Value>,
+    pub at: Point,
+    pub extent: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Effort {
+    /// Only spell out the probes, and ask the graph.
+    Graph,
+    /// Trace, but never ask the graph.
+    Local,
+    Full,
+}
+
+/// One way in which a pointer comes to be what it is: the steps that a trace took, and where the graph goes on.
+pub struct Route {
+    /// Equal for two routes from one variable, call or value.
+    pub origin: Option<Identity>,
+    pub steps: Vec<Step>,
+    pub side: Side,
+    /// The graph knows more of the way, before the steps.
+    pub is_open: bool,
+    /// The load that the route starts at, if it is not in the graph as such.
+    pub read: Option<(Targets, Access)>,
+}
+
+struct Refiner<'a, 'o> {
+    oracle: &'o mut Oracle<'a>,
+    graph: &'a Graph,
+    analysis: Analysis,
+    frames: Frames<'a>,
+    asks_graph: bool,
+    fuel: u32,
+    /// How many traces and walks are in progress.
+    depth: u32,
+    /// Something was met that a known caller could say more about.
+    wants_callers: bool,
+    traced: FxHashMap<At, Rc<[Origin]>>,
+    walked: FxHashMap<At, Option<Rc<Seen>>>,
+    escapes: FxHashMap<Identity, Rc<[Value]>>,
+    /// By the address of the origins, which the entry keeps alive.
+    reads: FxHashMap<(usize, Access), (Rc<[Origin]>, Targets)>,
+}
+
+/// The calls that lead to a function, innermost first.
+type Callers = Vec<(Code, Value)>;
+
+impl<'a, 'o> Refiner<'a, 'o> {
+    fn new(oracle: &'o mut Oracle<'a>, code: &Code, callers: &Callers, effort: Effort, fuel: u32) -> Self {
+        let graph = oracle.graph;
+        Refiner {
+            oracle,
+            graph,
+            analysis: graph.analysis(),
+            frames: Frames::new(graph, code, callers),
+            asks_graph: effort != Effort::Local,
+            fuel: if effort == Effort::Graph { 0 } else { fuel },
+            depth: 0,
+            wants_callers: false,
+            traced: FxHashMap::default(),
+            walked: FxHashMap::default(),
+            escapes: FxHashMap::default(),
+            reads: FxHashMap::default(),
+        }
+    }
+
+    fn spend(&mut self) -> Result<(), Exhausted> {
+        self.fuel = self.fuel.saturating_sub(1);
+        self.oracle.meter.spend(1)
+    }
+
+    fn at(&self, value: Value) -> At {
+        At { frame: self.frames.innermost, value }
+    }
+
+    fn pointer(&mut self, operand: &Operand) -> Result<Pointer, Exhausted> {
+        let mut origins = Vec::new();
+        for &value in &operand.values {
+            origins.extend(self.origins(self.at(value))?.iter().cloned());
+        }
+        Ok(Pointer { origins: origins.into(), displacement: Path::default(), extent: operand.extent })
+    }
+
+    /// What holds wherever the operands are evaluated. If they never all are, that is not what the user is asking.
+    fn shared_guard(&mut self, operands: &[&Operand]) -> Result<Guard, Exhausted> {
+        let mut all = Guard::default();
+        for operand in operands.iter().filter(|_| self.fuel > 0).collect::<Vec<_>>() {
+            all = all.and(&self.guard(self.frames.innermost, operand.at.block, None, None)?);
+        }
+        Ok(if all.is_feasible() { all } else { Guard::default() })
+    }
+
+    fn contact_of(&mut self, a: &Operand, b: &Operand) -> Result<Option<(Origin, Origin)>, Exhausted> {
+        let (first, second, guard) = (self.pointer(a)?, self.pointer(b)?, self.shared_guard(&[a, b])?);
+        let contact = self.first_contact(&first, &second, &guard)?;
+        if let (Some(_), &[x], &[y]) = (&contact, &a.values[..], &b.values[..])
+            && self.is_evaluated_once(a, b)
+            && self.stay_apart((self.at(x), a.extent), (self.at(y), b.extent))?
+        {
+            return Ok(None);
+        }
+        Ok(contact)
+    }
+
+    fn is_evaluated_once(&self, a: &Operand, b: &Operand) -> bool {
+        let body = self.frames.body(self.frames.innermost);
+        self.fuel > 0 && body.is_ordered() && a.at.block == b.at.block && {
+            let looping = &body.control().looping;
+            !looping.is_clear() && !looping.contains(a.at.block.index())
+        }
+    }
+
+    fn route(&mut self, origin: &Origin, extent: Option<u64>) -> Result<Route, Exhausted> {
+        let side = self.side(&Pointer { origins: Rc::default(), displacement: Path::default(), extent }, origin)?;
+        let read = match &origin.root {
+            Root::Opaque { source: origin::Source::Read(pointers, access), .. } => {
+                Some((self.targets(pointers)?, *access))
+            }
+            _ => None,
+        };
+        Ok(Route {
+            origin: origin.root.identity(),
+            steps: origin.trail.steps(),
+            side,
+            is_open: matches!(origin.root, Root::Opaque { .. }),
+            read,
+        })
+    }
+}
+
+/// Runs `visit` on a function alone, and wherever that returns false and callers could matter, under each caller.
+/// Returns whether every way into the function ended in true.
+fn under_callers<'a>(
+    oracle: &mut Oracle<'a>,
+    code: &Code,
+    effort: Effort,
+    mut visit: impl FnMut(&mut Refiner<'a, '_>) -> Result<bool, Exhausted>,
+) -> Result<bool, Exhausted> {
+    let (solver, mut fuel) = (oracle.solver, FUEL);
+    let mut contexts: Vec<Callers> = vec![Vec::new()];
+    while let Some(callers) = contexts.pop() {
+        let outermost = callers.last().map_or(code, |(code, _)| code);
+        let may_widen =
+            effort == Effort::Full && solver.graph.analysis().context && callers.len() < DEEPEST_CALLER && fuel > 0;
+        let calls =
+            may_widen.then(|| solver.calls_to(&outermost.body)).flatten().filter(|calls| calls.len() <= MOST_CALLERS);
+        let mut refiner = Refiner::new(oracle, code, &callers, effort, fuel);
+        let is_settled = visit(&mut refiner)?;
+        fuel = refiner.fuel;
+        match calls.filter(|_| refiner.wants_callers) {
+            _ if is_settled => {}
+            Some(calls) => {
+                contexts.extend(calls.iter().rev().map(|call| callers.iter().chain([call]).cloned().collect()))
+            }
+            None => return Ok(false),
+        }
+    }
+    Ok(true)
+}
+
+/// Whether two pointers never overlap within one call of their function.
+pub fn are_apart(
+    oracle: &mut Oracle,
+    code: &Code,
+    a: &Operand,
+    b: &Operand,
+    effort: Effort,
+) -> Result<bool, Exhausted> {
+    under_callers(oracle, code, effort, |refiner| Ok(refiner.contact_of(a, b)?.is_none()))
+}
+
+/// The way by which two pointers of one function could not be told apart, under the last callers that were tried.
+pub fn contact_routes(
+    oracle: &mut Oracle,
+    code: &Code,
+    a: &Operand,
+    b: &Operand,
+    effort: Effort,
+) -> Result<Option<[Route; 2]>, Exhausted> {
+    let mut routes = None;
+    under_callers(oracle, code, effort, |refiner| {
+        let Some((x, y)) = refiner.contact_of(a, b)? else { return Ok(true) };
+        routes = Some([refiner.route(&x, a.extent)?, refiner.route(&y, b.extent)?]);
+        Ok(false)
+    })?;
+    Ok(routes)
+}
+
+/// Whether two pointers at one statement always hold the same address.
+pub fn are_equal(
+    oracle: &mut Oracle,
+    code: &Code,
+    a: &Operand,
+    b: &Operand,
+    effort: Effort,
+) -> Result<bool, Exhausted> {
+    let (&[x], &[y]) = (&a.values[..], &b.values[..]) else { return Ok(false) };
+    under_callers(oracle, code, effort, |refiner| refiner.are_equal(refiner.at(x), refiner.at(y)))
+}
+
+/// Every way in which a pointer may come about, under any caller.
+pub fn routes(oracle: &mut Oracle, code: &Code, operand: &Operand, effort: Effort) -> Result<Vec<Route>, Exhausted> {
+    let mut refiner = Refiner::new(oracle, code, &Vec::new(), effort, FUEL);
+    let (pointer, guard) = (refiner.pointer(operand)?, refiner.shared_guard(&[operand])?);
+    let possible = pointer
+        .origins
+        .iter()
+        .filter(|origin| origin.root.identity().is_some() && guard.and(&origin.guard).is_feasible());
+    possible.map(|origin| refiner.route(origin, operand.extent)).collect()
+}
+
+/// Whether a pointer is certainly not null.
+pub fn is_never_null(oracle: &mut Oracle, code: &Code, operand: &Operand) -> Result<bool, Exhausted> {
+    under_callers(oracle, code, Effort::Full, |refiner| {
+        let is_tested = |&value: &Value| refiner.is_tested(refiner.at(value), operand.at.block);
+        if operand.values.iter().all(is_tested) {
+            return Ok(true);
+        }
+        let (pointer, guard) = (refiner.pointer(operand)?, refiner.shared_guard(&[operand])?);
+        let is_address = |origin: &Origin| origin.is_intact && matches!(origin.root, Root::Static(_) | Root::Local(..));
+        let mut possible = pointer.origins.iter().filter(|origin| guard.and(&origin.guard).is_feasible()).peekable();
+        Ok(possible.peek().is_some() && possible.all(is_address))
+    })
+}

@@ -1,0 +1,89 @@
+//! "Find aliases": a target against every pointer or lvalue in a function, a file or the workspace.
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::messages::{Alias, AliasesAnswer, AliasesParams, QueryError, Scope};
+use super::queries::{Control, at_one_statement};
+use super::snapshot::Snapshot;
+use super::target::Instance;
+use crate::lower::Kind;
+use crate::solve::Verdict;
+use crate::source::Span;
+
+impl Snapshot {
+    pub fn aliases(&self, params: &AliasesParams, control: &Control) -> Result<AliasesAnswer, QueryError> {
+        let target = self.resolve(&params.target, params.kind)?;
+        let items = self.items_in_scope(&target, params.scope);
+        let wanted =
+            |item: &&usize| !control.cancel.is_cancelled() && self.program.items[**item].fragment().function.is_some();
+        let found: Vec<Vec<Instance>> = match &items[..] {
+            [item] => vec![self.written_expressions(*item, params.kind)],
+            _ => items.par_iter().filter(wanted).map(|&item| self.written_expressions(item, params.kind)).collect(),
+        };
+        // A macro's argument, or a header's function, is one piece of text with several instances.
+        let mut by_span: FxHashMap<Span, Vec<Instance>> = FxHashMap::default();
+        for instance in found.into_iter().flatten().filter(|each| target.iter().all(|own| own.span != each.span)) {
+            by_span.entry(instance.span).or_default().push(instance);
+        }
+        let mut candidates: Vec<_> =
+            by_span.into_values().map(|all| (self.location(all[0].origin, all[0].span), all)).collect();
+        // The nearest are compared first, in case the budget runs out.
+        let own = self.expression(&target[0]);
+        let distance =
+            |at: &super::messages::Location| (at.file != own.location.file, at.line.abs_diff(own.location.line));
+        candidates.sort_by(|(a, _), (b, _)| (distance(a), a).cmp(&(distance(b), b)));
+
+        let plan = self.plan(&params.search, control);
+        let (mut aliases, mut complete) = (Vec::new(), !control.cancel.is_cancelled());
+        let live = self.solver_for(&[&target]);
+        let (with_live, rest): (Vec<_>, Vec<_>) =
+            candidates.into_iter().partition(|(_, all)| std::sync::Arc::ptr_eq(self.solver_for(&[&target, all]), live));
+        for candidates in [with_live, rest].into_iter().filter(|candidates| !candidates.is_empty()) {
+            let solver = self.solver_for(&[&target, &candidates[0].1]);
+            let others = candidates.iter().map(|(_, all)| (self.subjects(solver, all), at_one_statement(&target, all)));
+            let verdicts = solver.compare_each(&self.subjects(solver, &target), others, &plan);
+            for ((location, all), found) in candidates.into_iter().zip(verdicts) {
+                complete &= found.complete;
+                if found.verdict != Verdict::NoAlias {
+                    aliases.push(Alias { location, text: all[0].text.clone(), verdict: found.verdict });
+                }
+            }
+        }
+        aliases.sort_by(|a, b| (a.verdict, &a.location).cmp(&(b.verdict, &b.location)));
+        Ok(AliasesAnswer { aliases, complete, assumes: self.assumptions(), target: own })
+    }
+
+    /// Outside a function, the file stands in for it.
+    fn items_in_scope(&self, target: &[Instance], scope: Scope) -> Vec<usize> {
+        let is_function = |item: &usize| self.program.items[*item].fragment().function.is_some();
+        let mut own: Vec<usize> = target.iter().filter_map(|instance| instance.item).filter(is_function).collect();
+        own.dedup();
+        if scope == Scope::Function && !own.is_empty() {
+            return own;
+        }
+        let is_in_scope = |item: &usize| {
+            let origin = self.program.items[*item].origins[0];
+            let (unit, position) = (self.targets.unit(origin), origin.item as usize);
+            if scope == Scope::Workspace {
+                !unit.is_in_system_header(position)
+            } else {
+                unit.span(position).file == target[0].span.file
+            }
+        };
+        (0..self.program.items.len()).filter(is_in_scope).collect()
+    }
+
+    /// The pointers or lvalues of an item that a reader can see: not those inside a macro's definition, nor literals.
+    pub fn written_expressions(&self, item: usize, kind: Kind) -> Vec<Instance> {
+        let origin = self.program.items[item].origins[0];
+        let (map, origins) = (self.program.source_map(origin), self.targets.origins(origin));
+        let tokens = &self.targets.unit(origin).items[origin.item as usize].tokens;
+        let is_written = |token: usize| {
+            origins.get(token).is_some_and(|each| each.written() == each.spelled && !each.is_made)
+                && tokens[token].kind != crate::preprocess::TokenKind::String
+        };
+        let written = map.expressions(kind).into_iter().filter(|expression| is_written(expression.token as usize));
+        written.filter_map(|expression| self.targets.instance(origin, &expression, kind).ok()).collect()
+    }
+}

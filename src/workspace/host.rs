@@ -1,0 +1,237 @@
+//! The one mutable thing: it takes note of changes at once, and turns them into a snapshot when one is asked for.
+
+use std::collections::BTreeSet;
+use std::hash::{Hash, Hasher};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Once};
+
+use parking_lot::Mutex;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::messages::QueryError;
+use super::snapshot::Snapshot;
+use crate::lower::Lowerer;
+use crate::peg::Models;
+use crate::preprocess::{Preprocessor, Unit};
+use crate::source::{Options, Override, Problem, ProblemKind, Project, SettingsError, Sources, UnitSpec, discover};
+use crate::syntax::stack::WORKER_STACK;
+
+pub enum Change {
+    /// An editor's buffer stands for the file.
+    Edited {
+        path: PathBuf,
+        text: Vec<u8>,
+    },
+    /// The disk stands for the file again.
+    Closed(PathBuf),
+    /// A file or folder was written, created, removed or renamed.
+    OnDisk(PathBuf),
+    /// Anything on disk may have changed.
+    Rescan,
+    /// Compile this file too, with borrowed flags, for as long as no unit reads it.
+    Adopted(PathBuf),
+    Overrides(Vec<Override>),
+}
+
+/// Is told how many of how many units are done.
+pub type Progress<'a> = &'a (dyn Fn(usize, usize) + Sync);
+
+pub struct Workspace {
+    root: PathBuf,
+    preprocessor: Preprocessor,
+    lowerer: Lowerer,
+    /// Never held for long, so that an edit need not wait for a load.
+    changes: Mutex<Vec<Change>>,
+    state: Mutex<State>,
+}
+
+struct State {
+    options: Options,
+    project: Arc<Project>,
+    models: Arc<Models>,
+    /// Those of the settings and the models.
+    problems: Vec<Problem>,
+    adopted: BTreeSet<PathBuf>,
+    snapshot: Option<Arc<Snapshot>>,
+    is_stale: bool,
+}
+
+/// A thread with the stack that parsing and queries need.
+pub fn worker_thread(name: &str) -> std::thread::Builder {
+    std::thread::Builder::new().name(name.into()).stack_size(WORKER_STACK)
+}
+
+fn unit_id(spec: &UnitSpec, root: &Path) -> u64 {
+    // Relative, so that a copy of the workspace gives the same answers in the same order.
+    let mut hasher = Xxh3::new();
+    spec.file.strip_prefix(root).unwrap_or(&spec.file).hash(&mut hasher);
+    hasher.finish()
+}
+
+impl Workspace {
+    /// Finds the units and the settings. Nothing is read until the first snapshot.
+    pub fn open(options: Options) -> Result<Workspace, SettingsError> {
+        static POOL: Once = Once::new();
+        POOL.call_once(|| _ = rayon::ThreadPoolBuilder::new().stack_size(WORKER_STACK).build_global());
+        let project = Arc::new(discover(&options)?);
+        let (models, problems) = read_models(&project);
+        let (root, adopted) = (project.root.clone(), BTreeSet::new());
+        let options = Options { root: Some(root.clone()), ..options };
+        let state = State { options, project, models, problems, adopted, snapshot: None, is_stale: true };
+        let preprocessor = Preprocessor::new(Arc::new(Sources::default()));
+        Ok(Workspace {
+            root,
+            preprocessor,
+            lowerer: Lowerer::default(),
+            changes: Mutex::default(),
+            state: Mutex::new(state),
+        })
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    /// Returns at once. Every snapshot that is asked for afterwards reflects the change.
+    pub fn apply(&self, change: Change) {
+        self.changes.lock().push(change);
+    }
+
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.snapshot_with(&|_, _| {})
+    }
+
+    /// Waits for any load in progress.
+    pub fn snapshot_with(&self, progress: Progress) -> Arc<Snapshot> {
+        let mut state = self.state.lock();
+        let changes = std::mem::take(&mut *self.changes.lock());
+        self.absorb(&mut state, changes);
+        match state.snapshot.clone().filter(|_| !state.is_stale) {
+            Some(current) => current,
+            None => {
+                let snapshot = rayon::scope(|_| Arc::new(self.load(&state, progress)));
+                state.is_stale = false;
+                state.snapshot.insert(snapshot).clone()
+            }
+        }
+    }
+
+    /// Runs a query on the current snapshot. If it is about unused code of a header, that is brought in first.
+    pub fn answer<T>(&self, query: impl Fn(&Arc<Snapshot>) -> Result<T, QueryError>) -> Result<T, QueryError> {
+        const MOST_REQUESTS: usize = 8;
+        let mut answer = query(&self.snapshot());
+        for _ in 0..MOST_REQUESTS {
+            let Err(QueryError::NotLowered { unit, name }) = answer else { break };
+            self.lowerer.request(unit, name);
+            self.state.lock().is_stale = true;
+            answer = query(&self.snapshot());
+        }
+        answer
+    }
+
+    fn absorb(&self, state: &mut State, changes: Vec<Change>) {
+        let sources = self.preprocessor.sources();
+        let mut rediscover = false;
+        state.is_stale |= !changes.is_empty();
+        for change in changes {
+            match change {
+                Change::Edited { path, text } => _ = sources.set_overlay(&path, text),
+                Change::Closed(path) => _ = sources.remove_overlay(&path),
+                Change::Adopted(path) => _ = state.adopted.insert(sources.path(sources.id(&path)).to_owned()),
+                Change::Overrides(overrides) => (state.options.overrides, rediscover) = (overrides, true),
+                Change::OnDisk(path) if path.is_file() && !state.shapes_project(&path) => _ = sources.invalidate(&path),
+                Change::OnDisk(_) | Change::Rescan => {
+                    sources.invalidate_all();
+                    rediscover = true;
+                }
+            }
+        }
+        if rediscover {
+            state.rediscover();
+        }
+    }
+
+    fn load(&self, state: &State, progress: Progress) -> Snapshot {
+        let _span = tracing::debug_span!("load").entered();
+        let previous = state.snapshot.as_deref();
+        let known: FxHashMap<u64, &Arc<Unit>> =
+            previous.iter().flat_map(|old| &old.program.units).map(|(id, unit)| (*id, unit)).collect();
+        let (done, total) = (AtomicUsize::new(0), state.project.units.len());
+        let read = |(id, spec): (u64, &UnitSpec)| {
+            let unit = match known.get(&id).filter(|unit| unit.spec() == spec) {
+                Some(&unit) => self.preprocessor.update(unit).map_or_else(|| unit.clone(), Arc::new),
+                None => Arc::new(self.preprocessor.run(spec)),
+            };
+            self.lowerer.prepare(id, &unit);
+            progress((done.fetch_add(1, Relaxed) + 1).min(total), total);
+            (id, unit)
+        };
+        // A file that is compiled in several ways has a unit for each.
+        let mut occurrences: FxHashMap<u64, u64> = FxHashMap::default();
+        let mut identify = |spec: &UnitSpec| {
+            let id = unit_id(spec, &self.root);
+            id.wrapping_add(*occurrences.entry(id).and_modify(|count| *count += 1).or_default())
+        };
+        let specs: Vec<(u64, &UnitSpec)> = state.project.units.iter().map(|spec| (identify(spec), spec)).collect();
+        let mut units: Vec<(u64, Arc<Unit>)> = specs.into_par_iter().with_max_len(1).map(read).collect();
+        for path in &state.adopted {
+            let file = self.preprocessor.sources().id(path);
+            if self.preprocessor.sources().read(file).is_ok() && units.iter().all(|(_, unit)| unit.file(file).is_none())
+            {
+                let spec = state.project.borrow_flags(path);
+                units.push(read((identify(&spec), &spec)));
+            }
+        }
+        tracing::debug!(units = units.len(), "lowered");
+        let program = Arc::new(self.lowerer.update(&units, &|| {}));
+        let sources = self.preprocessor.sources().clone();
+        Snapshot::new(state.project.clone(), sources, program, state.models.clone(), state.problems.clone(), previous)
+    }
+}
+
+impl State {
+    /// Whether a file that exists may change which units there are, or how they are analysed.
+    fn shapes_project(&self, path: &Path) -> bool {
+        let is_source = path.extension().is_some_and(|extension| extension == "c" || extension == "h");
+        let is_known = || self.snapshot.as_ref().is_some_and(|snapshot| snapshot.source(path).is_some());
+        Project::is_configuration(path)
+            || self.project.settings.models.files.iter().any(|file| file == path)
+            || is_source && !is_known()
+    }
+
+    /// Bad settings leave the last good ones in force.
+    fn rediscover(&mut self) {
+        match discover(&self.options) {
+            Ok(project) => {
+                let (models, problems) = read_models(&project);
+                self.models = if models.has_same_sources(&self.models) { self.models.clone() } else { models };
+                (self.project, self.problems) = (Arc::new(project), problems);
+            }
+            Err(error) => self.problems = vec![Problem::new(ProblemKind::BadSettings, error.to_string())],
+        }
+    }
+}
+
+fn read_models(project: &Project) -> (Arc<Models>, Vec<Problem>) {
+    let is_kernel = project.units.iter().any(|unit| unit.flags.macros.contains("#define __KERNEL__ "));
+    let mut models = Models::built_in(is_kernel);
+    let mut problems = Vec::new();
+    for path in &project.settings.models.files {
+        let text = if path.is_file() {
+            std::fs::read_to_string(path).map_err(|error| error.to_string())
+        } else {
+            Err("no such file".into())
+        };
+        if let Err(why) = text.and_then(|text| models.add_file(text.trim_start_matches('\u{feff}'))) {
+            problems.push(Problem::new(
+                ProblemKind::BadSettings,
+                format!("cannot use the models in `{}`: {why}", path.display()),
+            ));
+        }
+    }
+    project.settings.models.allocators.iter().for_each(|name| models.add_allocator(name));
+    (Arc::new(models), problems)
+}

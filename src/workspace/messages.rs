@@ -1,0 +1,252 @@
+//! Queries and answers in source terms. Their JSON form is the one that `docs/rpc.md` documents.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::snapshot::Work;
+use crate::lower::Kind;
+use crate::solve::{Engine, Tuning, Verdict};
+use crate::source::{Budget, Name};
+
+/// An expression at a place: by its column, or as text.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Target {
+    /// Absolute, or relative to the root.
+    pub file: PathBuf,
+    pub line: u32,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub column: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expr: Option<String>,
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}:{}", self.file.display(), self.line)?;
+        self.column.map_or(Ok(()), |column| write!(out, ":{column}"))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum QueryError {
+    /// It says why the target names nothing, and what is near.
+    #[error("{0}")]
+    BadTarget(String),
+    /// `Workspace::answer` deals with this one.
+    #[error("`{name}` is not used by the program")]
+    NotLowered { unit: u64, name: Name },
+}
+
+/// The parameters that every query takes.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Search {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub budget: Option<Budget>,
+    pub engine: Engine,
+    /// The answer must depend only on the program and the budget, not on what is cached or ready.
+    pub repeatable: bool,
+    pub tuning: Tuning,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AliasParams {
+    pub a: Target,
+    pub b: Target,
+    #[serde(default)]
+    pub kind: Kind,
+    #[serde(flatten)]
+    pub search: Search,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PointsToParams {
+    pub target: Target,
+    /// List at most this many objects.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub limit: Option<usize>,
+    #[serde(flatten)]
+    pub search: Search,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Scope {
+    #[default]
+    Function,
+    File,
+    Workspace,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AliasesParams {
+    pub target: Target,
+    #[serde(default)]
+    pub kind: Kind,
+    #[serde(default)]
+    pub scope: Scope,
+    #[serde(flatten)]
+    pub search: Search,
+}
+
+/// A range of source. Lines and byte columns count from 1, and the end is exclusive.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Location {
+    /// Relative to the root, or absolute if it lies outside.
+    pub file: String,
+    pub line: u32,
+    pub column: u32,
+    pub end_line: u32,
+    pub end_column: u32,
+}
+
+/// What a target was found to name.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Expression {
+    /// Empty, at the start of its line, for one that was given as text.
+    #[serde(flatten)]
+    pub location: Location,
+    pub text: String,
+    #[serde(rename = "type")]
+    pub type_name: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct AliasAnswer {
+    pub verdict: Verdict,
+    pub complete: bool,
+    pub steps: u64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assumes: Vec<String>,
+    pub a: Expression,
+    pub b: Expression,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ObjectClass {
+    Local,
+    Global,
+    Heap,
+    Function,
+    Literal,
+    Library,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Object {
+    pub name: String,
+    pub kind: ObjectClass,
+    /// Null for memory of the library, which has no place in the source.
+    pub file: Option<String>,
+    pub line: Option<u32>,
+    pub column: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PointsToAnswer {
+    pub objects: Vec<Object>,
+    /// How many more there are, beyond the `limit`.
+    pub omitted: usize,
+    pub unknown: bool,
+    pub may_be_null: bool,
+    pub complete: bool,
+    pub steps: u64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assumes: Vec<String>,
+    pub target: Expression,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Alias {
+    #[serde(flatten)]
+    pub location: Location,
+    pub text: String,
+    pub verdict: Verdict,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct AliasesAnswer {
+    /// Must before may, then in source order. The target itself is not among them.
+    pub aliases: Vec<Alias>,
+    pub complete: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assumes: Vec<String>,
+    pub target: Expression,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Side {
+    /// The object that both reach.
+    Both,
+    A,
+    B,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PathStep {
+    #[serde(flatten)]
+    pub location: Location,
+    /// The line, without its indentation.
+    pub text: String,
+    pub side: Side,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Cause {
+    Proved,
+    /// Both reach one object by the steps of the path.
+    Chain,
+    UnseenCode,
+    Budget,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Explanation {
+    #[serde(flatten)]
+    pub answer: AliasAnswer,
+    /// The object, then the way from it to `a`, then the way from it to `b`.
+    pub path: Vec<PathStep>,
+    pub cause: Cause,
+    /// One sentence.
+    pub reason: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub help: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub object: Option<Object>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct ProblemReport {
+    pub file: Option<String>,
+    pub line: Option<u32>,
+    pub column: Option<u32>,
+    pub kind: String,
+    pub message: String,
+    pub help: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Status {
+    pub root: String,
+    pub database: Option<String>,
+    pub units: usize,
+    pub functions: usize,
+    pub opaque_functions: usize,
+    /// Those with a statement that did not parse, and stands for an unknown effect.
+    pub partial_functions: usize,
+    pub nodes: usize,
+    pub edges: usize,
+    /// Live functions with neither a definition nor a model.
+    pub unseen_functions: Vec<String>,
+    pub cached_facts: usize,
+    pub work: Work,
+    pub problems: Vec<ProblemReport>,
+}

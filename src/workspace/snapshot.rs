@@ -1,0 +1,236 @@
+//! The workspace at one instant: its text, its lowered program and its graphs.
+//!
+//! There are two graphs. The *live* one has the code that can run. A query about anything else uses one with
+//! *everything*, in which unseen callers call it. So code that never runs blurs no answer about code that does.
+
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use dashmap::DashMap;
+use parking_lot::Mutex;
+use rayon::prelude::*;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::messages::{Location, QueryError, Target};
+use super::target::{Instance, Locator, TargetError, Targets};
+use crate::lower::fragment::Op;
+use crate::lower::{Kind, Origin, Program};
+use crate::peg::{Body, Graph, Linkage, Models, Part, SymbolId};
+use crate::solve::{Solver, Subject};
+use crate::source::{Problem, Project, SourceFile, Sources};
+
+/// Turns the key of a function into that of its static locals.
+const STATICS: u64 = 0x9e37_79b9_7f4a_7c15;
+
+pub struct Snapshot {
+    pub project: Arc<Project>,
+    pub program: Arc<Program>,
+    pub targets: Targets,
+    pub work: Work,
+    pub(super) sources: Arc<Sources>,
+    /// Those of the project and its settings.
+    pub(super) problems: Vec<Problem>,
+    linkage: Linkage,
+    bodies: Arc<[Arc<Body>]>,
+    /// By key: the body, and the index of its item in the program.
+    by_key: FxHashMap<u64, (Arc<Body>, usize)>,
+    live: Arc<Solver>,
+    everything: OnceLock<Arc<Solver>>,
+    /// The last graph with everything, to link the next from.
+    earlier_everything: Mutex<Option<Arc<Solver>>>,
+    /// By the key of a body and a token.
+    pub(super) locations: DashMap<(u64, u32), Location, FxBuildHasher>,
+}
+
+/// What it took to make a snapshot from the one before.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Work {
+    pub units: usize,
+    pub expanded: usize,
+    pub lowered: usize,
+    pub linked: usize,
+}
+
+fn link(bodies: &Arc<[Arc<Body>]>, linkage: &Linkage, previous: Option<&Arc<Solver>>) -> (Arc<Solver>, usize) {
+    let _span = tracing::debug_span!("link").entered();
+    let (graph, changes) = Graph::link(bodies.clone(), linkage, previous.map(|solver| &*solver.graph));
+    let solver = match previous {
+        Some(previous) if changes.is_empty() && previous.graph.has_same_bodies(&graph) => previous.clone(),
+        _ => Arc::new(Solver::new(graph, previous.map(|solver| (&**solver, &changes)))),
+    };
+    (solver, changes.rebuilt_items)
+}
+
+impl Snapshot {
+    pub(super) fn new(
+        project: Arc<Project>,
+        sources: Arc<Sources>,
+        program: Arc<Program>,
+        models: Arc<Models>,
+        mut problems: Vec<Problem>,
+        previous: Option<&Snapshot>,
+    ) -> Snapshot {
+        let is_new = |(_, unit): &&(u64, Arc<_>)| {
+            previous.is_none_or(|old| old.program.units.iter().all(|(_, old)| !Arc::ptr_eq(old, unit)))
+        };
+        let expanded = program.units.iter().filter(is_new).map(|(_, unit)| unit.expanded_items).sum();
+        problems.extend(project.problems.iter().cloned());
+        let hides_code = problems.iter().any(Problem::hides_code)
+            || program.units.par_iter().any(|(_, unit)| unit.problems().iter().any(Problem::hides_code));
+        let linkage = Linkage { analysis: project.settings.analysis, models, hides_code, everything: false };
+        let previous = previous.filter(|old| {
+            old.linkage.analysis == linkage.analysis && Arc::ptr_eq(&old.linkage.models, &linkage.models)
+        });
+
+        let fragments = program.items.par_iter().with_min_len(1024).enumerate().flat_map_iter(|(index, item)| {
+            let statics = item.fragment().statics.as_ref().map(|statics| (item.key ^ STATICS, statics));
+            std::iter::once((item.key, item.fragment()))
+                .chain(statics)
+                .map(move |(key, fragment)| (key, fragment, index))
+        });
+        let bodies: Vec<(Arc<Body>, usize)> = fragments
+            .map(|(key, fragment, index)| {
+                let old = previous
+                    .and_then(|old| old.by_key.get(&key))
+                    .filter(|(old, _)| Arc::ptr_eq(&old.fragment, fragment));
+                (
+                    old.map_or_else(
+                        || Arc::new(Body::new(key, fragment.clone(), linkage.analysis.flow)),
+                        |(old, _)| old.clone(),
+                    ),
+                    index,
+                )
+            })
+            .collect();
+        let by_key = bodies.iter().map(|entry| (entry.0.key, entry.clone())).collect();
+        let bodies = bodies.into_iter().map(|(body, _)| body).collect();
+        let (live, linked) = link(&bodies, &linkage, previous.map(|old| &old.live));
+        let earlier =
+            previous.and_then(|old| old.everything.get().cloned().or_else(|| old.earlier_everything.lock().clone()));
+        Snapshot {
+            work: Work { units: program.work.units, expanded, lowered: program.work.items, linked },
+            targets: Targets::new(program.clone()),
+            project,
+            program,
+            sources,
+            problems,
+            linkage,
+            bodies,
+            by_key,
+            live,
+            everything: OnceLock::new(),
+            earlier_everything: Mutex::new(earlier),
+            locations: DashMap::default(),
+        }
+    }
+
+    /// Starts the exhaustive solver in the background. It stops when the graph is dropped.
+    pub fn warm_up(&self) {
+        self.live.warm_up();
+    }
+
+    pub fn live(&self) -> &Arc<Solver> {
+        &self.live
+    }
+
+    pub fn everything(&self) -> &Arc<Solver> {
+        self.everything.get_or_init(|| {
+            let earlier = self.earlier_everything.lock().take();
+            link(
+                &self.bodies,
+                &Linkage { everything: true, ..self.linkage.clone() },
+                earlier.as_ref().or(Some(&self.live)),
+            )
+            .0
+        })
+    }
+
+    /// The body of an item of the program.
+    pub fn body(&self, item: usize) -> &Arc<Body> {
+        &self.by_key[&self.program.items[item].key].0
+    }
+
+    /// The index in the program of the item that a body came from.
+    pub fn item_of(&self, body: &Body) -> Option<usize> {
+        self.by_key.get(&body.key).map(|(_, item)| *item)
+    }
+
+    pub fn origin_of(&self, body: &Body) -> Option<Origin> {
+        self.item_of(body).map(|item| self.program.items[item].origins[0])
+    }
+
+    /// The version of a file that this snapshot was made from. The path is absolute or relative to the root.
+    pub fn source(&self, path: &Path) -> Option<&Arc<SourceFile>> {
+        let file = self.sources.id(&self.project.root.join(path));
+        self.program.units.iter().find_map(|(_, unit)| unit.file(file))
+    }
+
+    /// Every instance of a target; never none.
+    pub fn resolve(&self, target: &Target, kind: Kind) -> Result<Vec<Instance>, QueryError> {
+        let refuse = |why: &str| QueryError::BadTarget(format!("{target}: {why}"));
+        let locator = match (target.column, &target.expr) {
+            (Some(column), None) => Locator::Column(column),
+            (None, Some(text)) => Locator::Expr(text),
+            _ => return Err(refuse("a target needs either a `column` or an `expr`")),
+        };
+        let path = self.project.root.join(&target.file);
+        let Some(source) = self.source(&path) else {
+            let why = if path.exists() {
+                "no unit of the workspace compiles or includes the file"
+            } else {
+                "there is no such file"
+            };
+            return Err(refuse(&format!("{why}{}", self.similar_file(&path))));
+        };
+        self.targets.resolve(source.id, target.line, locator, kind).map_err(|error| match error {
+            TargetError::NamesNothing(why) => refuse(&why),
+            TargetError::NotLowered { unit, name } => QueryError::NotLowered { unit, name },
+        })
+    }
+
+    fn similar_file(&self, path: &Path) -> String {
+        let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let distances =
+            self.project.units.iter().map(|unit| (strsim::levenshtein(&name(&unit.file), &name(path)), &unit.file));
+        let nearest = distances.min().filter(|(distance, _)| *distance <= 2);
+        nearest.map_or_else(String::new, |(_, file)| format!("; did you mean `{}`?", self.display_path(file)))
+    }
+
+    /// Relative to the root where that is possible.
+    pub fn display_path(&self, path: &Path) -> String {
+        path.strip_prefix(&self.project.root).unwrap_or(path).to_string_lossy().into_owned()
+    }
+
+    /// The graph in which all these targets can be asked about.
+    pub fn solver_for(&self, targets: &[&[Instance]]) -> &Arc<Solver> {
+        let is_live = |instances: &&[Instance]| instances.iter().any(|instance| self.is_live(instance));
+        if targets.iter().all(is_live) { &self.live } else { self.everything() }
+    }
+
+    fn is_live(&self, instance: &Instance) -> bool {
+        let (graph, probe) = (&self.live.graph, &instance.probe);
+        // An expression given as text may read a variable that no live code does, and whose initialiser is left out.
+        let is_left_out = |symbol| {
+            let mut initialisers = graph
+                .symbols
+                .definitions(symbol)
+                .filter(|body| body.function().is_none() && !body.fragment.insts.is_empty());
+            initialisers.any(|body| graph.part_of(body).is_none())
+        };
+        let reads = probe.insts.iter().any(|inst| matches!(inst.op, Op::Load { .. }));
+        instance.item.is_none_or(|item| graph.part_of(self.body(item)).is_some())
+            && !(reads && probe.globals.iter().any(|global| is_left_out(SymbolId::of(global.symbol))))
+    }
+
+    /// The instances that a solver's graph has.
+    pub fn subjects(&self, solver: &Solver, instances: &[Instance]) -> Vec<Subject> {
+        let subject = |instance: &Instance| {
+            let part = match instance.item {
+                Some(item) => solver.graph.part_of(self.body(item))?.clone(),
+                None => Arc::new(Part::detached(Body::new(0, instance.fragment.clone(), false))),
+            };
+            Some(Subject { part, probe: instance.probe.clone() })
+        };
+        instances.iter().filter_map(subject).collect()
+    }
+}
