@@ -1,0 +1,86 @@
+//! The unsaved text of files. A buffer belongs to the client that last changed it, and goes when that client does.
+
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+use serde::Deserialize;
+
+use super::Error;
+use crate::source::{limits, paths};
+use crate::workspace::{Change, Workspace};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Client(u64);
+
+impl Client {
+    pub fn unique() -> Client {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Client(NEXT.fetch_add(1, Relaxed))
+    }
+}
+
+/// Replaces the bytes from `start` up to `end`, which count from 0.
+#[derive(Deserialize)]
+pub struct Edit {
+    start: usize,
+    end: usize,
+    text: String,
+}
+
+#[derive(Default)]
+pub struct Buffers(Mutex<FxHashMap<PathBuf, (Client, Vec<u8>)>>);
+
+impl Buffers {
+    /// Applies all the edits or none: to `text` if there is one, else to the buffer, else to the file on disk.
+    pub fn change(
+        &self,
+        workspace: &Workspace,
+        client: Client,
+        file: &Path,
+        text: Option<String>,
+        edits: &[Edit],
+    ) -> Result<(), Error> {
+        let path = paths::canonical(&workspace.root().join(file));
+        let refuse = |why: String| Error::invalid_params(format!("{}: {why}", file.display()));
+        let mut buffers = self.0.lock();
+        let mut text = match (text, buffers.get(&path)) {
+            (Some(text), _) => text.into_bytes(),
+            (None, Some((_, text))) => text.clone(),
+            (None, None) => {
+                paths::read_regular(&path, limits::FILE_BYTES).map_err(|error| refuse(error.to_string()))?
+            }
+        };
+        for Edit { start, end, text: new } in edits {
+            if start > end || *end > text.len() {
+                return Err(refuse(format!("{start}..{end} is not a range of its {} bytes", text.len())));
+            }
+            text.splice(*start..*end, new.bytes());
+        }
+        workspace.apply(Change::Edited { path: path.clone(), text: text.clone() });
+        if path.extension().is_some_and(|extension| extension == "c") && !path.exists() {
+            workspace.apply(Change::Adopted(path.clone()));
+        }
+        buffers.insert(path, (client, text));
+        Ok(())
+    }
+
+    pub fn close(&self, workspace: &Workspace, file: &Path) {
+        let path = paths::canonical(&workspace.root().join(file));
+        let mut buffers = self.0.lock();
+        if buffers.remove(&path).is_some() {
+            workspace.apply(Change::Closed(path));
+        }
+    }
+
+    pub fn close_all_of(&self, workspace: &Workspace, client: Client) {
+        for (path, _) in self.0.lock().extract_if(|_, (owner, _)| *owner == client) {
+            workspace.apply(Change::Closed(path));
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.lock().is_empty()
+    }
+}
