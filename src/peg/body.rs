@@ -22,7 +22,7 @@ pub struct Body {
     pub fragment: Arc<Fragment>,
     /// By `GlobalId`.
     pub symbols: Vec<SymbolId>,
-    /// The functions whose address it takes.
+    /// The symbols whose address it takes. Code that did not parse cannot tell functions from variables.
     pub addressed: Vec<SymbolId>,
     pub calls_indirectly: bool,
     ordered: bool,
@@ -70,7 +70,7 @@ impl Body {
                 Op::Address(Place { base: Base::Global(global), .. }) => Some(global.index()),
                 _ => None,
             })
-            .filter(|&global| matches!(fragment.globals[global].kind, GlobalKind::Function { .. }))
+            .filter(|&global| fragment.globals[global].kind != GlobalKind::Literal)
             .map(|global| symbols[global])
             .collect();
         addressed.dedup();

@@ -23,6 +23,7 @@ pub struct Entity {
     pub definitions: SmallVec<[u32; 1]>,
     /// A body that declares it, preferring one that defines it.
     pub declaration: Option<(u32, GlobalId)>,
+    is_function: bool,
     same_as: Option<SymbolId>,
     pub live: bool,
     /// Live code takes the function's address.
@@ -185,7 +186,11 @@ impl Symbols {
             for (index, (global, symbol)) in body.fragment.globals.iter().zip(&body.symbols).enumerate() {
                 let entity = &mut self.entities[symbol.index()];
                 let defines = global.defined && global.same_as.is_none() && global.kind != GlobalKind::Literal;
-                if entity.declaration.is_none() || (defines && entity.definitions.is_empty()) {
+                let is_function = matches!(global.kind, GlobalKind::Function { .. });
+                if entity.declaration.is_none()
+                    || (defines || is_function && !entity.is_function) && entity.definitions.is_empty()
+                {
+                    entity.is_function = is_function;
                     entity.declaration = Some((number as u32, GlobalId(index as u32)));
                 }
                 entity.definitions.extend(defines.then_some(number as u32));
@@ -301,7 +306,7 @@ impl Symbols {
             stack.extend(body.symbols.iter().filter(|symbol| !self.entities[symbol.index()].live));
             for &function in &body.addressed {
                 let function = self.canonical(function);
-                self.entities[function.index()].addressed = true;
+                self.entities[function.index()].addressed = self.entities[function.index()].is_function;
             }
         }
     }
