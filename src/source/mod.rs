@@ -19,6 +19,6 @@ pub mod testing;
 pub use file::{FileId, LineColumn, SourceFile, Span};
 pub use name::Name;
 pub use problem::{Place, Problem, ProblemKind};
-pub use project::{Options, Project, UnitSpec, discover, find_root};
+pub use project::{Options, Project, UnitSpec, discover, find_root, is_root};
 pub use settings::{Budget, Override, Settings, SettingsError};
 pub use store::{Found, Sources};

@@ -52,24 +52,28 @@ pub struct Project {
 pub fn find_root(target: &Path) -> PathBuf {
     let target = paths::canonical(target);
     let start = if target.is_dir() { &target } else { target.parent().unwrap_or(&target) };
-    let is_root = |folder: &&Path| {
-        folder.join(settings::FILE_NAME).is_file()
-            || database::in_folder(folder).is_some()
-            || folder.join(".git").exists()
-    };
-    start.ancestors().find(is_root).unwrap_or(start).to_owned()
+    start.ancestors().find(|folder| is_root(folder)).unwrap_or(start).to_owned()
+}
+
+pub fn is_root(folder: &Path) -> bool {
+    folder.join(settings::FILE_NAME).is_file() || database::in_folder(folder).is_some() || folder.join(".git").exists()
+}
+
+impl Options {
+    /// The root that was named or else found, canonical.
+    pub fn root(&self) -> Result<PathBuf, SettingsError> {
+        match &self.root {
+            Some(root) if root.is_dir() => Ok(paths::canonical(root)),
+            Some(root) => Err(SettingsError(format!("the root `{}` is not a folder", root.display()))),
+            None => Ok(find_root(self.target.as_ref().or(self.files.first()).map_or(Path::new("."), PathBuf::as_path))),
+        }
+    }
 }
 
 /// Only a bad root or bad settings fail. Everything else becomes a problem of the project.
 pub fn discover(options: &Options) -> Result<Project, SettingsError> {
     let here = paths::canonical(Path::new("."));
-    let root = match &options.root {
-        Some(root) if !root.is_dir() => {
-            return Err(SettingsError(format!("the root `{}` is not a folder", root.display())));
-        }
-        Some(root) => paths::canonical(root),
-        None => find_root(options.target.as_ref().or(options.files.first()).unwrap_or(&here)),
-    };
+    let root = options.root()?;
     let settings = Settings::load(&root, &options.overrides)?;
     let excluded = exclusions(&root, &settings)?;
     let mut project = Project { root: root.clone(), settings, database: None, units: Vec::new(), problems: Vec::new() };

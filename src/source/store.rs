@@ -67,6 +67,15 @@ impl Sources {
         &self.entry(file).path
     }
 
+    /// Whether a canonical path has ever been asked for.
+    pub fn knows(&self, path: &Path) -> bool {
+        self.ids.contains_key(path)
+    }
+
+    pub fn known_paths(&self) -> Vec<PathBuf> {
+        self.ids.iter().map(|entry| entry.key().clone()).collect()
+    }
+
     /// The same `Arc` comes back until the text changes.
     pub fn read(&self, file: FileId) -> std::io::Result<Arc<SourceFile>> {
         let mut content = self.entry(file).content.lock();

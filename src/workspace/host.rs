@@ -97,7 +97,21 @@ impl Workspace {
 
     /// Returns at once. Every snapshot that is asked for afterwards reflects the change.
     pub fn apply(&self, change: Change) {
-        self.changes.lock().push(change);
+        let mut changes = self.changes.lock();
+        // Fast typing in a huge file must not pile up copies of it.
+        if let Change::Edited { path, .. } = &change {
+            changes.pop_if(|last| matches!(last, Change::Edited { path: earlier, .. } if earlier == path));
+        }
+        changes.push(change);
+    }
+
+    /// As of the last snapshot. Waits for any load in progress.
+    pub fn project(&self) -> Arc<Project> {
+        self.state.lock().project.clone()
+    }
+
+    pub fn sources(&self) -> &Sources {
+        self.preprocessor.sources()
     }
 
     pub fn snapshot(&self) -> Arc<Snapshot> {
