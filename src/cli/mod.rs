@@ -1,54 +1,103 @@
-//! The command line.
+//! The command line. A command is a file with its `Args` and a `run`; a query asks its method through a `Backend`
+//! and words the answer with a `Report`.
 
+mod alias;
+mod aliases;
+mod backend;
 mod options;
+mod output;
+mod points_to;
+mod progress;
+mod report;
+mod servers;
+mod status;
+mod target;
 
-use std::io::IsTerminal;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{ArgAction, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::fmt::format::FmtSpan;
 
-use crate::rpc::{Service, session};
-use crate::workspace::Workspace;
+use crate::workspace::worker_thread;
+
+const ERROR: u8 = 2;
+
+const EXAMPLES: &str = "\
+Examples:
+  aliasd points-to list.c:40:12           What the expression at line 40, column 12 points to
+  aliasd alias a.c:9:p 'a.c:9:n->next'    Whether two pointers may alias just before line 9
+  aliasd alias a.c:9:p b.c:7:q --explain  By which steps they reach one object
+  aliasd status                           What was loaded, and what could not be
+
+The exit status is 0 for an answer and 2 for an error.";
+
+/// The exit status, or the message of an error.
+type Outcome<T = ExitCode> = Result<T, Box<dyn std::error::Error>>;
 
 #[derive(Parser)]
-#[command(version, about)]
+#[command(version, about, after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Log to stderr; twice for timings. ALIASD_LOG takes a filter instead
+    #[arg(short, long, global = true, action = ArgAction::Count, display_order = 100)]
+    verbose: u8,
     #[command(flatten)]
     workspace: options::WorkspaceArgs,
 }
 
 #[derive(Subcommand)]
 enum Command {
+    /// Say whether two pointers may alias
+    Alias(alias::Args),
+    /// List the objects that a pointer may point to
+    PointsTo(points_to::Args),
+    /// List the expressions that may alias a pointer
+    Aliases(aliases::Args),
+    /// Show what was loaded, and what could not be
+    Status(status::Args),
     /// Answer JSON-RPC requests on stdin, one to a line
     Rpc,
+    /// Keep the workspace loaded, and answer JSON-RPC requests and query commands on a Unix socket
+    Serve,
 }
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
-    tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::try_from_env("ALIASD_LOG").unwrap_or_else(|_| EnvFilter::new("aliasd=warn")))
-        .with_span_events(FmtSpan::CLOSE)
-        .with_ansi(std::io::stderr().is_terminal())
-        .with_writer(std::io::stderr)
-        .init();
-    match rpc(&cli) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error}");
-            ExitCode::from(2)
+    start_logging(cli.verbose);
+    // The main thread's stack is too small to parse on. A panic has printed its own message.
+    let command = worker_thread("command").spawn(move || cli.run().unwrap_or_else(|error| fail(&*error)));
+    command.map_or_else(|error| fail(&error), |thread| thread.join().unwrap_or(ERROR.into()))
+}
+
+impl Cli {
+    fn run(&self) -> Outcome {
+        match &self.command {
+            Command::Alias(args) => alias::run(args, &self.workspace),
+            Command::PointsTo(args) => points_to::run(args, &self.workspace),
+            Command::Aliases(args) => aliases::run(args, &self.workspace),
+            Command::Status(args) => status::run(args, &self.workspace),
+            Command::Rpc => servers::rpc(&self.workspace),
+            Command::Serve => servers::serve(&self.workspace),
         }
     }
 }
 
-fn rpc(cli: &Cli) -> Result<(), Box<dyn std::error::Error>> {
-    let service = Service::start(Workspace::open(cli.workspace.options(None))?)?;
-    session::serve(service.clone(), std::io::stdin().lock(), std::io::stdout(), || false);
-    // The process is about to end, which frees the graph faster than dropping it.
-    std::mem::forget(service);
-    Ok(())
+fn fail(error: &dyn std::error::Error) -> ExitCode {
+    output::remark("error", &error.to_string());
+    ERROR.into()
+}
+
+fn start_logging(verbosity: u8) {
+    let level = ["warn", "info", "debug", "trace"][usize::from(verbosity).min(3)];
+    let filter = EnvFilter::try_from_env("ALIASD_LOG").unwrap_or_else(|_| EnvFilter::new(format!("aliasd={level}")));
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_span_events(FmtSpan::CLOSE)
+        .with_ansi(output::wants_colour(&std::io::stderr()))
+        .with_writer(std::io::stderr)
+        .log_internal_errors(false)
+        .init();
 }

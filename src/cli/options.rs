@@ -2,9 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 
-use crate::source::{Options, Override};
+use crate::lower::Kind;
+use crate::solve::Engine;
+use crate::source::{Budget, Options, Override};
+use crate::workspace::messages::Search;
 
 #[derive(Args)]
 #[command(next_help_heading = "Workspace")]
@@ -27,6 +30,12 @@ pub struct WorkspaceArgs {
     /// Override a setting of aliasd.toml, as in analysis.types=true
     #[arg(long = "set", global = true, value_name = "KEY=VALUE")]
     overrides: Vec<Override>,
+    /// The socket of `aliasd serve` [default: derived from the root]
+    #[arg(long, global = true, value_name = "PATH")]
+    pub socket: Option<PathBuf>,
+    /// Load the workspace even if a daemon has it loaded
+    #[arg(long, global = true, conflicts_with = "socket")]
+    pub no_daemon: bool,
 }
 
 impl WorkspaceArgs {
@@ -42,4 +51,59 @@ impl WorkspaceArgs {
             overrides: self.overrides.clone(),
         }
     }
+}
+
+#[derive(Args)]
+pub struct SearchArgs {
+    /// Steps that the search may take, or "unlimited" [default: query.budget of aliasd.toml]
+    #[arg(long, value_name = "N")]
+    budget: Option<Budget>,
+    /// The analysis that answers
+    #[arg(long, value_enum, default_value_t)]
+    engine: EngineName,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum EngineName {
+    /// Searches from the targets, within the budget
+    #[default]
+    Demand,
+    /// Solves the whole program by inclusion
+    Andersen,
+    /// Solves the whole program by unification: fast and coarse
+    Steensgaard,
+}
+
+impl SearchArgs {
+    pub fn search(&self) -> Search {
+        let engine = match self.engine {
+            EngineName::Demand => Engine::Demand,
+            EngineName::Andersen => Engine::Andersen,
+            EngineName::Steensgaard => Engine::Steensgaard,
+        };
+        // Repeatable, so that a daemon's warm cache changes nothing.
+        Search { budget: self.budget, engine, repeatable: true, ..Search::default() }
+    }
+}
+
+#[derive(Args)]
+pub struct KindArgs {
+    /// Compare the targets' own storage, not what they point to
+    #[arg(long)]
+    memory: bool,
+}
+
+impl KindArgs {
+    pub fn kind(&self) -> Kind {
+        if self.memory { Kind::Memory } else { Kind::Value }
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    /// For people
+    #[default]
+    Text,
+    /// The result of the JSON-RPC method
+    Json,
 }

@@ -7,9 +7,9 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 
-use super::Error;
+use super::{Error, Service};
 use crate::source::{limits, paths};
-use crate::workspace::{Change, Workspace};
+use crate::workspace::Change;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Client(u64);
@@ -36,13 +36,13 @@ impl Buffers {
     /// Applies all the edits or none: to `text` if there is one, else to the buffer, else to the file on disk.
     pub fn change(
         &self,
-        workspace: &Workspace,
+        service: &Service,
         client: Client,
         file: &Path,
         text: Option<String>,
         edits: &[Edit],
     ) -> Result<(), Error> {
-        let path = paths::canonical(&workspace.root().join(file));
+        let path = paths::canonical(&service.workspace.root().join(file));
         let refuse = |why: String| Error::invalid_params(format!("{}: {why}", file.display()));
         let mut buffers = self.0.lock();
         let mut text = match (text, buffers.get(&path)) {
@@ -58,25 +58,25 @@ impl Buffers {
             }
             text.splice(*start..*end, new.bytes());
         }
-        workspace.apply(Change::Edited { path: path.clone(), text: text.clone() });
+        service.apply(Change::Edited { path: path.clone(), text: text.clone() });
         if path.extension().is_some_and(|extension| extension == "c") && !path.exists() {
-            workspace.apply(Change::Adopted(path.clone()));
+            service.apply(Change::Adopted(path.clone()));
         }
         buffers.insert(path, (client, text));
         Ok(())
     }
 
-    pub fn close(&self, workspace: &Workspace, file: &Path) {
-        let path = paths::canonical(&workspace.root().join(file));
+    pub fn close(&self, service: &Service, file: &Path) {
+        let path = paths::canonical(&service.workspace.root().join(file));
         let mut buffers = self.0.lock();
         if buffers.remove(&path).is_some() {
-            workspace.apply(Change::Closed(path));
+            service.apply(Change::Closed(path));
         }
     }
 
-    pub fn close_all_of(&self, workspace: &Workspace, client: Client) {
+    pub fn close_all_of(&self, service: &Service, client: Client) {
         for (path, _) in self.0.lock().extract_if(|_, (owner, _)| *owner == client) {
-            workspace.apply(Change::Closed(path));
+            service.apply(Change::Closed(path));
         }
     }
 

@@ -22,6 +22,7 @@ pub const METHODS: &[Method] = &[
     Method::change("aliasd/didChange", did_change),
     Method::change("aliasd/didClose", did_close),
     Method::change("aliasd/didChangeFiles", did_change_files),
+    Method::change("aliasd/attach", attach),
 ];
 
 /// The result as JSON text.
@@ -106,7 +107,7 @@ fn did_change(call: &Call, params: Value) -> Outcome {
     if text.is_none() && edits.is_none() {
         return Err(Error::invalid_params("a change needs `text` or `edits`"));
     }
-    call.service.buffers.change(&call.service.workspace, call.client, &file, text, &edits.unwrap_or_default())?;
+    call.service.buffers.change(call.service, call.client, &file, text, &edits.unwrap_or_default())?;
     encode(&())
 }
 
@@ -115,7 +116,7 @@ fn did_close(call: &Call, params: Value) -> Outcome {
     struct Params {
         file: PathBuf,
     }
-    call.service.buffers.close(&call.service.workspace, &decode::<Params>(params)?.file);
+    call.service.buffers.close(call.service, &decode::<Params>(params)?.file);
     encode(&())
 }
 
@@ -124,13 +125,27 @@ fn did_change_files(call: &Call, params: Value) -> Outcome {
     struct Params {
         files: Option<Vec<PathBuf>>,
     }
-    let workspace = &call.service.workspace;
+    let service = call.service;
     match decode::<Params>(params)?.files {
         Some(files) => {
-            let paths = files.iter().map(|file| paths::canonical(&workspace.root().join(file)));
-            paths.for_each(|path| workspace.apply(Change::OnDisk(path)));
+            let paths = files.iter().map(|file| paths::canonical(&service.workspace.root().join(file)));
+            paths.for_each(|path| service.apply(Change::OnDisk(path)));
         }
-        None => workspace.apply(Change::Rescan),
+        None => service.apply(Change::Rescan),
     }
     encode(&())
+}
+
+/// Whether this server answers as a fresh process with the caller's options would. If so, it rereads the disk, since
+/// the news of a file that was just saved may still be on its way.
+fn attach(call: &Call, params: Value) -> Outcome {
+    #[derive(Deserialize)]
+    struct Params {
+        options: String,
+    }
+    let agrees = decode::<Params>(params)?.options == call.service.fingerprint && call.service.buffers.is_empty();
+    if agrees {
+        call.service.apply(Change::Rescan);
+    }
+    encode(&agrees)
 }

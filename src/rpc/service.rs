@@ -1,25 +1,91 @@
-//! A workspace that is kept loaded for clients.
+//! A workspace with clients. A long-lived one has a keeper thread, which reloads it whenever the changes pause.
+//!
+//! Queries never wait for the keeper: each takes its own snapshot. The keeper only gets ahead of them.
 
-use std::sync::Arc;
+use std::path::Path;
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::{Arc, OnceLock, Weak};
+use std::time::Duration;
 
-use super::buffers::{Buffers, Client};
-use crate::workspace::{Workspace, worker_thread};
+use super::Error;
+use super::buffers::Buffers;
+use super::watch::Watch;
+use crate::source::{Options, SettingsError, paths};
+use crate::workspace::{Change, Snapshot, Workspace, worker_thread};
+
+/// A gap this long between two keys means that typing has paused.
+const PAUSE: Duration = Duration::from_millis(300);
 
 pub struct Service {
     pub workspace: Workspace,
+    pub(super) options: Options,
+    /// Taken at the start, while relative paths mean what the user meant.
+    pub(super) fingerprint: String,
     pub(super) buffers: Buffers,
+    keeper: OnceLock<Sender<()>>,
+}
+
+/// What the keeper tells its listener, from any thread.
+pub enum Event<'a> {
+    Loading {
+        done: usize,
+        total: usize,
+    },
+    /// After the first load, and after each pause in the changes.
+    Loaded(&'a Arc<Snapshot>),
+}
+
+/// Equal for two sets of options only if they give the same answers.
+pub(super) fn fingerprint(options: &Options, root: &Path) -> String {
+    let files: Vec<_> = options.files.iter().map(|file| paths::canonical(file)).collect();
+    let flags = options.flags.iter().map(|flag| match flag.strip_prefix("-I") {
+        Some(folder) => format!("-I{}", paths::canonical(folder.as_ref()).display()),
+        None => flag.clone(),
+    });
+    format!("{:?}", (env!("CARGO_PKG_VERSION"), root, files, flags.collect::<Vec<_>>(), &options.overrides))
 }
 
 impl Service {
-    /// Starts to load at once.
-    pub fn start(workspace: Workspace) -> std::io::Result<Arc<Service>> {
-        let service = Arc::new(Service { workspace, buffers: Buffers::default() });
-        let loading = service.clone();
-        worker_thread("load").spawn(move || loading.workspace.snapshot().warm_up())?;
-        Ok(service)
+    pub fn open(options: Options) -> Result<Arc<Service>, SettingsError> {
+        let workspace = Workspace::open(options.clone())?;
+        let fingerprint = fingerprint(&options, workspace.root());
+        Ok(Arc::new(Service { workspace, options, fingerprint, buffers: Buffers::default(), keeper: OnceLock::new() }))
     }
 
-    pub(super) fn disconnect(&self, client: Client) {
-        self.buffers.close_all_of(&self.workspace, client);
+    /// Starts to load at once, and follows the disk until the service is dropped.
+    pub fn keep_fresh(self: &Arc<Self>, listener: impl Fn(Event) + Send + Sync + 'static) {
+        let (sender, changed) = channel();
+        self.keeper.get_or_init(|| sender);
+        // Before anything is read, so that no write falls between reading and watching.
+        let watch = Watch::start(self);
+        let service = Arc::downgrade(self);
+        if let Err(error) = worker_thread("keeper").spawn(move || keep(&service, &changed, watch, &listener)) {
+            tracing::warn!(%error, "cannot load in the background");
+        }
+    }
+
+    /// Returns at once. Every query that starts afterwards sees the change.
+    pub fn apply(&self, change: Change) {
+        self.workspace.apply(change);
+        if let Some(keeper) = self.keeper.get() {
+            _ = keeper.send(());
+        }
+    }
+}
+
+fn keep(service: &Weak<Service>, changed: &Receiver<()>, mut watch: Option<Watch>, listener: &(dyn Fn(Event) + Sync)) {
+    while let Some(service) = service.upgrade() {
+        // The panic has been printed, and the next change may well get past it.
+        _ = Error::catching(|| {
+            let snapshot = service.workspace.snapshot_with(&|done, total| listener(Event::Loading { done, total }));
+            snapshot.warm_up();
+            watch.iter_mut().for_each(|watch| watch.update(&service, &snapshot.project));
+            listener(Event::Loaded(&snapshot));
+            Ok(())
+        });
+        drop(service);
+        // Both waits end when the service is dropped.
+        _ = changed.recv();
+        while changed.recv_timeout(PAUSE).is_ok() {}
     }
 }

@@ -142,6 +142,6 @@ impl Session {
             }
             self.finished.wait_for(&mut pending, POLL);
         }
-        self.service.disconnect(self.client);
+        self.service.buffers.close_all_of(&self.service, self.client);
     }
 }

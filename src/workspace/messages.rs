@@ -136,6 +136,19 @@ pub enum ObjectClass {
     Library,
 }
 
+impl ObjectClass {
+    pub fn name(self) -> &'static str {
+        match self {
+            ObjectClass::Local => "local",
+            ObjectClass::Global => "global",
+            ObjectClass::Heap => "heap",
+            ObjectClass::Function => "function",
+            ObjectClass::Literal => "literal",
+            ObjectClass::Library => "library",
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Object {
     pub name: String,
