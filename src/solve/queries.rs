@@ -64,7 +64,7 @@ impl Subject {
         (Code { part: self.part.clone(), body }, values.into_iter())
     }
 
-    fn alone(&self) -> (Code, Operand) {
+    pub(super) fn alone(&self) -> (Code, Operand) {
         let (code, mut values) = self.splice(&[&self.probe]);
         (code, operand(self, values.next().unwrap_or_default()))
     }
@@ -115,7 +115,7 @@ impl Solver {
         plan.engine == Engine::Demand && (analysis.flow || analysis.context || analysis.path)
     }
 
-    fn best_effort(&self, plan: &Plan) -> Effort {
+    pub(super) fn best_effort(&self, plan: &Plan) -> Effort {
         if self.refines(plan) { Effort::Full } else { Effort::Graph }
     }
 
@@ -306,7 +306,7 @@ impl Solver {
     }
 }
 
-fn targets(oracle: &mut Oracle, route: &Route) -> Result<Targets, Exhausted> {
+pub(super) fn targets(oracle: &mut Oracle, route: &Route) -> Result<Targets, Exhausted> {
     let base = match &route.side.base {
         Base::Node(node) => oracle.points_to(*node)?,
         Base::Known(targets) => targets.clone(),

@@ -43,6 +43,7 @@ impl Refiner<'_, '_> {
                 Some(false) => {}
                 _ if !guard.and(&x.guard).and(&y.guard).is_feasible() => {}
                 Some(true) => return Ok(Some((x.clone(), y.clone()))),
+                None if self.ignores_blur => {}
                 None => open.push((x, y)),
             }
         }

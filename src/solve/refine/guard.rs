@@ -130,7 +130,7 @@ impl Refiner<'_, '_> {
     }
 
     /// The edges that control must have taken.
-    fn branches_to(
+    pub(super) fn branches_to(
         &self,
         frame: FrameId,
         from: BlockId,

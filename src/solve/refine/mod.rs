@@ -73,6 +73,8 @@ struct Refiner<'a, 'o> {
     analysis: Analysis,
     frames: Frames<'a>,
     asks_graph: bool,
+    /// Pointers that only the graph could relate count as apart. Unsound: it finds chains, and proves nothing.
+    ignores_blur: bool,
     fuel: u32,
     /// How many traces and walks are in progress.
     depth: u32,
@@ -97,6 +99,7 @@ impl<'a, 'o> Refiner<'a, 'o> {
             analysis: graph.analysis(),
             frames: Frames::new(graph, code, callers),
             asks_graph: effort != Effort::Local,
+            ignores_blur: false,
             fuel: if effort == Effort::Graph { 0 } else { fuel },
             depth: 0,
             wants_callers: false,
