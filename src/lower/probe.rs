@@ -28,6 +28,8 @@ pub enum Kind {
 pub struct Aim {
     pub probe: Probe,
     pub type_name: String,
+    /// Or an array. Integers and functions can be targets too.
+    pub is_pointer: bool,
 }
 
 /// Enumerates the ways through the `?:` operators that lowering meets.
@@ -99,7 +101,11 @@ impl Lowering<'_> {
         let own = std::mem::take(&mut self.code.fragment);
         let (insts, globals, pointees) = (own.insts, own.globals, own.pointees);
         let probe = Probe { at, insts, globals, pointees, values, extent: storage.size, record: storage.record };
-        Ok(Aim { probe, type_name: ty.to_string() })
+        Ok(Aim {
+            is_pointer: ty.pointee().is_some() || ty.is_array() || ty.is_unknown(),
+            probe,
+            type_name: ty.to_string(),
+        })
     }
 
     /// The pointer that the query is about, and the type of what it points to.

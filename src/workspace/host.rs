@@ -31,7 +31,7 @@ pub enum Change {
     OnDisk(PathBuf),
     /// Anything on disk may have changed.
     Rescan,
-    /// Compile this file too, with borrowed flags, for as long as no unit reads it.
+    /// Compile this file too, with borrowed flags, for as long as no unit reads it and it is not closed.
     Adopted(PathBuf),
     Overrides(Vec<Override>),
 }
@@ -153,7 +153,7 @@ impl Workspace {
         for change in changes {
             match change {
                 Change::Edited { path, text } => _ = sources.set_overlay(&path, text),
-                Change::Closed(path) => _ = sources.remove_overlay(&path),
+                Change::Closed(path) => _ = state.adopted.remove(sources.path(sources.remove_overlay(&path))),
                 Change::Adopted(path) => _ = state.adopted.insert(sources.path(sources.id(&path)).to_owned()),
                 Change::Overrides(overrides) => (state.options.overrides, rediscover) = (overrides, true),
                 Change::OnDisk(path) if path.is_file() && !state.shapes_project(&path) => _ = sources.invalidate(&path),

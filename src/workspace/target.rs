@@ -36,6 +36,7 @@ pub struct Instance {
     /// Equal for two targets at one statement of an item.
     pub statement: usize,
     pub type_name: String,
+    pub is_pointer: bool,
     /// The expression; for one that was given as text, the start of its line.
     pub span: Span,
     pub text: String,
@@ -121,7 +122,8 @@ impl Targets {
         text: String,
     ) -> Instance {
         let (item, fragment) = (self.program.index_of(origin), map.fragment.clone());
-        Instance { origin, item, fragment, probe: aim.probe, statement, type_name: aim.type_name, span, text }
+        let Aim { probe, type_name, is_pointer } = aim;
+        Instance { origin, item, fragment, probe, statement, type_name, is_pointer, span, text }
     }
 
     /// Never empty.
