@@ -3,6 +3,7 @@
 
 mod cli;
 mod lower;
+mod lsp;
 mod peg;
 mod preprocess;
 mod rpc;

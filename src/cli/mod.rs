@@ -61,6 +61,12 @@ enum Command {
     Rpc,
     /// Keep the workspace loaded, and answer JSON-RPC requests and query commands on a Unix socket
     Serve,
+    /// Run as a language server on stdin and stdout
+    Lsp {
+        /// Changes nothing; some editors pass it to every server
+        #[arg(long, hide = true)]
+        stdio: bool,
+    },
 }
 
 /// Runs the command that the process's arguments name.
@@ -80,6 +86,7 @@ impl Cli {
             Command::Aliases(args) => aliases::run(args, &self.workspace),
             Command::Status(args) => status::run(args, &self.workspace),
             Command::Rpc => servers::rpc(&self.workspace),
+            Command::Lsp { .. } => servers::lsp(&self.workspace),
             Command::Serve => servers::serve(&self.workspace),
         }
     }

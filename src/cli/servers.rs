@@ -37,3 +37,8 @@ pub fn serve(workspace: &WorkspaceArgs) -> Outcome {
     std::mem::forget(service);
     Ok(outcome.map(|()| ExitCode::SUCCESS)?)
 }
+
+pub fn lsp(workspace: &WorkspaceArgs) -> Outcome {
+    // The protocol asks for status 1 if the client leaves without a shutdown.
+    Ok(if crate::lsp::run(workspace.options(None))? { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}

@@ -27,10 +27,8 @@ pub struct Service {
 
 /// What the keeper tells its listener, from any thread.
 pub enum Event<'a> {
-    Loading {
-        done: usize,
-        total: usize,
-    },
+    /// Of the units. Both are 0 at the start.
+    Loading { done: usize, total: usize },
     /// After the first load, and after each pause in the changes.
     Loaded(&'a Arc<Snapshot>),
 }
@@ -77,6 +75,7 @@ fn keep(service: &Weak<Service>, changed: &Receiver<()>, mut watch: Option<Watch
     while let Some(service) = service.upgrade() {
         // The panic has been printed, and the next change may well get past it.
         _ = Error::catching(|| {
+            listener(Event::Loading { done: 0, total: 0 });
             let snapshot = service.workspace.snapshot_with(&|done, total| listener(Event::Loading { done, total }));
             snapshot.warm_up();
             watch.iter_mut().for_each(|watch| watch.update(&service, &snapshot.project));

@@ -1,0 +1,27 @@
+//! `workspace/executeCommand`. Commands take and give LSP's positions, where the `aliasd/*` methods count bytes.
+
+use serde::Serialize;
+use serde_json::Value;
+use tower_lsp_server::jsonrpc::{Error, Result};
+use tower_lsp_server::ls_types::ExecuteCommandParams;
+
+use super::server::{Server, protocol_error};
+use super::{find_aliases, may_alias};
+use crate::rpc::methods::decode;
+
+const ALIASES: &str = "aliasd.aliases";
+const EXPLAIN: &str = "aliasd.explain";
+pub const NAMES: &[&str] = &[ALIASES, EXPLAIN];
+
+pub async fn execute(server: &Server, params: ExecuteCommandParams) -> Result<Value> {
+    let argument = params.arguments.into_iter().next().unwrap_or_default();
+    match params.command.as_str() {
+        ALIASES => to_json(find_aliases::run(server, decode(argument).map_err(protocol_error)?).await?),
+        EXPLAIN => to_json(may_alias::run(server, decode(argument).map_err(protocol_error)?).await?),
+        unknown => Err(Error::invalid_params(format!("unknown command `{unknown}`; there are {}", NAMES.join(", ")))),
+    }
+}
+
+fn to_json(result: impl Serialize) -> Result<Value> {
+    serde_json::to_value(result).map_err(|_| Error::internal_error())
+}

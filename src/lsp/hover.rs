@@ -1,0 +1,101 @@
+//! `textDocument/hover`: what a pointer points to, and what aliases it in its function.
+
+use tower_lsp_server::jsonrpc;
+use tower_lsp_server::ls_types::{Hover, HoverContents, MarkupContent, TextDocumentPositionParams};
+
+use super::markup::Markup;
+use super::server::{Lane, Server};
+use super::view::View;
+use crate::lower::Kind;
+use crate::solve::Verdict;
+use crate::workspace::messages::{
+    Alias, AliasParams, AliasesParams, Location, Object, PointsToAnswer, PointsToParams, QueryError, Scope, Search,
+    Target,
+};
+
+const MOST_OBJECTS: usize = 6;
+const MOST_ALIASES: usize = 8;
+/// How many of the nearest aliases are asked about again, at the hovered line.
+const MOST_RETRIES: usize = 12;
+
+pub async fn hover(server: &Server, at: TextDocumentPositionParams) -> jsonrpc::Result<Option<Hover>> {
+    let (search, markup) = (server.settings.lock().editor.glance(), server.abilities().hover);
+    let uri = at.text_document.uri.clone();
+    let query = move |view: &View| describe(view, view.pointer_at(&at.text_document.uri, at.position)?, search, markup);
+    server.query_if_any(Lane::Glance, &uri, query).await
+}
+
+fn describe(view: &View, target: Target, search: Search, markup: Markup) -> Result<Hover, QueryError> {
+    let params = PointsToParams { target: target.clone(), limit: Some(MOST_OBJECTS), search };
+    let pointees = view.snapshot.points_to(&params, view.control)?;
+    let params = AliasesParams { target, kind: Kind::Value, scope: Scope::Function, search };
+    let found = view.snapshot.aliases(&params, view.control)?;
+
+    let mut paragraphs = objects(view, &pointees, markup);
+    let (must, may) = must_and_may(view, &params, &found.target.text, found.aliases);
+    for (title, aliases) in [("Always equal here:", &must), ("May alias:", &may)] {
+        if !aliases.is_empty() {
+            paragraphs.push(format!("{} {}", markup.strong(title), list(view, aliases, markup)));
+        }
+    }
+    if must.is_empty() && may.is_empty() {
+        paragraphs.push("No other pointer here aliases it.".into());
+    }
+    if !pointees.complete || !found.complete {
+        let warning = markup.strong("The budget ran out,");
+        paragraphs.push(format!("{warning} so this is cautious. Find Aliases searches further."));
+    }
+    paragraphs
+        .extend(found.assumes.iter().map(|key| format!("Relies on {}.", markup.code(&format!("analysis.{key}")))));
+    Ok(Hover {
+        contents: HoverContents::Markup(MarkupContent { kind: markup.kind(), value: paragraphs.join("\n\n") }),
+        range: view.location(&found.target.location).map(|location| location.range),
+    })
+}
+
+fn objects(view: &View, answer: &PointsToAnswer, markup: Markup) -> Vec<String> {
+    let item = |object: &Object| {
+        let place = object.file.clone().zip(object.line.zip(object.column)).and_then(|(file, (line, column))| {
+            view.location(&Location { file, line, column, end_line: line, end_column: column })
+        });
+        format!("- {} ({})", markup.link(&object.name, place), object.kind.name())
+    };
+    // The limit counts objects, and one object may be listed by several of its members.
+    let mut items: Vec<String> = answer.objects.iter().take(MOST_OBJECTS).map(item).collect();
+    let folded = answer.objects.len() - items.len() + answer.omitted;
+    items.extend((folded > 0).then(|| format!("- … and {folded} more")));
+    items.extend(answer.unknown.then(|| {
+        if answer.complete { "- memory from outside the workspace" } else { "- perhaps anything else" }.into()
+    }));
+    let pointer = markup.code(&answer.target.text);
+    match (items.is_empty(), answer.may_be_null) {
+        (true, true) => vec![format!("{pointer} {}", markup.strong("is null"))],
+        (true, false) => vec![format!("{pointer} {}", markup.strong("points to no object"))],
+        (false, is_nullable) => {
+            let claim = if is_nullable { "may be null, or point to" } else { "may point to" };
+            vec![format!("{pointer} {}", markup.strong(claim)), items.join("\n")]
+        }
+    }
+}
+
+/// One alias for each text other than the target's, nearest first.
+fn must_and_may(view: &View, params: &AliasesParams, own: &str, mut aliases: Vec<Alias>) -> (Vec<Alias>, Vec<Alias>) {
+    let mut seen = rustc_hash::FxHashSet::from_iter([own.to_owned()]);
+    aliases.sort_by_key(|alias| (alias.verdict, alias.location.line.abs_diff(params.target.line)));
+    aliases.retain(|alias| seen.insert(alias.text.clone()));
+    // Must-alias only exists within one statement, so what is written elsewhere has to be evaluated at this one.
+    for alias in aliases.iter_mut().filter(|alias| alias.verdict != Verdict::MustAlias).take(MOST_RETRIES) {
+        let b = Target { column: None, expr: Some(alias.text.clone()), ..params.target.clone() };
+        let here = AliasParams { a: params.target.clone(), b, kind: Kind::Value, search: params.search };
+        if view.snapshot.may_alias(&here, view.control).is_ok_and(|answer| answer.verdict == Verdict::MustAlias) {
+            alias.verdict = Verdict::MustAlias;
+        }
+    }
+    aliases.into_iter().partition(|alias| alias.verdict == Verdict::MustAlias)
+}
+
+fn list(view: &View, aliases: &[Alias], markup: Markup) -> String {
+    let (shown, folded) = aliases.split_at(aliases.len().min(MOST_ALIASES));
+    let links: Vec<_> = shown.iter().map(|alias| markup.link(&alias.text, view.location(&alias.location))).collect();
+    links.join(", ") + &if folded.is_empty() { String::new() } else { format!(" and {} more", folded.len()) }
+}

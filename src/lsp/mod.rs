@@ -1,0 +1,117 @@
+//! The language server. Each request has a file; this one routes to them.
+//!
+//! Handlers interleave at every `await`, so those that change something have none: an edit is in force before the next
+//! message is looked at. Queries leave this thread at once, through `Server::work`.
+
+mod commands;
+mod documents;
+mod find_aliases;
+mod folders;
+mod gateway;
+mod highlight;
+mod hover;
+mod initialize;
+mod loading;
+mod markup;
+mod may_alias;
+mod position;
+mod references;
+mod server;
+mod settings;
+mod view;
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use serde_json::Value;
+use tower_lsp_server::jsonrpc::Result;
+use tower_lsp_server::ls_types::*;
+use tower_lsp_server::{LanguageServer, LspService};
+
+use self::server::Server;
+use crate::source::Options;
+
+/// Handlers only wait. With the default of four, slow queries would hold up edits and their own cancellation.
+const HANDLERS: usize = 1024;
+
+/// Serves the standard streams. The result says whether the client asked for a shutdown before it left.
+pub fn run(options: Options) -> std::io::Result<bool> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
+    let (service, socket) = LspService::build(|client| Server::new(client, options))
+        .custom_method(gateway::REQUEST, gateway::request)
+        .custom_method(gateway::NOTIFICATION, gateway::notification)
+        .finish();
+    let server = service.inner().clone();
+    let transport = tower_lsp_server::Server::new(tokio::io::stdin(), tokio::io::stdout(), socket);
+    runtime.block_on(async {
+        tokio::select! {
+            () = transport.concurrency_level(HANDLERS).serve(gateway::Gateway(service)) => {}
+            () = server.orphaned.notified() => {}
+        }
+    });
+    let is_clean = server.is_shut_down.load(Relaxed);
+    // A read of stdin may be blocked for good, and ending the process frees the graphs faster than dropping them.
+    std::mem::forget((server, runtime));
+    Ok(is_clean)
+}
+
+impl LanguageServer for Server {
+    async fn initialize(&self, params: InitializeParams) -> Result<InitializeResult> {
+        Ok(initialize::initialize(self, params))
+    }
+
+    async fn initialized(&self, _: InitializedParams) {
+        self.folders.lock().settle(self);
+    }
+
+    async fn shutdown(&self) -> Result<()> {
+        self.is_shut_down.store(true, Relaxed);
+        Ok(())
+    }
+
+    async fn did_change_configuration(&self, params: DidChangeConfigurationParams) {
+        settings::did_change(self, &params.settings);
+    }
+
+    async fn did_change_workspace_folders(&self, params: DidChangeWorkspaceFoldersParams) {
+        let mut folders = self.folders.lock();
+        params.event.removed.iter().for_each(|folder| folders.remove(&folder.uri));
+        params.event.added.iter().for_each(|folder| folders.add(&folder.uri));
+        folders.settle(self);
+    }
+
+    async fn did_change_watched_files(&self, params: DidChangeWatchedFilesParams) {
+        params.changes.iter().for_each(|event| documents::did_change_on_disk(self, &event.uri));
+    }
+
+    async fn did_open(&self, params: DidOpenTextDocumentParams) {
+        documents::did_open(self, params.text_document);
+    }
+
+    async fn did_change(&self, params: DidChangeTextDocumentParams) {
+        documents::did_change(self, params);
+    }
+
+    async fn did_save(&self, params: DidSaveTextDocumentParams) {
+        documents::did_change_on_disk(self, &params.text_document.uri);
+    }
+
+    async fn did_close(&self, params: DidCloseTextDocumentParams) {
+        documents::did_close(self, &params.text_document.uri);
+    }
+
+    async fn hover(&self, params: HoverParams) -> Result<Option<Hover>> {
+        hover::hover(self, params.text_document_position_params).await
+    }
+
+    async fn document_highlight(&self, params: DocumentHighlightParams) -> Result<Option<Vec<DocumentHighlight>>> {
+        highlight::highlight(self, params.text_document_position_params).await
+    }
+
+    async fn references(&self, params: ReferenceParams) -> Result<Option<Vec<Location>>> {
+        references::references(self, params).await
+    }
+
+    async fn execute_command(&self, params: ExecuteCommandParams) -> Result<Option<Value>> {
+        commands::execute(self, params).await.map(Some)
+    }
+}

@@ -1,0 +1,24 @@
+//! `textDocument/references`: "find aliases", for editors that know only the standard requests.
+
+use tower_lsp_server::jsonrpc::Result;
+use tower_lsp_server::ls_types::{Location, ReferenceParams};
+
+use super::find_aliases::{self, Arguments};
+use super::server::{Lane, Server};
+use super::view::View;
+
+pub async fn references(server: &Server, params: ReferenceParams) -> Result<Option<Vec<Location>>> {
+    let editor = server.settings.lock().editor;
+    if !editor.references {
+        return Ok(None);
+    }
+    let arguments = Arguments { at: params.text_document_position, scope: None, budget: None };
+    let uri = arguments.at.text_document.uri.clone();
+    let query = move |view: &View| find_aliases::find(view, &arguments, editor.scope);
+    let Some(found) = server.query_if_any(Lane::Search, &uri, query).await? else { return Ok(None) };
+    if !found.complete {
+        server.warn("the budget ran out, so some of these may not be aliases; raise `query.budget`".into());
+    }
+    let own = found.target.filter(|_| params.context.include_declaration);
+    Ok(Some(own.into_iter().chain(found.aliases.into_iter().map(|alias| alias.location)).collect()))
+}

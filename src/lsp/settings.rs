@@ -1,0 +1,95 @@
+//! Settings from the editor: the tables of `aliasd.toml`, which override that file, and `editor`, which is ours alone.
+
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tower_lsp_server::ls_types::ConfigurationItem;
+
+use super::server::Server;
+use crate::source::{self, Budget, Override};
+use crate::workspace::Change;
+use crate::workspace::messages::{Scope, Search};
+
+const SECTION: &str = "aliasd";
+const EDITOR: &str = "editor";
+/// Anything else, like the path of the binary, is for the client.
+const TABLES: [&str; 4] = ["analysis", "query", "models", "workspace"];
+
+#[derive(Default)]
+pub struct Settings {
+    pub editor: Editor,
+    overrides: Vec<Override>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub struct Editor {
+    /// For hovers and highlights, which must not be noticed.
+    pub hover_budget: Budget,
+    /// Of references and "find aliases".
+    pub scope: Scope,
+    pub references: bool,
+    pub highlights: bool,
+}
+
+impl Default for Editor {
+    fn default() -> Editor {
+        Editor { hover_budget: Budget::Steps(5000), scope: Scope::Workspace, references: true, highlights: true }
+    }
+}
+
+impl Editor {
+    pub fn glance(&self) -> Search {
+        Search { budget: Some(self.hover_budget), ..Search::default() }
+    }
+}
+
+/// The command line's, then the editor's.
+pub fn overrides(server: &Server) -> Vec<Override> {
+    [&server.options.overrides[..], &server.settings.lock().overrides].concat()
+}
+
+pub fn did_change(server: &Server, settings: &Value) {
+    if !settings.is_null() {
+        return adopt(server, settings);
+    }
+    // Some clients only say that something has changed, and wait to be asked.
+    if server.abilities().answers_configuration {
+        let server = server.clone();
+        tokio::spawn(async move {
+            let item = ConfigurationItem { scope_uri: None, section: Some(SECTION.into()) };
+            if let Ok([settings]) = server.client.configuration(vec![item]).await.as_deref() {
+                adopt(&server, settings);
+            }
+        });
+    }
+}
+
+/// Takes them bare or under `aliasd`. A bad one is reported and left out.
+pub fn adopt(server: &Server, settings: &Value) {
+    let is_ours = |key: &str| key.split('.').next().is_some_and(|table| table == EDITOR || TABLES.contains(&table));
+    let (section, is_addressed) = settings.get(SECTION).map_or((settings, false), |section| (section, true));
+    let ours: Vec<_> = section.as_object().into_iter().flatten().filter(|(key, _)| is_ours(key)).collect();
+    // Clients send `{}`, or another server's settings, right after the initialisation options.
+    if ours.is_empty() && !is_addressed {
+        return;
+    }
+    let (mut editor, mut tables) = (json!({}), json!({}));
+    for (key, value) in ours.into_iter().filter(|(_, value)| !value.is_null()) {
+        match (key.strip_prefix(EDITOR).map(|leaf| leaf.trim_start_matches('.')), value.as_object()) {
+            (Some(""), leaves) => leaves.into_iter().flatten().for_each(|(leaf, value)| editor[leaf] = value.clone()),
+            (Some(leaf), _) => editor[leaf] = value.clone(),
+            (None, _) => tables[key] = value.clone(),
+        }
+    }
+    let editor =
+        serde_json::from_value(editor).inspect_err(|error| server.warn(format!("bad `{EDITOR}` setting: {error}")));
+    let mut accepted = Override::from_json(&tables);
+    accepted
+        .retain(|each| source::Settings::default().apply(each).map_err(|error| server.warn(error.to_string())).is_ok());
+
+    let new = Settings { editor: editor.unwrap_or_default(), overrides: accepted.clone() };
+    let old = std::mem::replace(&mut *server.settings.lock(), new);
+    if old.overrides != accepted {
+        server.folders.lock().services().for_each(|service| service.apply(Change::Overrides(overrides(server))));
+    }
+}
