@@ -24,6 +24,8 @@ pub struct Flow {
     on_break: Option<Target>,
     on_continue: Option<Target>,
     switch: Option<Switch>,
+    /// The one block that all computed `goto`s go through.
+    dispatcher: Option<Label>,
 }
 
 #[derive(Clone, Copy)]
@@ -115,8 +117,7 @@ impl Lowering<'_> {
             StmtKind::Goto(label) => self.goto(label),
             StmtKind::ComputedGoto(target) => {
                 self.expr(target);
-                let labels = self.tree.labels.iter().zip(&self.flow.labels);
-                self.code.exit(Exit::Any(labels.filter(|(label, _)| label.address_taken).map(|(_, &to)| to).collect()));
+                self.dispatch();
             }
             StmtKind::Break => self.leave(self.flow.on_break),
             StmtKind::Continue => self.leave(self.flow.on_continue),
@@ -246,6 +247,18 @@ impl Lowering<'_> {
         self.flow.on_continue = Some(Target { label: next, cleanups });
         self.statement(body);
         (self.flow.on_break, self.flow.on_continue) = outer;
+    }
+
+    /// An interpreter has as many computed `goto`s as labels, and a jump from each to each would be their square.
+    fn dispatch(&mut self) {
+        if let Some(dispatcher) = self.flow.dispatcher {
+            return self.code.jump(dispatcher);
+        }
+        let dispatcher = self.code.label();
+        self.flow.dispatcher = Some(dispatcher).filter(|_| !self.code.muted);
+        self.code.place(dispatcher);
+        let labels = self.tree.labels.iter().zip(&self.flow.labels);
+        self.code.exit(Exit::Any(labels.filter(|(label, _)| label.address_taken).map(|(_, &to)| to).collect()));
     }
 
     fn switch(&mut self, tested: ExprId, body: &Stmt) {

@@ -31,6 +31,7 @@ pub struct Body {
     probed: Vec<Point>,
     ssa: OnceLock<Ssa>,
     control: OnceLock<Arc<Control>>,
+    casts: OnceLock<Box<[(RecordKey, RecordKey)]>>,
 }
 
 /// Kept only for the functions that a query looks into.
@@ -77,9 +78,9 @@ impl Body {
         let ordered = flow && fragment.function.as_ref().is_some_and(|function| !function.irregular);
         let calls_indirectly =
             fragment.insts.iter().any(|inst| matches!(inst.op, Op::Call { callee: Callee::Indirect(_), .. }));
-        let (ssa, control) = (OnceLock::new(), OnceLock::new());
+        let (ssa, control, casts) = Default::default();
         let (first_phi, probed) = (fragment.insts.len(), Vec::new());
-        Body { key, fragment, symbols, addressed, calls_indirectly, ordered, first_phi, probed, ssa, control }
+        Body { key, fragment, symbols, addressed, calls_indirectly, ordered, first_phi, probed, ssa, control, casts }
     }
 
     /// A copy whose values go on past the phis, with instructions that run at the given points.
@@ -106,6 +107,17 @@ impl Body {
             let cfg = Cfg::of(&self.fragment);
             Arc::new(Control { looping: cfg.looping(), cfg })
         })
+    }
+
+    /// The pairs of structs between whose pointers it casts, the smaller key first.
+    pub fn casts(&self) -> &[(RecordKey, RecordKey)] {
+        let record = |inst: &Inst| self.pointee(inst.class)?.record;
+        let cast = |inst: &Inst| {
+            let Op::Convert(source) = inst.op else { return None };
+            let (to, from) = (record(inst)?, record(self.fragment.inst(source))?);
+            Some((to.min(from), to.max(from)))
+        };
+        self.casts.get_or_init(|| self.fragment.insts.iter().filter_map(cast).collect())
     }
 
     /// Instructions and phis.

@@ -106,7 +106,7 @@ impl Graph {
     }
 
     pub fn types(&self) -> &Types {
-        self.types.get_or_init(|| Types::of(self.symbols.bodies.iter().flat_map(|body| &body.fragment.records)))
+        self.types.get_or_init(|| Types::of(&self.symbols.bodies))
     }
 
     /// Where a pointee is after an assignment: nowhere, if its type rules the assignment out.

@@ -1,7 +1,7 @@
 //! `analysis.types`: which structs a pointer to a struct may be trusted to point at.
 //!
-//! Two structs are relatives if one starts with the other, if a union holds both, or if their first members have one
-//! type. A pointer may point at any relative of its type, and nowhere else.
+//! Two structs are relatives if one starts with the other, if a union holds both, or if they have common leading
+//! members. A pointer may point at any relative of its type, and nowhere else.
 
 use std::sync::Arc;
 
@@ -9,6 +9,7 @@ use dashmap::DashMap;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
+use super::body::Body;
 use super::node::{Object, ObjectKind};
 use super::offset::{MOST_OFFSETS, Offset};
 use crate::lower::fragment::{Member, Record, RecordKey};
@@ -20,16 +21,11 @@ const DEEPEST: u32 = 24;
 pub struct Types {
     /// Units may disagree about a tag.
     layouts: FxHashMap<RecordKey, SmallVec<[Arc<Record>; 1]>>,
-    families: FxHashMap<RecordKey, FxHashSet<Trait>>,
+    /// For each record, the unions that hold it.
+    unions: FxHashMap<RecordKey, FxHashSet<RecordKey>>,
+    /// The pairs that the program casts directly from one to the other, the smaller key first.
+    casts: FxHashSet<(RecordKey, RecordKey)>,
     places: DashMap<(RecordKey, RecordKey), Arc<[Place]>, FxBuildHasher>,
-}
-
-/// Records that share one of these are relatives.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Trait {
-    StartsWith(RecordKey),
-    FirstMember(u64),
-    InUnion(RecordKey),
 }
 
 /// Where in a record another may sit: at `start`, and every `stride` up to `last`.
@@ -41,40 +37,54 @@ struct Place {
 }
 
 impl Types {
-    pub fn of<'a>(records: impl Iterator<Item = &'a Arc<Record>>) -> Types {
+    pub fn of(bodies: &[Arc<Body>]) -> Types {
         let mut types = Types::default();
-        for record in records {
+        for record in bodies.iter().flat_map(|body| &body.fragment.records) {
             let known = types.layouts.entry(record.key).or_default();
             if !known.iter().any(|other| Arc::ptr_eq(other, record) || other == record) {
                 known.push(record.clone());
             }
         }
-        let mut families: FxHashMap<RecordKey, FxHashSet<Trait>> = FxHashMap::default();
-        for (&key, layouts) in &types.layouts {
-            types.collect_traits(key, families.entry(key).or_default(), DEEPEST);
-            for union in layouts.iter().filter(|record| record.union) {
-                for record in union.members.iter().filter_map(|member| member.record).chain([key]) {
-                    families.entry(record).or_default().insert(Trait::InUnion(key));
-                }
+        for union in types.layouts.values().flatten().filter(|record| record.union) {
+            for member in union.members.iter().filter_map(|member| member.record) {
+                types.unions.entry(member).or_default().insert(union.key);
             }
         }
-        Types { families, ..types }
-    }
-
-    fn collect_traits(&self, key: RecordKey, traits: &mut FxHashSet<Trait>, depth: u32) {
-        if depth == 0 || !traits.insert(Trait::StartsWith(key)) {
-            return;
-        }
-        for member in self.members(key).filter(|member| member.offset == 0) {
-            match member.record {
-                Some(inner) => self.collect_traits(inner, traits, depth - 1),
-                None => _ = traits.insert(Trait::FirstMember(member.signature)),
-            }
-        }
+        types.casts = bodies.iter().flat_map(|body| body.casts()).copied().collect();
+        types
     }
 
     pub fn has_same_records(&self, other: &Types) -> bool {
-        self.layouts == other.layouts
+        self.layouts == other.layouts && self.casts == other.casts
+    }
+
+    /// A record, and those that it starts with.
+    fn heads(&self, key: RecordKey) -> SmallVec<[RecordKey; 4]> {
+        let mut heads: SmallVec<[RecordKey; 4]> = smallvec![key];
+        let mut next = 0;
+        while let Some(&head) = heads.get(next) {
+            for inner in self.members(head).filter(|member| member.offset == 0).filter_map(|member| member.record) {
+                heads.extend((!heads.contains(&inner)).then_some(inner));
+            }
+            next += 1;
+        }
+        heads
+    }
+
+    fn share_a_union(&self, a: RecordKey, b: RecordKey) -> bool {
+        self.unions.get(&a).zip(self.unions.get(&b)).is_some_and(|(first, second)| !first.is_disjoint(second))
+    }
+
+    /// Half of all structs start with an `int`, so one member of one type is no evidence by itself.
+    fn share_leading_members(&self, a: &Record, b: &Record) -> bool {
+        let is_common = |(x, y): &(&Member, &Member)| (x.offset, x.signature) == (y.offset, y.signature);
+        let common = a.members.iter().zip(&b.members).take_while(is_common).count();
+        common > 0
+            && !(a.union || b.union)
+            && (common > 1
+                || common == a.members.len().min(b.members.len())
+                || a.members[0].name == b.members[0].name
+                || self.casts.contains(&(a.key.min(b.key), a.key.max(b.key))))
     }
 
     pub fn layout(&self, key: RecordKey) -> Option<&Record> {
@@ -93,10 +103,19 @@ impl Types {
 
     /// A struct that is never completed is a handle for anything.
     fn are_relatives(&self, a: RecordKey, b: RecordKey) -> bool {
-        match [a, b].map(|key| self.families.get(&key).filter(|_| self.layouts.contains_key(&key))) {
-            [Some(first), Some(second)] => !first.is_disjoint(second),
-            _ => true,
-        }
+        let (Some(firsts), Some(seconds)) = (self.layouts.get(&a), self.layouts.get(&b)) else { return true };
+        self.heads(a).contains(&b)
+            || self.heads(b).contains(&a)
+            || self.share_a_union(a, b)
+            || firsts.iter().any(|first| seconds.iter().any(|second| self.share_leading_members(first, second)))
+            || self.start_with_one_record(a, b)
+    }
+
+    /// Two structs derived from one base, however many levels lie between.
+    fn start_with_one_record(&self, a: RecordKey, b: RecordKey) -> bool {
+        let base = |key| self.layout(key).filter(|record| !record.union)?.members.first()?.record;
+        let bases = |key| std::iter::successors(Some(key), move |&key| base(key)).take(DEEPEST as usize);
+        bases(a).any(|first| bases(b).any(|second| first == second))
     }
 
     /// Whether what pointers to two structs point at may overlap.
