@@ -6,8 +6,10 @@
 use std::sync::{Arc, OnceLock};
 
 use fixedbitset::FixedBitSet;
+use smallvec::{SmallVec, smallvec};
 
 use super::cfg::Cfg;
+use super::lists::Lists;
 use super::node::{Signature, SymbolId};
 use super::offset::{Shift, Stepping};
 use super::ssa::{Phi, Ssa};
@@ -31,6 +33,7 @@ pub struct Body {
     probed: Vec<Point>,
     ssa: OnceLock<Ssa>,
     control: OnceLock<Arc<Control>>,
+    users: OnceLock<Box<Lists<Value>>>,
     casts: OnceLock<Box<[(RecordKey, RecordKey)]>>,
 }
 
@@ -78,9 +81,22 @@ impl Body {
         let ordered = flow && fragment.function.as_ref().is_some_and(|function| !function.irregular);
         let calls_indirectly =
             fragment.insts.iter().any(|inst| matches!(inst.op, Op::Call { callee: Callee::Indirect(_), .. }));
-        let (ssa, control, casts) = Default::default();
+        let (ssa, control, users, casts) = Default::default();
         let (first_phi, probed) = (fragment.insts.len(), Vec::new());
-        Body { key, fragment, symbols, addressed, calls_indirectly, ordered, first_phi, probed, ssa, control, casts }
+        Body {
+            key,
+            fragment,
+            symbols,
+            addressed,
+            calls_indirectly,
+            ordered,
+            first_phi,
+            probed,
+            ssa,
+            control,
+            users,
+            casts,
+        }
     }
 
     /// A copy whose values go on past the phis, with instructions that run at the given points.
@@ -220,30 +236,51 @@ impl Body {
         is_new.then_some(record)
     }
 
-    /// The values that `holds` picks, given those found so far, and all that derive from them.
-    pub fn spread(&self, holds: impl Fn(Value, Definition, &FixedBitSet) -> bool) -> FixedBitSet {
-        let mut found = FixedBitSet::with_capacity(self.value_count());
-        let mut pending: Vec<Value> = (0..self.value_count() as u32).map(Value).collect();
-        loop {
-            let before = pending.len();
-            pending.retain(|&value| {
-                let has = |value: Value| found.contains(value.index());
-                let definition = self.definition(value);
-                let derives = match definition {
-                    Definition::Plain => return false,
-                    Definition::Derived(base, _) | Definition::Forged(Some(base)) => has(base),
-                    Definition::Mixed(left, right) => has(left) || has(right),
-                    Definition::Phi(phi) => phi.inputs.iter().any(|&(_, input)| has(input)),
-                    _ => false,
-                };
-                let picked = derives || holds(value, definition, &found);
-                found.set(value.index(), picked);
-                !picked
-            });
-            if pending.len() == before {
-                return found;
+    /// The values that one directly derives from, or hands to a call or to unknown code.
+    fn inputs(&self, value: Value) -> SmallVec<[Value; 2]> {
+        match (self.definition(value), self.inst(value).map(|inst| inst.op)) {
+            (Definition::Derived(base, _) | Definition::Forged(Some(base)), _) => smallvec![base],
+            (Definition::Mixed(left, right), _) => smallvec![left, right],
+            (Definition::Phi(phi), _) => phi.inputs.iter().map(|&(_, input)| input).collect(),
+            (_, Some(Op::Call { arguments: run, .. } | Op::Unknown(run))) => self.fragment.operands(run).into(),
+            _ => SmallVec::new(),
+        }
+    }
+
+    fn list_users(&self) -> Lists<Value> {
+        let values = (0..self.value_count() as u32).map(Value);
+        Lists::new(
+            self.value_count(),
+            values.flat_map(|user| self.inputs(user).into_iter().map(move |input| (input.0, user))),
+        )
+    }
+
+    /// The values that have this one among their inputs.
+    pub fn users(&self, value: Value) -> &[Value] {
+        self.users.get_or_init(|| Box::new(self.list_users())).get(value.0)
+    }
+
+    pub fn addresses_of(&self, local: LocalId) -> impl Iterator<Item = Value> {
+        let is_address = move |inst: &Inst| matches!(inst.op, Op::Address(place) if place.base == Base::Local(local));
+        self.fragment.insts.iter().zip(0..).filter(move |(inst, _)| is_address(inst)).map(|(_, index)| Value(index))
+    }
+
+    /// The values that may hold an address.
+    pub fn carriers(&self) -> FixedBitSet {
+        let (mut carriers, users) = (FixedBitSet::with_capacity(self.value_count()), self.list_users());
+        let is_source = |&value: &Value| {
+            !matches!(
+                self.definition(value),
+                Definition::Plain | Definition::Derived(..) | Definition::Mixed(..) | Definition::Phi(_)
+            )
+        };
+        let mut pending: Vec<Value> = (0..self.value_count() as u32).map(Value).filter(is_source).collect();
+        while let Some(value) = pending.pop() {
+            if !carriers.put(value.index()) {
+                pending.extend(users.get(value.0));
             }
         }
+        carriers
     }
 
     /// The value that this one is a plain copy of, through variables.

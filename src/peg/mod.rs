@@ -8,6 +8,7 @@ mod build;
 pub mod cfg;
 pub mod graph;
 mod link;
+pub mod lists;
 pub mod models;
 pub mod node;
 pub mod offset;

@@ -28,6 +28,8 @@ pub enum Term {
     /// `$name`: a pointer that the library keeps between calls.
     State(SymbolId),
     Outside,
+    /// Any address that was printed.
+    Printed,
     Null,
     Inside(Box<Term>),
     /// Any element of the array that an argument points to.
@@ -53,6 +55,10 @@ pub enum Effect {
     /// Prints the arguments after `format` into a buffer.
     Format {
         to: Term,
+        format: u32,
+    },
+    /// Parses text into what the arguments after `format` point to.
+    Scan {
         format: u32,
     },
     Run(Term),
@@ -188,13 +194,17 @@ impl<'a> Parser<'a> {
                 _ => Err("write `format(to, argN)`".into()),
             };
         }
+        if self.eat("scan") {
+            let Term::Argument(format) = self.only()? else { return Err("write `scan(argN)`".into()) };
+            return Ok(Effect::Scan { format });
+        }
         match self.term()? {
             call @ Term::Call(_) => Ok(Effect::Run(call)),
-            to @ (Term::Result | Term::State(_) | Term::Outside | Term::Word(_) | Term::Bytes(_)) => {
+            to @ (Term::Result | Term::State(_) | Term::Outside | Term::Printed | Term::Word(_) | Term::Bytes(_)) => {
                 self.expect("=")?;
                 Ok(Effect::Assign { to, from: self.term()? })
             }
-            _ => Err("only `return`, `outside`, `$name`, `*p` and `bytes(p)` can be assigned".into()),
+            _ => Err("only `return`, `outside`, `printed`, `$name`, `*p` and `bytes(p)` can be assigned".into()),
         }
     }
 
@@ -218,6 +228,7 @@ impl<'a> Parser<'a> {
         match self.word() {
             "return" => Ok(Term::Result),
             "outside" => Ok(Term::Outside),
+            "printed" => Ok(Term::Printed),
             "null" => Ok(Term::Null),
             "new" if self.rest.starts_with('(') => match self.only()? {
                 Term::Argument(size) => Ok(Term::New(Size::Param(size))),

@@ -108,6 +108,8 @@ impl Node {
     /// Every address that unseen code can hold.
     pub const ESCAPED: Node = Node::port(SymbolId::OUTSIDE, Port::Result);
     pub const ABSOLUTE: Node = Node::port(SymbolId::ABSOLUTE, Port::Address);
+    /// What a number cast to a pointer may be besides: any address that was ever printed.
+    pub const FORGED: Node = Node::port(SymbolId::ABSOLUTE, Port::Result);
     pub const SENTINEL: Node = Node::port(SymbolId::SENTINEL, Port::Address);
     const OBJECT: u32 = 1 << 31;
 
@@ -145,6 +147,11 @@ impl Node {
 
     pub fn is_object(self) -> bool {
         if self.owner & Node::PORT == 0 { self.index & Node::OBJECT != 0 } else { self.index == 0 }
+    }
+
+    /// Whether it is a port or an object, rather than one of a part's own numbered nodes.
+    pub fn is_shared(self) -> bool {
+        self.owner & Node::PORT != 0 || self.index & Node::OBJECT != 0
     }
 
     /// Which port it is, for a node that a symbol owns.

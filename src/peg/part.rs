@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::body::Body;
+use super::lists::Lists;
 use super::node::{Edge, Node, Object, ObjectKind, PartId, SymbolId};
 use crate::lower::fragment::{Local, Value};
 
@@ -20,7 +21,7 @@ pub struct Part {
     pub ports: Box<[SymbolId]>,
     /// A hash of all that it was built from besides its body.
     pub(super) inputs: u64,
-    pub(super) index: OnceLock<Index>,
+    pub(super) index: OnceLock<Box<Index>>,
 }
 
 #[derive(Clone)]
@@ -55,10 +56,12 @@ pub enum Site<'a> {
     Block(&'a Block),
 }
 
-/// Edge numbers sorted by either end. Built when a search first enters the part.
+/// Edge numbers by either end. Built when a search first enters the part.
 pub(super) struct Index {
-    by_from: Box<[u32]>,
-    by_to: Box<[u32]>,
+    /// The ports and objects that its edges touch, sorted. Their keys follow those of its own nodes.
+    shared: Box<[Node]>,
+    by_from: Lists<u32>,
+    by_to: Lists<u32>,
 }
 
 impl Part {
@@ -102,25 +105,36 @@ impl Part {
     }
 
     pub fn edges_from(&self, node: Node) -> &[u32] {
-        self.run(&self.index().by_from, node, |edge| edge.from)
+        self.key(&self.index().shared, node).map_or(&[], |key| self.index().by_from.get(key))
     }
 
     pub fn edges_to(&self, node: Node) -> &[u32] {
-        self.run(&self.index().by_to, node, |edge| edge.to)
+        self.key(&self.index().shared, node).map_or(&[], |key| self.index().by_to.get(key))
     }
 
-    fn run<'a>(&self, sorted: &'a [u32], node: Node, end: fn(&Edge) -> Node) -> &'a [u32] {
-        let end = |number: &u32| end(&self.edges[*number as usize]);
-        let rest = &sorted[sorted.partition_point(|number| end(number) < node)..];
-        &rest[..rest.iter().take_while(|number| end(number) == node).count()]
+    fn key(&self, shared: &[Node], node: Node) -> Option<u32> {
+        if node.is_shared() {
+            Some(self.node_count + shared.binary_search(&node).ok()? as u32)
+        } else {
+            Some(node.index())
+        }
     }
 
     fn index(&self) -> &Index {
-        let sorted = |end: fn(&Edge) -> Node| {
-            let mut numbers: Box<[u32]> = (0..self.edges.len() as u32).collect();
-            numbers.sort_unstable_by_key(|&number| (end(&self.edges[number as usize]), number));
-            numbers
-        };
-        self.index.get_or_init(|| Index { by_from: sorted(|edge| edge.from), by_to: sorted(|edge| edge.to) })
+        self.index.get_or_init(|| {
+            let mut shared: Vec<Node> =
+                self.edges.iter().flat_map(|edge| [edge.from, edge.to]).filter(|node| node.is_shared()).collect();
+            shared.sort_unstable();
+            shared.dedup();
+            let by = |end: fn(&Edge) -> Node| {
+                let keyed = self
+                    .edges
+                    .iter()
+                    .zip(0..)
+                    .filter_map(|(edge, number)| Some((self.key(&shared, end(edge))?, number)));
+                Lists::new(self.node_count as usize + shared.len(), keyed)
+            };
+            Box::new(Index { by_from: by(|edge| edge.from), by_to: by(|edge| edge.to), shared: shared.into() })
+        })
     }
 }

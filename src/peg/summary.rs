@@ -24,8 +24,6 @@ pub struct Summary {
     pub copies: Vec<(u32, Path)>,
     /// It may return something else, which the `Remainder` port holds.
     pub remainder: bool,
-    /// It may leave the new block's address somewhere else too.
-    pub leaks: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -56,7 +54,6 @@ impl Summary {
             }
         }
         self.remainder |= other.remainder;
-        self.leaks |= other.leaks;
         *self != before
     }
 }
@@ -142,8 +139,7 @@ pub fn summarise(body: &Body, symbols: &Symbols) -> Summary {
         let copies = copied.filter_map(|(argument, path)| Sources::params_behind(body, symbols, argument, path));
         // A copy to the start of the inner block is not one to the start of what we return.
         let shifted = copies.flatten().map(|(param, from)| (param, path.after_all(&from).straightened()));
-        let leaks = inner.leaks || !escapes(body, symbols, |value| value == *call).is_empty();
-        summary.absorb(&Summary { fresh: Some(size), copies: shifted.collect(), leaks, ..Summary::default() });
+        summary.absorb(&Summary { fresh: Some(size), copies: shifted.collect(), ..Summary::default() });
     }
     summary
 }
@@ -176,25 +172,4 @@ pub fn block_type(body: &Body, call: Value) -> Option<(RecordKey, Option<u64>)> 
     let record = |class: Class| body.pointee(class).and_then(|to| Some((to.record?, to.size)));
     let next = body.inst(Value(call.0 + 1)).filter(|inst| inst.op == Op::Convert(call));
     record(body.inst(call)?.class).or_else(|| record(next?.class))
-}
-
-/// The instructions at which an address that starts at the `seeds` may be stored, or passed to code that could keep it.
-pub fn escapes(body: &Body, symbols: &Symbols, is_seed: impl Fn(Value) -> bool) -> Vec<Value> {
-    let holds = body.spread(|value, definition, holds| {
-        is_seed(value)
-            || matches!(definition, Definition::Call)
-                && body.call(value).is_some_and(|(_, arguments)| arguments.iter().any(|a| holds.contains(a.index())))
-    });
-    let any = |values: &[Value]| values.iter().any(|value| holds.contains(value.index()));
-    let values = body.fragment.blocks.iter().flat_map(|block| block.insts.clone()).map(Value);
-    values
-        .filter(|&value| match body.fragment.inst(value).op {
-            Op::Store { to, value, .. } => body.promoted(to).is_none() && any(&[value]),
-            Op::Unknown(operands) => any(body.fragment.operands(operands)),
-            Op::Call { arguments, .. } => {
-                any(body.fragment.operands(arguments)) && symbols.may_keep_arguments(body, value)
-            }
-            _ => false,
-        })
-        .collect()
 }

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::body::Body;
 use super::link::Linkage;
-use super::models::{Effect, Model, Models, Term};
+use super::models::{Model, Models};
 use super::node::{Object, ObjectKind, Signature, SymbolId};
 use super::summary::{Summary, deserves_summary, summarise};
 use crate::lower::fragment::{Callee, Global, GlobalId, GlobalKind, Symbol, Value};
@@ -56,6 +56,7 @@ pub struct Symbols {
     pub has_unseen_code: bool,
     /// What an indirect call does if it reaches a wrapper, for each shape of wrapper whose address is taken.
     pub allocators: Vec<(Signature, Arc<Summary>)>,
+    indirect_wrappers: Vec<(Signature, SymbolId)>,
 }
 
 impl Symbols {
@@ -70,6 +71,7 @@ impl Symbols {
             main: None,
             has_unseen_code: false,
             allocators: Vec::new(),
+            indirect_wrappers: Vec::new(),
         };
         symbols.collect_definitions();
         symbols.find_live_code(main, linkage);
@@ -158,11 +160,9 @@ impl Symbols {
         self.entity(self.global(body, global))?.model.as_deref()
     }
 
-    pub fn may_keep_arguments(&self, body: &Body, call: Value) -> bool {
-        let only_moves_bytes = |effect: &Effect| {
-            matches!(effect, Effect::Copy { .. } | Effect::Assign { from: Term::Bytes(_), .. } | Effect::Sync)
-        };
-        self.called_model(body, call).is_none_or(|model| !model.effects.iter().all(only_moves_bytes))
+    /// The wrappers that an indirect call of this shape may reach.
+    pub fn allocators_for(&self, call: Signature) -> impl Iterator<Item = SymbolId> {
+        self.indirect_wrappers.iter().filter(move |(shape, _)| shape.same_shape(call)).map(|&(_, wrapper)| wrapper)
     }
 
     /// How indirect calls see a function. It `allocates` if it belongs to one of the `allocators`.
@@ -359,6 +359,9 @@ impl Symbols {
         }
         // The call may reach other functions too, and their results come by the `Remainder` slot, as do arguments.
         let summary = Summary { passes: Vec::new(), remainder: true, ..Summary::clone(summary) };
+        if !self.indirect_wrappers.contains(&(signature, symbol)) {
+            self.indirect_wrappers.push((signature, symbol));
+        }
         match self.allocators.iter_mut().find(|(shape, _)| shape.same_shape(signature)) {
             Some((_, known)) => Arc::make_mut(known).absorb(&summary),
             None => {

@@ -9,6 +9,7 @@ mod background;
 mod cache;
 mod chain;
 mod demand;
+mod escape;
 mod meter;
 mod mirror;
 mod numbering;
@@ -28,6 +29,7 @@ use serde::{Deserialize, Serialize};
 
 use self::background::Background;
 use self::cache::Cache;
+use self::escape::Escapes;
 pub use self::meter::Cancel;
 pub use self::queries::{Comparison, Meeting, PointeeSet, Subject};
 use self::refine::Code;
@@ -103,6 +105,7 @@ pub struct Solver {
     pub graph: Arc<Graph>,
     edge_count: usize,
     cache: Cache,
+    escapes: Escapes,
     exhaustive: Background,
     unification: OnceLock<Unification>,
     /// By function: the live bodies that mention it.
@@ -118,6 +121,7 @@ impl Solver {
             edge_count: graph.edge_count(),
             graph: Arc::new(graph),
             cache: survivors.unwrap_or_default(),
+            escapes: Escapes::default(),
             exhaustive: Background::default(),
             unification: OnceLock::new(),
             users: OnceLock::new(),

@@ -23,7 +23,7 @@ impl Numbering {
             count += part.node_count;
         }
         let mut shared = FxHashMap::default();
-        for node in graph.edges().flat_map(|(_, edge)| [edge.from, edge.to]).filter(|&node| is_shared(node)) {
+        for node in graph.edges().flat_map(|(_, edge)| [edge.from, edge.to]).filter(|node| node.is_shared()) {
             let next = count + shared.len() as u32;
             shared.entry(node).or_insert(next);
         }
@@ -44,8 +44,4 @@ impl Numbering {
     pub fn number(&self, node: Node) -> usize {
         self.find(node).expect("every end of an edge was numbered")
     }
-}
-
-fn is_shared(node: Node) -> bool {
-    node.is_object() || matches!(node.owner(), Owner::Symbol(_))
 }

@@ -15,8 +15,11 @@ use super::targets::Targets;
 use super::{Engine, Patience, Plan, Solver};
 use crate::peg::{Access, EdgeId, Graph, Node};
 
+/// A budget no larger than this gets the demand search alone.
 const HANDOVER: u64 = 2000;
-const TURN: u64 = 256;
+/// With the solution at hand, a search goes on only while it is about as cheap as a lookup.
+const EARLY_HANDOVER: u64 = 100;
+const TURN: u64 = 128;
 
 pub struct Oracle<'a> {
     pub solver: &'a Solver,
@@ -89,10 +92,14 @@ impl<'a> Oracle<'a> {
     }
 
     fn should_hand_over(&self, searched: u64) -> bool {
-        let may_use_ready = self.plan.patience != Patience::Repeatable;
-        searched > HANDOVER
-            && self.plan.tuning.handover
-            && (self.may_wait() || may_use_ready && self.solver.exhaustive.ready().is_some())
+        if searched <= EARLY_HANDOVER
+            || !self.plan.tuning.handover
+            || self.plan.budget.is_some_and(|budget| budget <= HANDOVER)
+        {
+            return false;
+        }
+        self.plan.patience != Patience::Repeatable && self.solver.exhaustive.is_ready()
+            || searched > HANDOVER && self.may_wait()
     }
 
     /// Tries the demand search, which returns `None` to yield, and else asks a whole solution.

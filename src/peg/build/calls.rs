@@ -135,6 +135,7 @@ impl Builder<'_> {
         };
         Argument {
             node: self.node(value),
+            size: body.size_of(body.fragment.inst(value).class),
             is_pointer: matches!(body.fragment.inst(value).class, Class::Pointer(_)),
             element: body.pointee(body.fragment.inst(uncast).class).and_then(|to| to.size),
             constant: body.constant(value),

@@ -12,6 +12,7 @@ use crate::source::Name;
 #[derive(Clone, Copy, Default)]
 pub struct Argument {
     pub node: Option<Node>,
+    pub size: u32,
     pub is_pointer: bool,
     /// The size of what it pointed to before it was cast to `void *`.
     pub element: Option<u64>,
@@ -45,8 +46,11 @@ impl ModelCall {
                     }
                 }
                 Effect::Format { to, format } => self.format(out, to, *format),
+                Effect::Scan { format } if self.mentions_pointers(*format) => {
+                    self.assign(out, &Term::Word(Box::new(Term::Rest(format + 1))), &[Node::FORGED]);
+                }
                 Effect::Run(call) => _ = self.evaluate(out, call),
-                Effect::Sync => {}
+                Effect::Scan { .. } | Effect::Sync => {}
             }
         }
         self.result
@@ -73,6 +77,7 @@ impl ModelCall {
             Term::Buffer(symbol) => smallvec![Node::port(*symbol, Port::Address)],
             Term::State(symbol) => smallvec![Node::port(*symbol, Port::Result)],
             Term::Outside => smallvec![Node::ESCAPED],
+            Term::Printed => smallvec![Node::FORGED],
             Term::Null => Nodes::new(),
             Term::Inside(inner) => {
                 self.evaluate(out, inner).into_iter().map(|node| out.shifted(node, ONWARD)).collect()
@@ -124,18 +129,26 @@ impl ModelCall {
         }
     }
 
-    /// An address survives being printed, as a number or with `%p`.
+    /// Digits are not the bytes of an address, but they can be parsed back into one.
     fn format(&mut self, out: &mut Emitter, to: &Term, format: u32) {
-        let prints_pointers = self.argument(format).literal.is_none_or(|text| has_pointer_conversion(text.bytes()));
-        let mut printed = Nodes::new();
+        let prints_pointers = self.mentions_pointers(format);
         for index in format..self.arguments.len() as u32 {
             let argument = self.argument(index);
-            if argument.is_pointer && argument.literal.is_none() {
-                printed.extend(self.evaluate(out, &Term::Bytes(Box::new(Term::Argument(index)))));
+            if argument.is_pointer && argument.literal.is_none() && *to != Term::Null {
+                let text = self.evaluate(out, &Term::Bytes(Box::new(Term::Argument(index))));
+                self.assign(out, &Term::Bytes(Box::new(to.clone())), &text);
             }
-            printed.extend(argument.node.filter(|_| index > format && (prints_pointers || !argument.is_pointer)));
+            let is_wide = argument.size >= out.word;
+            if let Some(node) =
+                argument.node.filter(|_| index > format && is_wide && (prints_pointers || !argument.is_pointer))
+            {
+                out.assign(Node::FORGED, node, Shift::None);
+            }
         }
-        self.assign(out, &Term::Bytes(Box::new(to.clone())), &printed);
+    }
+
+    fn mentions_pointers(&self, format: u32) -> bool {
+        self.argument(format).literal.is_none_or(|text| has_pointer_conversion(text.bytes()))
     }
 }
 

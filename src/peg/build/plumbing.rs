@@ -58,6 +58,7 @@ pub fn plumb(symbols: &Symbols, id: PartId, symbol: SymbolId) -> Part {
 fn unseen_world(out: &mut Emitter) {
     let escaped = Node::ESCAPED;
     out.assign(escaped, Node::OUTSIDE, Shift::None);
+    out.assign(Node::FORGED, Node::ABSOLUTE, Shift::None);
     if out.symbols.has_unseen_code {
         [Node::ABSOLUTE, Node::SENTINEL].into_iter().for_each(|number| out.assign(escaped, number, Shift::None));
     }
@@ -135,7 +136,9 @@ fn entrance(out: &mut Emitter, symbol: SymbolId, behaviour: Behaviour) {
 /// Gives a modelled function the ports that a defined one has.
 fn model_as_function(out: &mut Emitter, symbol: SymbolId, model: &Model) {
     let port = |port| Node::port(symbol, port);
-    let argument = |index| Argument { node: Some(port(Port::Param(index))), is_pointer: true, ..Argument::default() };
+    let size = out.word;
+    let argument =
+        |index| Argument { node: Some(port(Port::Param(index))), is_pointer: true, size, ..Argument::default() };
     let block = model.summary.fresh.map(|_| port(Port::Block));
     let result = Some(port(Port::Remainder));
     ModelCall { arguments: (0..MODEL_ARGUMENTS).map(argument).collect(), block, call: None, result }.apply(out, model);

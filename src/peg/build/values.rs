@@ -42,9 +42,7 @@ pub fn build(symbols: &Symbols, id: PartId, body: &Arc<Body>) -> Part {
         function,
         returned: is_summarised.then(|| Sources::of_result(body, symbols)),
         calls: Vec::new(),
-        carries: body.spread(|_, definition, _| {
-            !matches!(definition, Definition::Derived(..) | Definition::Mixed(..) | Definition::Phi(_))
-        }),
+        carries: body.carriers(),
         nodes: vec![None; body.value_count()],
         pending: Vec::new(),
     };
@@ -222,6 +220,7 @@ pub fn forgery(body: &Body, value: Value) -> Node {
     match number {
         Some(number) if number.unsigned_abs() <= LARGEST_SENTINEL => Node::SENTINEL,
         _ if body.pointee(inst.class).is_some_and(|to| to.function) => Node::ESCAPED,
-        _ => Node::ABSOLUTE,
+        Some(_) => Node::ABSOLUTE,
+        None => Node::FORGED,
     }
 }

@@ -2,6 +2,9 @@
 //!
 //! It works in rounds. A round pushes changed sets along assignments and loads in topological order, then applies
 //! the stores, and marks the loads that they may affect.
+//!
+//! The first rounds leave out pointers into the middle of objects. In a large program many pointers end up pointing
+//! anywhere in their objects, and finding that out first spares listing hundreds of offsets that it would cover.
 
 mod memory;
 mod sets;
@@ -35,6 +38,8 @@ struct State {
     values: Values,
     memory: Memory,
     listed: FxHashMap<SetId, Objects>,
+    /// The reverse, by the address of the list.
+    sets_of_lists: FxHashMap<usize, SetId>,
 }
 
 struct Rounds<'a> {
@@ -63,6 +68,7 @@ impl Solution {
                 values: Values::new(&objects),
                 memory: Memory::new(objects.len()),
                 listed: FxHashMap::default(),
+                sets_of_lists: FxHashMap::default(),
             },
             current: vec![ValueId::EMPTY; system.count],
             grown: FixedBitSet::with_capacity(system.count),
@@ -77,8 +83,12 @@ impl Solution {
             rounds.propagate(cancel)?;
             rounds.apply_stores();
             tracing::trace!(round, values = rounds.state.values.count(), weight = rounds.state.values.sets.weight);
-            if rounds.state.memory.changed.is_empty() {
-                break;
+            if rounds.state.memory.changed.is_empty() && rounds.pending.is_clear() {
+                if !rounds.state.values.track_all_offsets() {
+                    break;
+                }
+                rounds.grown.insert_range(..);
+                rounds.pending.insert_range(..);
             }
             rounds.mark_stale_loads();
         }
@@ -101,15 +111,21 @@ impl Solution {
         let mut loaded = ValueId::EMPTY;
         for (offset, objects) in &pointer.groups {
             let numbers = objects.iter().filter_map(|object| self.numbering.objects.binary_search(object).ok());
-            let set = state.values.sets.of(numbers.map(|number| number as u32));
+            let known = state.sets_of_lists.get(&objects.as_ptr().addr()).copied();
+            let set = known.unwrap_or_else(|| state.values.sets.of(numbers.map(|number| number as u32)));
             loaded = state.load(graph, loaded, *offset, set, access);
         }
         self.list(&mut state, loaded)
     }
 
     fn list(&self, state: &mut State, value: ValueId) -> Targets {
-        let State { values, listed, .. } = state;
-        let objects = |set| values.sets.members(set).map(|number| self.numbering.objects[number as usize]).collect();
+        let State { values, listed, sets_of_lists, .. } = state;
+        let mut objects = |set| {
+            let objects: Objects =
+                values.sets.members(set).map(|number| self.numbering.objects[number as usize]).collect();
+            sets_of_lists.insert(objects.as_ptr().addr(), set);
+            objects
+        };
         let group =
             |&(offset, set): &_| (values.offset(offset), listed.entry(set).or_insert_with(|| objects(set)).clone());
         Targets { groups: values.groups(value).iter().map(group).collect() }
@@ -134,16 +150,16 @@ impl Rounds<'_> {
         }
     }
 
+    /// One sweep only. Cycles through member addresses are costly to run to their end, and what memory adds in the
+    /// next round often makes that needless.
     fn propagate(&mut self, cancel: &Cancel) -> Option<()> {
-        while let Some(first) = self.pending.minimum() {
-            for variable in first..self.system.count {
-                if self.pending.contains(variable) {
-                    if cancel.is_cancelled() || self.state.values.sets.weight > MOST_WEIGHT {
-                        return None;
-                    }
-                    self.pending.remove(variable);
-                    self.visit(variable as u32);
+        for variable in 0..self.system.count {
+            if self.pending.contains(variable) {
+                if cancel.is_cancelled() || self.state.values.sets.weight > MOST_WEIGHT {
+                    return None;
                 }
+                self.pending.remove(variable);
+                self.visit(variable as u32);
             }
         }
         Some(())

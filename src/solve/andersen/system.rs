@@ -1,33 +1,9 @@
 //! The graph as a small system of constraints: nodes that must have equal sets are merged into one variable, and the
 //! variables are numbered so that values mostly flow from lower to higher.
 
+use crate::peg::lists::Lists;
 use crate::peg::{Access, EdgeKind, Graph, Shift};
 use crate::solve::numbering::Numbering;
-
-/// Lists of items by a dense key, in two arrays.
-pub struct Lists<T> {
-    ends: Vec<u32>,
-    items: Vec<T>,
-}
-
-impl<T: Copy> Lists<T> {
-    fn new(keys: usize, pairs: impl Iterator<Item = (u32, T)>) -> Self {
-        let pairs: Vec<(u32, T)> = pairs.collect();
-        let mut ends = vec![0u32; keys + 1];
-        pairs.iter().for_each(|(key, _)| ends[*key as usize] += 1);
-        (0..keys).for_each(|key| ends[key + 1] += ends[key]);
-        let mut items: Vec<T> = pairs.iter().map(|pair| pair.1).collect();
-        for &(key, item) in pairs.iter().rev() {
-            ends[key as usize] -= 1;
-            items[ends[key as usize] as usize] = item;
-        }
-        Lists { ends, items }
-    }
-
-    pub fn get(&self, key: u32) -> &[T] {
-        &self.items[self.ends[key as usize] as usize..self.ends[key as usize + 1] as usize]
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Store {
@@ -49,7 +25,7 @@ pub struct System {
 
 /// Depth-first from each root in turn. `finish` gets each node as it is left, and the root that it was found from.
 fn traverse(next: &Lists<u32>, roots: impl Iterator<Item = u32>, mut finish: impl FnMut(u32, u32)) {
-    let mut seen = vec![false; next.ends.len()];
+    let mut seen = vec![false; next.key_count()];
     let mut stack: Vec<(u32, std::slice::Iter<u32>)> = Vec::new();
     for root in roots {
         let mut entered = Some(root);

@@ -40,6 +40,8 @@ pub struct Values {
     needs: FxHashMap<Need, SetId>,
     expectations: FxHashMap<(RecordKey, OffsetId), Arc<[Group]>>,
     object_count: usize,
+    /// Until this is set, a shift keeps only the pointers that end up at the start of their object or anywhere in it.
+    all_offsets: bool,
 }
 
 impl Values {
@@ -59,6 +61,7 @@ impl Values {
             needs: FxHashMap::default(),
             expectations: FxHashMap::default(),
             object_count: objects.len(),
+            all_offsets: false,
         }
     }
 
@@ -113,6 +116,7 @@ impl Values {
                 moved.push((OffsetId(self.offsets.number(self.offset(offset).shifted(shift))), set));
             }
         }
+        moved.retain(|group| self.all_offsets || group.0 == ANYWHERE || self.offset(group.0).position() == Some(0));
         let moved = self.normalise(moved);
         self.shifts.insert((value, shift), moved);
         moved
@@ -181,6 +185,12 @@ impl Values {
         }
         let overflows = counters.iter().zip(0..).filter(|((_, bits), _)| *bits != 0);
         self.sets.of_chunks(&overflows.map(|((_, bits), index)| chunk(index, *bits)).collect::<Vec<_>>())
+    }
+
+    /// Returns whether they were not tracked before.
+    pub fn track_all_offsets(&mut self) -> bool {
+        self.shifts.clear();
+        !std::mem::replace(&mut self.all_offsets, true)
     }
 
     pub fn forget_results(&mut self) {

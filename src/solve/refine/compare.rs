@@ -1,14 +1,14 @@
 //! Whether two origins can be the same memory: by their conditions, their identities, their ages, and last the graph.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Refiner;
-use super::frames::{At, Moment};
+use super::frames::{At, FrameId, Moment};
 use super::guard::Guard;
 use super::origin::{Identity, Origin, Root, Source};
-use crate::lower::fragment::Base as Variable;
-use crate::peg::summary::escapes;
-use crate::peg::{Definition, Node, Offset, Path};
+use crate::peg::{Node, Offset, Path};
+use crate::solve::escape::Flight;
 use crate::solve::meter::Exhausted;
 use crate::solve::mirror::{Base, Side};
 use crate::solve::targets::Targets;
@@ -101,27 +101,32 @@ impl Refiner<'_, '_> {
         !self.frames.may_precede(made, born) || is_leaf && self.is_private(object, born)
     }
 
-    /// Whether only the frame that made an object can know its address at a moment.
+    /// Whether no memory can hold an object's address at a moment.
     pub(super) fn is_private(&mut self, object: &Root, moment: Moment) -> bool {
-        let (frame, key) = match *object {
-            Root::Local(frame, local) => (frame, Identity::Local(frame, local)),
-            Root::Fresh { named, .. } => (named.frame, Identity::Fresh(named)),
-            _ => return false,
-        };
-        let (body, symbols) = (self.frames.body(frame), &self.graph.symbols);
-        let leaks = |call| symbols.call_summary(&body, call).is_none_or(|summary| summary.leaks);
-        if !self.frames.is_on_spine(frame) || matches!(key, Identity::Fresh(call) if leaks(call.value)) {
-            return false;
-        }
-        let is_seed = |value| match (key, body.definition(value)) {
-            (Identity::Local(_, local), Definition::Variable(base, _)) => base == Variable::Local(local),
-            _ => key == Identity::Fresh(At { frame, value }),
-        };
-        let escapes = self.escapes.entry(key).or_insert_with(|| escapes(&body, symbols, is_seed).into()).clone();
-        !escapes.iter().any(|&value| {
+        let Some((frame, flight)) = self.flight(object) else { return false };
+        !flight.escapes.iter().any(|&value| {
             let escape = self.frames.moment(At { frame, value });
             self.frames.may_precede(escape, moment)
         })
+    }
+
+    /// What becomes of an object's address in the frame that made it, if that is all there is to know.
+    pub(super) fn flight(&mut self, object: &Root) -> Option<(FrameId, Arc<Flight>)> {
+        let (frame, key) = match *object {
+            Root::Local(frame, local) => (frame, Identity::Local(frame, local)),
+            Root::Fresh { named, .. } => (named.frame, Identity::Fresh(named)),
+            _ => return None,
+        };
+        let body = self.frames.get(frame).code.part.body().filter(|_| self.frames.is_on_spine(frame))?;
+        let (escapes, symbols) = (&self.oracle.solver.escapes, &self.graph.symbols);
+        let flight = self.flights.entry(key).or_insert_with(|| match key {
+            Identity::Local(_, local) => Some(escapes.flight(symbols, body, body.addresses_of(local).collect())),
+            Identity::Fresh(call) if !escapes.block_leaks(symbols, body, call.value) => {
+                Some(escapes.flight(symbols, body, vec![call.value]))
+            }
+            _ => None,
+        });
+        Some((frame, flight.clone()?))
     }
 
     /// An origin in the terms of the graph.
@@ -161,8 +166,7 @@ impl Refiner<'_, '_> {
                 Base::Known(targets) => targets,
             };
             for group in targets.along(self.graph, &path).groups {
-                let is_listed =
-                    all.groups.iter().any(|known| known.0 == group.0 && std::sync::Arc::ptr_eq(&known.1, &group.1));
+                let is_listed = all.groups.iter().any(|known| known.0 == group.0 && Arc::ptr_eq(&known.1, &group.1));
                 all.groups.extend((!is_listed).then_some(group));
             }
         }

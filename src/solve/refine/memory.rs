@@ -5,6 +5,7 @@
 //! the location it gives up, and the graph answers for the load.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
@@ -18,6 +19,7 @@ use crate::peg::body::member;
 use crate::peg::cfg::ENTRY;
 use crate::peg::models::{Effect, Model, Term};
 use crate::peg::{Path, Shift};
+use crate::solve::escape::Flight;
 use crate::solve::meter::Exhausted;
 
 /// Blocks and memory operations that one walk may pass.
@@ -312,11 +314,20 @@ impl Refiner<'_, '_> {
         Ok(Effects::None)
     }
 
-    /// Code that we do not walk through may write whatever has escaped to it.
+    /// Code that we do not walk through may write whatever has escaped to it, or is handed to it.
     fn unless_private(&mut self, at: At, watched: &Watched) -> Effects {
-        let moment = self.frames.moment(at);
+        let (moment, body) = (self.frames.moment(at), self.frames.body(at.frame));
+        let arguments = match body.fragment.inst(at.value).op {
+            Op::Call { arguments: run, .. } | Op::Unknown(run) => body.fragment.operands(run),
+            _ => &[],
+        };
+        // In another frame, any argument could be the object.
+        let is_withheld = |(frame, flight): (FrameId, Arc<Flight>)| {
+            arguments.iter().all(|argument| frame == at.frame && !flight.holders.contains(argument))
+        };
+        let is_out_of_reach = |root| self.is_private(root, moment) && self.flight(root).is_some_and(is_withheld);
         let mut roots = watched.origins.iter().map(|origin| &origin.root).filter(|root| root.identity().is_some());
-        if roots.all(|root| self.is_private(root, moment)) { Effects::None } else { Effects::Unknown }
+        if roots.all(is_out_of_reach) { Effects::None } else { Effects::Unknown }
     }
 }
 
@@ -326,6 +337,7 @@ fn writes_only_through_arguments(effect: &Effect) -> bool {
         Effect::Assign { from: Term::Call(_), .. } | Effect::Run(_) | Effect::Sync => false,
         Effect::Assign { to: Term::Word(pointer) | Term::Bytes(pointer), .. } => is_near(pointer),
         Effect::Assign { to, .. } => *to == Term::Result,
-        Effect::Copy { to, .. } | Effect::Format { to, .. } => is_near(to),
+        Effect::Copy { to, .. } | Effect::Format { to, .. } => is_near(to) || *to == Term::Null,
+        Effect::Scan { .. } => true,
     }
 }

@@ -15,6 +15,7 @@ mod origin;
 mod trace;
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
@@ -25,6 +26,7 @@ use self::guard::Guard;
 use self::memory::Seen;
 pub use self::origin::Step;
 use self::origin::{Identity, Origin, Root};
+use super::escape::Flight;
 use super::meter::Exhausted;
 use super::mirror::Side;
 use super::oracle::Oracle;
@@ -35,7 +37,7 @@ use crate::source::settings::Analysis;
 
 /// The steps of tracing after which a query stops looking deeper.
 const FUEL: u32 = 4000;
-const DEEPEST_CALLER: usize = 4;
+const DEEPEST_CALLER: usize = 6;
 const MOST_CALLERS: usize = 48;
 
 /// A target of a query, in a function whose probes are spliced in.
@@ -82,7 +84,7 @@ struct Refiner<'a, 'o> {
     wants_callers: bool,
     traced: FxHashMap<At, Rc<[Origin]>>,
     walked: FxHashMap<At, Option<Rc<Seen>>>,
-    escapes: FxHashMap<Identity, Rc<[Value]>>,
+    flights: FxHashMap<Identity, Option<Arc<Flight>>>,
     /// By the address of the origins, which the entry keeps alive.
     reads: FxHashMap<(usize, Access), (Rc<[Origin]>, Targets)>,
 }
@@ -105,7 +107,7 @@ impl<'a, 'o> Refiner<'a, 'o> {
             wants_callers: false,
             traced: FxHashMap::default(),
             walked: FxHashMap::default(),
-            escapes: FxHashMap::default(),
+            flights: FxHashMap::default(),
             reads: FxHashMap::default(),
         }
     }
