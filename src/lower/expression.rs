@@ -267,12 +267,16 @@ impl Lowering<'_> {
         Ok(self.expr(chosen))
     }
 
-    /// A `va_list` holds all the variable arguments in its first word.
+    /// A `va_list` holds all the variable arguments in its first word, and only the numbers in its first byte.
     fn va_arg(&mut self, list: ExprId, name: &TypeName) -> Typed {
         let cell = self.va_cell(list);
         let ty = self.type_name(name).as_value();
         let from = self.place(cell);
-        let size = self.machine.pointer_size.into();
+        let size = if ty.pointee().is_some() || ty.is_aggregate() || ty.is_unknown() {
+            self.machine.pointer_size.into()
+        } else {
+            1
+        };
         let loaded = self.emit(Op::Load { from, size, shared: false, partial: false }, ty);
         if ty.is_aggregate() { self.dereference(loaded.with_type(ty.pointer())) } else { loaded }
     }

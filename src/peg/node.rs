@@ -97,7 +97,9 @@ pub enum Port {
     Remainder,
     /// The objects that callers have named for the block that a wrapper returns.
     Block,
+    /// The variable arguments, and those of them that are not pointers.
     Variadic,
+    VariadicNumbers,
     Param(u32),
 }
 
@@ -108,7 +110,7 @@ impl Node {
     /// Every address that unseen code can hold.
     pub const ESCAPED: Node = Node::port(SymbolId::OUTSIDE, Port::Result);
     pub const ABSOLUTE: Node = Node::port(SymbolId::ABSOLUTE, Port::Address);
-    /// What a number cast to a pointer may be besides: any address that was ever printed.
+    /// What a number cast to a pointer may be besides: any address that was printed, or passed to `...`.
     pub const FORGED: Node = Node::port(SymbolId::ABSOLUTE, Port::Result);
     pub const SENTINEL: Node = Node::port(SymbolId::SENTINEL, Port::Address);
     const OBJECT: u32 = 1 << 31;
@@ -129,7 +131,8 @@ impl Node {
             Port::Remainder => 2,
             Port::Block => 3,
             Port::Variadic => 4,
-            Port::Param(index) => 5 + index,
+            Port::VariadicNumbers => 5,
+            Port::Param(index) => 6 + index,
         };
         Node { owner: symbol.0 | Node::PORT, index }
     }
@@ -157,8 +160,8 @@ impl Node {
     /// Which port it is, for a node that a symbol owns.
     pub fn as_port(self) -> Option<(SymbolId, Port)> {
         let Owner::Symbol(symbol) = self.owner() else { return None };
-        let fixed = [Port::Address, Port::Result, Port::Remainder, Port::Block, Port::Variadic];
-        Some((symbol, fixed.get(self.index as usize).copied().unwrap_or_else(|| Port::Param(self.index - 5))))
+        let fixed = [Port::Address, Port::Result, Port::Remainder, Port::Block, Port::Variadic, Port::VariadicNumbers];
+        Some((symbol, fixed.get(self.index as usize).copied().unwrap_or_else(|| Port::Param(self.index - 6))))
     }
 }
 

@@ -28,11 +28,16 @@ impl Snapshot {
             help: help.map(Into::into),
             object: None,
         };
+        let within = if a[0].item == b[0].item && a[0].fragment.function.is_some() {
+            " in one call of their function"
+        } else {
+            ""
+        };
         let more_budget = Some("try again with a larger `--budget`, or `--budget unlimited`");
         if answer.verdict == Verdict::NoAlias {
             return bare(
                 Cause::Proved,
-                format!("no memory that `{first}` may reach overlaps any that `{second}` may"),
+                format!("`{first}` and `{second}` never point to overlapping memory{within}"),
                 None,
             );
         }

@@ -63,6 +63,9 @@ impl Builder<'_> {
                     self.pass(argument, Node::port(function, Port::Param(index as u32)));
                 } else if definition.variadic {
                     self.pass(argument, Node::port(function, Port::Variadic));
+                    if !matches!(self.body.fragment.inst(argument).class, Class::Pointer(_)) {
+                        self.pass(argument, Node::port(function, Port::VariadicNumbers));
+                    }
                 }
             }
         }

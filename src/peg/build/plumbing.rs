@@ -102,11 +102,8 @@ fn entrance(out: &mut Emitter, symbol: SymbolId, behaviour: Behaviour) {
     for (count, variadic) in shapes {
         (0..count).for_each(|index| receive(out, argument_role(index as usize), port(Port::Param(index))));
         if variadic {
-            receive(
-                out,
-                Role::Arguments { first: count.min(u8::MAX.into()) as u8, last: u8::MAX },
-                port(Port::Variadic),
-            );
+            let rest = Role::Arguments { first: count.min(u8::MAX.into()) as u8, last: u8::MAX };
+            [Port::Variadic, Port::VariadicNumbers].into_iter().for_each(|to| receive(out, rest, port(to)));
         }
     }
     send(out, Role::Result, port(Port::Result));

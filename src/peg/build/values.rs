@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 
 use super::Emitter;
-use crate::lower::fragment::{Base, Class, Exit, Op, Value};
+use crate::lower::fragment::{Base, Class, Exit, Op, Place, Value};
 use crate::peg::body::{Body, Definition, member};
 use crate::peg::node::{Edge, Node, PartId, Port, SymbolId};
 use crate::peg::offset::Shift;
@@ -64,6 +64,11 @@ impl Builder<'_> {
             self.node(value);
         }
         match inst.op {
+            Op::Store { to, value, .. }
+                if body.fragment.inst(value).op == Op::Variadic && body.promoted(to).is_none() =>
+            {
+                self.start_variadic(to, value);
+            }
             Op::Store { to, value, size, .. } if body.promoted(to).is_none() => {
                 if let (Some(value), Some(pointer)) = (self.node(value), self.base(to.base)) {
                     self.out.store(pointer, to.offset, size, value);
@@ -78,6 +83,17 @@ impl Builder<'_> {
             Op::Unknown(_) if self.is_refuted_guess(value) => {}
             Op::Unknown(operands) => self.escape(body.fragment.operands(operands)),
             _ => {}
+        }
+    }
+
+    /// A pointer that `va_arg` reads as a number stays out of the number, and turns up when one is cast back. Otherwise
+    /// every string passed to a function like `printf` would end up wherever its integers do.
+    fn start_variadic(&mut self, list: Place, arguments: Value) {
+        let (all, numbers) = (self.node(arguments), self.incoming(Port::VariadicNumbers));
+        if let (Some(list_base), Some(all), Some(numbers)) = (self.base(list.base), all, numbers) {
+            self.out.store(list_base, list.offset, 1, numbers);
+            self.out.store(list_base, list.offset + 1, self.out.word - 1, all);
+            self.out.assign(Node::FORGED, all, Shift::None);
         }
     }
 

@@ -21,7 +21,7 @@ use rustc_hash::FxHashMap;
 
 use self::compare::Pointer;
 pub use self::frames::Code;
-use self::frames::{At, Frames};
+use self::frames::{At, Frames, Moment};
 use self::guard::Guard;
 use self::memory::Seen;
 pub use self::origin::Step;
@@ -215,6 +215,33 @@ pub fn are_apart(
     effort: Effort,
 ) -> Result<bool, Exhausted> {
     under_callers(oracle, code, effort, |refiner| Ok(refiner.contact_of(a, b)?.is_none()))
+}
+
+/// Whether no call of a function evaluates both pointers, so that they cannot alias within one.
+///
+/// That is true of one variable in two branches too, but would mislead. So it is claimed only where all that speaks
+/// for an alias is that two unrelated values each may point to many things.
+pub fn exclude_each_other(oracle: &mut Oracle, code: &Code, a: &Operand, b: &Operand) -> Result<bool, Exhausted> {
+    const FEWEST_OBJECTS: usize = 5;
+    let mut refiner = Refiner::new(oracle, code, &Vec::new(), Effort::Full, FUEL);
+    let [here, there] = [a, b].map(|operand| Moment::At(refiner.frames.innermost, operand.at));
+    if !refiner.analysis.path
+        || !code.body.is_ordered()
+        || refiner.frames.may_precede(here, there)
+        || refiner.frames.may_precede(there, here)
+    {
+        return Ok(false);
+    }
+    let (first, second) = (refiner.pointer(a)?.origins, refiner.pointer(b)?.origins);
+    let mut identities = first.iter().filter_map(|origin| origin.root.identity());
+    if identities.any(|own| second.iter().any(|other| other.root.identity() == Some(own))) {
+        return Ok(false);
+    }
+    let graph = refiner.graph;
+    let is_blurred = |targets: Targets| {
+        targets.objects().into_iter().filter(|&object| !graph.is_unknown(object)).nth(FEWEST_OBJECTS - 1).is_some()
+    };
+    Ok(is_blurred(refiner.targets(&first)?) && is_blurred(refiner.targets(&second)?))
 }
 
 /// The way by which two pointers of one function could not be told apart, under the last callers that were tried.
