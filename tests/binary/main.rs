@@ -1,0 +1,8 @@
+//! Tests of the real binary, through the ways in that users have.
+
+mod cli;
+mod daemon;
+mod lsp;
+mod neovim;
+mod rpc;
+mod support;
