@@ -25,7 +25,8 @@ pub struct Found {
     pub target: Option<Location>,
     pub aliases: Vec<Alias>,
     pub complete: bool,
-    /// The one that was used, so that a client can offer more.
+    /// This and the budget are those that were used, so that a client can offer more.
+    scope: Scope,
     budget: Budget,
 }
 
@@ -42,12 +43,18 @@ pub async fn run(server: &Server, arguments: Arguments) -> jsonrpc::Result<Found
     server.query(Lane::Search, &uri, move |view| find(view, &arguments, scope)).await
 }
 
-pub fn find(view: &View, Arguments { at, scope, budget }: &Arguments, usual_scope: Scope) -> Result<Found, QueryError> {
+pub fn find(
+    view: &View,
+    Arguments { at, scope, budget }: &Arguments,
+    setting: Option<Scope>,
+) -> Result<Found, QueryError> {
     let budget = budget.unwrap_or(view.snapshot.project.settings.query.budget);
+    // All of a large program can take a minute, and editors hold back other servers' references until ours come.
+    let scope = scope.or(setting).unwrap_or(if view.is_small() { Scope::Workspace } else { Scope::Function });
     let params = AliasesParams {
         target: view.pointer_by(&at.text_document.uri, at.position)?,
         kind: Kind::Value,
-        scope: scope.unwrap_or(usual_scope),
+        scope,
         search: Search { budget: Some(budget), ..Search::default() },
     };
     let answer = view.snapshot.aliases(&params, view.control)?;
@@ -59,6 +66,7 @@ pub fn find(view: &View, Arguments { at, scope, budget }: &Arguments, usual_scop
         text: answer.target.text,
         aliases: answer.aliases.into_iter().filter_map(placed).collect(),
         complete: answer.complete,
+        scope,
         budget,
     })
 }

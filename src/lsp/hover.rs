@@ -1,5 +1,7 @@
 //! `textDocument/hover`: what a pointer points to, and what aliases it in its function.
 
+use std::time::Duration;
+
 use tower_lsp_server::jsonrpc;
 use tower_lsp_server::ls_types::{Hover, HoverContents, MarkupContent, TextDocumentPositionParams};
 
@@ -17,6 +19,9 @@ const MOST_OBJECTS: usize = 6;
 const MOST_ALIASES: usize = 8;
 /// How many of the nearest aliases are asked about again, at the hovered line.
 const MOST_RETRIES: usize = 12;
+const TIME_FOR_OBJECTS: Duration = Duration::from_millis(20);
+const TIME_FOR_ALIASES: Duration = Duration::from_millis(20);
+const TIME_FOR_RETRIES: Duration = Duration::from_millis(5);
 
 pub async fn hover(server: &Server, at: TextDocumentPositionParams) -> jsonrpc::Result<Option<Hover>> {
     let (search, markup) = (server.settings.lock().editor.glance(), server.abilities().hover);
@@ -27,18 +32,19 @@ pub async fn hover(server: &Server, at: TextDocumentPositionParams) -> jsonrpc::
 
 fn describe(view: &View, target: Target, search: Search, markup: Markup) -> Result<Hover, QueryError> {
     let params = PointsToParams { target: target.clone(), limit: Some(MOST_OBJECTS), search };
-    let pointees = view.snapshot.points_to(&params, view.control)?;
+    let pointees = view.snapshot.points_to(&params, &view.hurried(&search, TIME_FOR_OBJECTS))?;
     let params = AliasesParams { target, kind: Kind::Value, scope: Scope::Function, search };
-    let found = view.snapshot.aliases(&params, view.control)?;
+    let found = view.snapshot.aliases(&params, &view.hurried(&search, TIME_FOR_ALIASES))?;
 
     let mut paragraphs = objects(view, &pointees, markup);
     let (must, may) = must_and_may(view, &params, &found.target.text, found.aliases);
-    for (title, aliases) in [("Always equal here:", &must), ("May alias:", &may)] {
+    let may_title = if found.complete { "May alias:" } else { "Not ruled out:" };
+    for (title, aliases) in [("Always equal here:", &must), (may_title, &may)] {
         if !aliases.is_empty() {
             paragraphs.push(format!("{} {}", markup.strong(title), list(view, aliases, markup)));
         }
     }
-    if must.is_empty() && may.is_empty() {
+    if must.is_empty() && may.is_empty() && found.complete {
         paragraphs.push("No other pointer here aliases it.".into());
     }
     if !pointees.complete || !found.complete {
@@ -83,11 +89,13 @@ fn must_and_may(view: &View, params: &AliasesParams, own: &str, mut aliases: Vec
     let mut seen = rustc_hash::FxHashSet::from_iter([own.to_owned()]);
     aliases.sort_by_key(|alias| (alias.verdict, alias.location.line.abs_diff(params.target.line)));
     aliases.retain(|alias| seen.insert(alias.text.clone()));
+    let control = view.hurried(&params.search, TIME_FOR_RETRIES);
     // Must-alias only exists within one statement, so what is written elsewhere has to be evaluated at this one.
-    for alias in aliases.iter_mut().filter(|alias| alias.verdict != Verdict::MustAlias).take(MOST_RETRIES) {
+    let nearest = aliases.iter_mut().filter(|alias| alias.verdict != Verdict::MustAlias).take(MOST_RETRIES);
+    for alias in nearest.take_while(|_| !control.cancel.is_cancelled()) {
         let b = Target { column: None, expr: Some(alias.text.clone()), ..params.target.clone() };
         let here = AliasParams { a: params.target.clone(), b, kind: Kind::Value, search: params.search };
-        if view.snapshot.may_alias(&here, view.control).is_ok_and(|answer| answer.verdict == Verdict::MustAlias) {
+        if view.snapshot.may_alias(&here, &control).is_ok_and(|answer| answer.verdict == Verdict::MustAlias) {
             alias.verdict = Verdict::MustAlias;
         }
     }

@@ -25,15 +25,15 @@ pub struct Settings {
 pub struct Editor {
     /// For hovers and highlights, which must not be noticed.
     pub hover_budget: Budget,
-    /// Of references and "find aliases".
-    pub scope: Scope,
+    /// Of references and "find aliases". Unset, it depends on the size of the program.
+    pub scope: Option<Scope>,
     pub references: bool,
     pub highlights: bool,
 }
 
 impl Default for Editor {
     fn default() -> Editor {
-        Editor { hover_budget: Budget::Steps(5000), scope: Scope::Workspace, references: true, highlights: true }
+        Editor { hover_budget: Budget::Steps(5000), scope: None, references: true, highlights: true }
     }
 }
 

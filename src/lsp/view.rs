@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 use tower_lsp_server::ls_types::{self as lsp, Position, Range, Uri};
@@ -9,9 +10,12 @@ use tower_lsp_server::ls_types::{self as lsp, Position, Range, Uri};
 use super::folders::{self, Spellings};
 use super::position::Encoding;
 use crate::lower::Kind;
-use crate::source::{LineColumn, SourceFile};
-use crate::workspace::messages::{Location, QueryError, Target};
+use crate::source::{Budget, LineColumn, SourceFile};
+use crate::workspace::messages::{Location, QueryError, Search, Target};
 use crate::workspace::{Control, Snapshot};
+
+/// In a program with no more items than this, the budget alone keeps any query short.
+const SMALL_PROGRAM: usize = 300;
 
 pub struct View<'a> {
     pub snapshot: &'a Snapshot,
@@ -27,6 +31,18 @@ type File = (Uri, Arc<SourceFile>);
 impl<'a> View<'a> {
     pub fn new(snapshot: &'a Snapshot, control: &'a Control, encoding: Encoding, spellings: &'a Spellings) -> Self {
         View { snapshot, control, encoding, spellings, files: RefCell::default() }
+    }
+
+    pub fn is_small(&self) -> bool {
+        self.snapshot.program.items.len() <= SMALL_PROGRAM
+    }
+
+    /// For one part of a hover or highlight. Steps vary in cost, so in a large program it also ends after a time,
+    /// with the same safe answer as when the budget runs out.
+    pub fn hurried(&self, search: &Search, time: Duration) -> Control {
+        let has_time = self.is_small() || search.budget == Some(Budget::Unlimited);
+        let cancel = if has_time { self.control.cancel.clone() } else { self.control.cancel.within(time) };
+        Control { cancel, ..self.control.clone() }
     }
 
     /// The place, whatever is there.
