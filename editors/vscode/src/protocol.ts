@@ -1,0 +1,43 @@
+// What the server's commands and methods give. `docs/editors.md` and `docs/rpc.md` describe them.
+
+import type { Location } from "vscode-languageclient";
+
+export type Budget = number | "unlimited";
+export type Scope = "function" | "file" | "workspace";
+export type Verdict = "no-alias" | "may-alias" | "must-alias";
+
+/** The result of `aliasd.aliases`. */
+export interface Found {
+  text: string;
+  aliases: (Location & { text: string; verdict: Verdict })[];
+  complete: boolean;
+  scope: Scope;
+  budget: Budget;
+}
+
+/** The result of `aliasd.explain`. */
+export interface Explained {
+  a: string;
+  b: string;
+  verdict: Verdict;
+  cause: "proved" | "chain" | "unseen-code" | "budget";
+  reason: string;
+  help: string | null;
+  path: (Location & { text: string; side: "both" | "a" | "b" })[];
+  budget: Budget;
+}
+
+/** The parameters of `aliasd/didLoad`. */
+export interface Summary {
+  root: string;
+  units: number;
+  problems: number;
+}
+
+/** The result of `aliasd/status`. */
+export interface Status {
+  root: string;
+  units: number;
+  functions: number;
+  problems: { file: string | null; line: number | null; message: string; help: string }[];
+}

@@ -1,0 +1,102 @@
+// Uses the extension as a person would, on the bundled example. Pictures of each step go to .code-server/screenshots.
+
+import assert from "node:assert/strict";
+import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+
+import { withVsCode } from "./codeServer.mjs";
+
+const home = mkdtempSync(join(tmpdir(), "aliasd-vscode-"));
+const folder = join(home, "queue");
+cpSync("../../examples/queue", folder, { recursive: true });
+mkdirSync(join(folder, ".vscode"));
+// The budget is too small for any answer. The path must be ignored until the folder is trusted.
+const settings = { "aliasd.query.budget": 1, "aliasd.path": "/no/such/aliasd" };
+writeFileSync(join(folder, ".vscode/settings.json"), JSON.stringify(settings));
+
+/** @param {import("playwright-core").Page} page */
+async function scenario(page) {
+  const panel = page.locator(".part.panel");
+  const hover = page.locator(".monaco-hover:visible");
+  const statusBar = page.locator(".statusbar");
+
+  /** @type {(name: string, act: () => Promise<void>) => Promise<void>} */
+  const step = async (name, act) => {
+    await act().finally(() => page.screenshot({ path: `.code-server/screenshots/${name}.png` }));
+    console.log(`ok ${name}`);
+  };
+  /** @type {(text: string, choice: string) => Promise<void>} */
+  const quickOpen = async (text, choice) => {
+    await page.keyboard.press("F1");
+    await page.locator(".quick-input-box input").fill(text);
+    await page.locator(".quick-input-list .monaco-list-row", { hasText: choice }).first().click();
+  };
+  /** @type {(line: number, column: number) => Promise<void>} */
+  const goTo = (line, column) => quickOpen(`:${line}:${column}`, `${line}`);
+  /** @type {(title: string) => Promise<void>} */
+  const command = (title) => quickOpen(`>${title}`, title);
+
+  await step("status", async () => {
+    await page.getByRole("treeitem", { name: "main.c" }).dblclick();
+    await statusBar.locator("[id='aliasd.aliasd.aliasd'] .codicon-check").waitFor();
+    await statusBar.getByText("Restricted Mode").waitFor();
+    await page.keyboard.press("Control+B");
+  });
+
+  await step("hover", async () => {
+    await goTo(24, 39);
+    await statusBar.getByText("Saving").waitFor({ state: "hidden" });
+    const cursor = await page.locator(".editor-instance .cursor").boundingBox();
+    assert(cursor);
+    await page.mouse.move(cursor.x, cursor.y + cursor.height / 2, { steps: 5 });
+    await hover.getByRole("link", { name: "calloc at main.c:10" }).waitFor();
+    assert.match(await hover.innerText(), /point to[^]*greeting[^]*May alias:.*input/);
+    assert.doesNotMatch(await hover.innerText(), /output/);
+  });
+
+  await step("hover-link", async () => {
+    await hover.getByRole("link", { name: "calloc at main.c:10" }).click();
+    await statusBar.getByText("Ln 10, Col 19").waitFor();
+  });
+
+  await step("find-aliases", async () => {
+    await goTo(24, 39);
+    await page.keyboard.press("Control+Alt+A");
+    await panel.getByRole("treeitem", { name: "The budget ran out" }).click();
+    await panel.getByText("8 expressions in the workspace may alias text").waitFor();
+    await panel.getByRole("treeitem", { name: "greeting" }).click();
+    await statusBar.getByText("Ln 15,").waitFor();
+  });
+
+  await step("may-alias", async () => {
+    await goTo(24, 39);
+    await command("May These Two Alias?");
+    await page.getByText("now select the other pointer").first().waitFor();
+    await goTo(28, 11);
+    await command("May These Two Alias?");
+    await panel.getByText("text and input may alias").waitFor();
+    await panel.getByRole("treeitem", { name: "The budget ran out" }).click();
+    await panel.getByRole("treeitem", { name: "struct job second" }).click();
+    await statusBar.getByText("Ln 16,").waitFor();
+  });
+
+  await step("problems", async () => {
+    await goTo(3, 1);
+    await page.keyboard.insertText('#include "lost.h"');
+    await statusBar.getByText("aliasd: 1 problem").click();
+    await panel.getByRole("treeitem", { name: "lost.h" }).waitFor();
+  });
+
+  await step("missing-binary", async () => {
+    await statusBar.getByText("Restricted Mode").click();
+    await page.getByRole("button", { name: /^Trust\b/ }).first().click();
+    await page.getByText("aliasd.path does not name a program").first().waitFor();
+  });
+}
+
+try {
+  await withVsCode(home, folder, scenario);
+} finally {
+  rmSync(home, { recursive: true, force: true });
+}
