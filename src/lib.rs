@@ -6,6 +6,7 @@ mod lower;
 mod lsp;
 mod peg;
 mod preprocess;
+mod review;
 mod rpc;
 mod solve;
 mod source;

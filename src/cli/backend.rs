@@ -61,6 +61,12 @@ impl Backend {
         Ok(serde_json::from_str(&methods::find(method)?.call(&call, params)?)?)
     }
 
+    /// From now on, leaves any daemon out of it.
+    pub fn alone(&mut self) -> Outcome<Arc<Service>> {
+        self.remote = None;
+        self.local()
+    }
+
     /// The workspace in this process, loaded.
     fn local(&mut self) -> Outcome<Arc<Service>> {
         if let Some(service) = &*self.local {
@@ -87,7 +93,7 @@ impl Backend {
         Ok(())
     }
 
-    fn problems_note(&mut self) -> Option<String> {
+    pub fn problems_note(&mut self) -> Option<String> {
         let status: Status = self.ask("aliasd/status", &()).ok()?;
         let mut command = "aliasd status".to_owned();
         if self.root != find_root(Path::new(".")) {

@@ -4,6 +4,8 @@
 mod alias;
 mod aliases;
 mod backend;
+mod check;
+mod graph;
 mod options;
 mod output;
 mod points_to;
@@ -28,9 +30,10 @@ Examples:
   aliasd points-to list.c:40:12           What the expression at line 40, column 12 points to
   aliasd alias a.c:9:p 'a.c:9:n->next'    Whether two pointers may alias just before line 9
   aliasd alias a.c:9:p b.c:7:q --explain  By which steps they reach one object
+  aliasd check --diff main...             Which overlaps this branch has introduced
   aliasd status                           What was loaded, and what could not be
 
-The exit status is 0 for an answer and 2 for an error.";
+The exit status is 0 for an answer, 1 when `check` has findings, and 2 for an error.";
 
 /// The exit status, or the message of an error.
 type Outcome<T = ExitCode> = Result<T, Box<dyn std::error::Error>>;
@@ -55,6 +58,10 @@ enum Command {
     PointsTo(points_to::Args),
     /// List the expressions that may alias a pointer
     Aliases(aliases::Args),
+    /// Check assertions, and arguments that must not overlap
+    Check(check::Args),
+    /// Draw how addresses reach a pointer, or what a function's pointers point to
+    Graph(graph::Args),
     /// Show what was loaded, and what could not be
     Status(status::Args),
     /// Answer JSON-RPC requests on stdin, one to a line
@@ -84,6 +91,8 @@ impl Cli {
             Command::Alias(args) => alias::run(args, &self.workspace),
             Command::PointsTo(args) => points_to::run(args, &self.workspace),
             Command::Aliases(args) => aliases::run(args, &self.workspace),
+            Command::Check(args) => check::run(args, &self.workspace),
+            Command::Graph(args) => graph::run(args, &self.workspace),
             Command::Status(args) => status::run(args, &self.workspace),
             Command::Rpc => servers::rpc(&self.workspace),
             Command::Lsp { .. } => servers::lsp(&self.workspace),

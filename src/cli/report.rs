@@ -79,6 +79,11 @@ impl Report {
         self.lines.push(inline(text));
     }
 
+    pub fn list(&mut self, heading: &str, items: &[String]) {
+        self.lines.push(format!("  {}:", inline(heading)));
+        self.lines.extend(items.iter().map(|item| format!("    {}", inline(item))));
+    }
+
     /// As editors and terminals recognise it. The file is as the workspace gives it.
     pub fn place(&self, file: &str, line: u32, column: u32) -> String {
         format!("{}:{line}:{column}", from_here(&self.root.join(file)))

@@ -9,6 +9,7 @@ use serde_json::Value;
 use super::buffers::{Client, Edit};
 use super::pool::Turn;
 use super::{Error, Service};
+use crate::review;
 use crate::source::paths;
 use crate::workspace::messages::QueryError;
 use crate::workspace::{Change, Control, Snapshot};
@@ -18,6 +19,8 @@ pub const METHODS: &[Method] = &[
     Method::query("aliasd/pointsTo", |call, params| call.ask(params, Snapshot::points_to)),
     Method::query("aliasd/aliases", |call, params| call.ask(params, Snapshot::aliases)),
     Method::query("aliasd/explain", |call, params| call.ask(params, Snapshot::explain)),
+    Method::query("aliasd/check", check),
+    Method::query("aliasd/graph", |call, params| call.ask(params, review::picture::graph)),
     Method::query("aliasd/status", |call, _| encode(&call.service.workspace.snapshot().status())),
     Method::change("aliasd/didChange", did_change),
     Method::change("aliasd/didClose", did_close),
@@ -94,6 +97,11 @@ pub fn decode<P: DeserializeOwned>(params: Value) -> Result<P, Error> {
 
 pub fn encode(result: &impl Serialize) -> Outcome {
     serde_json::to_string(result).map_err(Error::internal)
+}
+
+fn check(call: &Call, params: Value) -> Outcome {
+    let params = decode(params)?;
+    encode(&review::check(&review::snapshot_for_review(&call.service.workspace), &params, &call.control.cancel))
 }
 
 fn did_change(call: &Call, params: Value) -> Outcome {

@@ -20,6 +20,7 @@ mod steensgaard;
 mod targets;
 #[cfg(test)]
 mod tests;
+mod ways;
 
 use std::sync::{Arc, OnceLock};
 
@@ -33,7 +34,7 @@ use self::escape::Escapes;
 pub use self::meter::Cancel;
 pub use self::queries::{Comparison, Meeting, PointeeSet, Subject};
 use self::refine::Code;
-pub use self::refine::Step;
+pub use self::refine::{Step, overlap};
 use self::steensgaard::Unification;
 use crate::lower::fragment::{Callee, Value};
 use crate::peg::{Body, Changes, Graph, SymbolId};

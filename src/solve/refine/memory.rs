@@ -68,11 +68,11 @@ impl Refiner<'_, '_> {
             return Ok(known.clone());
         }
         let body = self.frames.body(load.frame);
-        let Some(Op::Load { from, size, shared: false, partial: false }) = body.inst(load.value).map(|inst| inst.op)
-        else {
+        let Some(Op::Load { from, size, shared, partial: false }) = body.inst(load.value).map(|inst| inst.op) else {
             return Ok(None);
         };
-        let is_walkable = |point: &Point| body.is_ordered() && body.control().cfg.is_reached(point.block);
+        let is_plain = !shared || self.ignores_blur;
+        let is_walkable = |point: &Point| is_plain && body.is_ordered() && body.control().cfg.is_reached(point.block);
         let Some(point) = body.point_of(load.value).filter(is_walkable).filter(|_| !self.is_shallow()) else {
             return Ok(None);
         };
@@ -174,7 +174,7 @@ impl Refiner<'_, '_> {
             }
             Op::Load { from, size, shared, partial } if body.promoted(from).is_none() => {
                 let is_twin = at != load
-                    && !shared
+                    && (!shared || self.ignores_blur)
                     && !partial
                     && size == watched.size
                     && self.is_evidently_at(at, from, watched.location)?;

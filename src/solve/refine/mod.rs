@@ -12,6 +12,7 @@ mod location;
 mod lockstep;
 mod memory;
 mod origin;
+pub mod overlap;
 mod trace;
 
 use std::rc::Rc;

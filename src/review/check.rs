@@ -1,0 +1,181 @@
+//! Runs the rules on a snapshot.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use serde::{Deserialize, Serialize};
+
+use super::comments::{self, Comment, Directive};
+use super::{Finding, Report, assertions, calls, indirect};
+use crate::solve::{Cancel, Plan};
+use crate::source::{Budget, SourceFile, paths};
+use crate::workspace::messages::{Location, QueryError, Search};
+use crate::workspace::{Control, Snapshot, Workspace, worker_thread};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct CheckParams {
+    /// Files and folders, absolute or relative to the root. None means everything.
+    pub paths: Vec<PathBuf>,
+    /// For each assertion, and each pair of arguments.
+    pub budget: Option<Budget>,
+}
+
+/// One run over one snapshot.
+pub(super) struct Checker<'a> {
+    pub snapshot: &'a Snapshot,
+    pub plan: Plan,
+    /// Canonical.
+    paths: Vec<PathBuf>,
+    comments: Vec<(&'a SourceFile, Comment)>,
+}
+
+/// Fails if an assertion is in a header's function that nothing uses, which `Workspace::answer` then brings in.
+pub fn require_asserted_code(snapshot: &Snapshot, paths: &[PathBuf]) -> Result<(), QueryError> {
+    for (file, comment) in comments_in(snapshot, paths) {
+        if let Directive::Assert(_, [pointer, _]) = &comment.directive
+            && is_among(file.path(), paths)
+            && let Err(error @ QueryError::NotLowered { .. }) = assertions::resolve(snapshot, file, &comment, pointer)
+        {
+            return Err(error);
+        }
+    }
+    Ok(())
+}
+
+/// The current snapshot, with all code that has an assertion.
+pub fn snapshot_for_review(workspace: &Workspace) -> Arc<Snapshot> {
+    let lower_asserted = |snapshot: &Arc<Snapshot>| require_asserted_code(snapshot, &[]).map(|()| snapshot.clone());
+    let mut last_error = None;
+    loop {
+        match workspace.answer(lower_asserted) {
+            Ok(snapshot) => return snapshot,
+            Err(error) if last_error.as_ref() == Some(&error) => return workspace.snapshot(),
+            Err(error) => last_error = Some(error),
+        }
+    }
+}
+
+/// After a cancellation, the report is not to be believed.
+pub fn check(snapshot: &Snapshot, params: &CheckParams, cancel: &Cancel) -> Report {
+    Checker::new(snapshot, params, cancel).report()
+}
+
+/// Each file that a unit reads, once.
+pub(super) fn files_of(snapshot: &Snapshot) -> Vec<&SourceFile> {
+    let mut seen = rustc_hash::FxHashSet::default();
+    snapshot
+        .program
+        .units
+        .iter()
+        .flat_map(|(_, unit)| unit.files())
+        .filter(|file| seen.insert(file.id))
+        .map(|file| &**file)
+        .collect()
+}
+
+fn is_among(file: &Path, paths: &[PathBuf]) -> bool {
+    paths.is_empty() || paths.iter().any(|path| file.starts_with(path))
+}
+
+/// Misspelt markers are looked for only in our own files among the paths. A suppression may be anywhere.
+fn comments_in<'a>(snapshot: &'a Snapshot, paths: &[PathBuf]) -> Vec<(&'a SourceFile, Comment)> {
+    let is_ours = |file: &&SourceFile| {
+        file.path().starts_with(&snapshot.project.root) && is_among(file.path(), paths)
+            || memchr::memmem::find(file.text(), b"aliasd").is_some()
+    };
+    let files = files_of(snapshot).into_iter().filter(is_ours);
+    files.flat_map(|file| comments::read(file).into_iter().map(move |comment| (file, comment))).collect()
+}
+
+/// Results come in the order of the inputs. A query may block while it waits for the exhaustive solution, so this
+/// uses threads of its own and leaves the shared pool free to load edits.
+pub(super) fn in_parallel<T: Sync, R: Send>(inputs: &[T], cancel: &Cancel, work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    let next = AtomicUsize::new(0);
+    let drain = || {
+        let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+        let indices = indices.take_while(|&index| index < inputs.len() && !cancel.is_cancelled());
+        indices.map(|index| (index, work(&inputs[index]))).collect::<Vec<_>>()
+    };
+    let mut results = std::thread::scope(|scope| {
+        let spawn = |_| worker_thread("review").spawn_scoped(scope, drain).ok();
+        let others: Vec<_> = (1..rayon::current_num_threads().min(inputs.len())).filter_map(spawn).collect();
+        let mut results = drain();
+        for thread in others {
+            results.extend(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        results
+    });
+    results.sort_by_key(|(index, _)| *index);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(snapshot: &'a Snapshot, params: &CheckParams, cancel: &Cancel) -> Self {
+        let search = Search { budget: params.budget, repeatable: true, ..Search::default() };
+        let plan = snapshot.plan(&search, &Control { cancel: cancel.clone(), waits: true });
+        let paths: Vec<_> =
+            params.paths.iter().map(|path| paths::canonical(&snapshot.project.root.join(path))).collect();
+        Checker { snapshot, plan, comments: comments_in(snapshot, &paths), paths }
+    }
+
+    /// The functions to check, as indices of items.
+    pub fn functions(&self) -> Vec<usize> {
+        let is_wanted = |&index: &usize| {
+            let item = &self.snapshot.program.items[index];
+            let (unit, position) = (self.snapshot.targets.unit(item.origins[0]), item.origins[0].item as usize);
+            item.fragment().function.is_some()
+                && !unit.is_in_system_header(position)
+                && unit.file(unit.span(position).file).is_some_and(|file| is_among(file.path(), &self.paths))
+        };
+        (0..self.snapshot.program.items.len()).filter(is_wanted).collect()
+    }
+
+    pub fn report(&self) -> Report {
+        let (snapshot, plan) = (self.snapshot, &self.plan);
+        let comments: Vec<_> = self.comments.iter().filter(|(file, _)| is_among(file.path(), &self.paths)).collect();
+        let indirect = indirect::takes_address_of_library(snapshot).then_some(plan);
+        let sites = in_parallel(&self.functions(), &plan.cancel, |&item| calls::sites(snapshot, item, indirect));
+        let sites: Vec<_> = sites.into_iter().flatten().collect();
+        let mut report = Report {
+            assertions: comments
+                .iter()
+                .filter(|(_, comment)| matches!(comment.directive, Directive::Assert(..)))
+                .count(),
+            calls: sites.len(),
+            assumes: snapshot.assumptions(),
+            ..Report::default()
+        };
+        let asserted =
+            in_parallel(&comments, &plan.cancel, |(file, comment)| assertions::check(snapshot, file, comment, plan));
+        let called = in_parallel(&sites, &plan.cancel, |site| site.check(snapshot, plan));
+        self.add_to(&mut report, asserted.into_iter().flatten().chain(called.into_iter().flatten()));
+        report
+    }
+
+    /// Adds the findings that no comment suppresses, and counts the others.
+    pub fn add_to(&self, report: &mut Report, findings: impl Iterator<Item = Finding>) {
+        report.add(findings);
+        let before = report.findings.len();
+        report.findings.retain(|finding| !self.is_suppressed(finding));
+        report.undecided.retain(|finding| !self.is_suppressed(finding));
+        report.suppressed += before - report.findings.len();
+    }
+
+    /// A comment counts on the finding's lines or just before them, and likewise at any call that leads there.
+    fn is_suppressed(&self, finding: &Finding) -> bool {
+        self.comments.iter().any(|(file, comment)| {
+            let Directive::Ignore(rules) = &comment.directive else { return false };
+            let own = file.line_of(comment.range.start);
+            let covered = own..=comment.code.map_or(own, |code| file.line_of(code).max(own));
+            let is_covered = |at: &Location| {
+                at.line <= *covered.end()
+                    && *covered.start() <= at.end_line
+                    && at.file == self.snapshot.display_path(file.path())
+            };
+            (rules.is_empty() || rules.contains(&finding.rule))
+                && (is_covered(&finding.location) || finding.callers.iter().any(|caller| is_covered(&caller.location)))
+        })
+    }
+}

@@ -1,0 +1,131 @@
+//! What a check reports. The JSON form is the one that `docs/review.md` documents.
+
+use serde::{Deserialize, Serialize};
+
+use crate::workspace::messages::{Location, PathStep};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Level {
+    /// The budget ran out. It is counted apart from the findings.
+    Undecided,
+    Note,
+    Warning,
+    Error,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Rule {
+    Assertion,
+    BadAssertion,
+    Overlap,
+    Restrict,
+    NewAlias,
+}
+
+impl Rule {
+    pub const ALL: [Rule; 5] = [Rule::Assertion, Rule::BadAssertion, Rule::Overlap, Rule::Restrict, Rule::NewAlias];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Rule::Assertion => "assertion",
+            Rule::BadAssertion => "bad-assertion",
+            Rule::Overlap => "overlap",
+            Rule::Restrict => "restrict",
+            Rule::NewAlias => "new-alias",
+        }
+    }
+
+    pub fn summary(self) -> &'static str {
+        match self {
+            Rule::Assertion => "An alias assertion in a comment does not hold",
+            Rule::BadAssertion => "An aliasd comment is misspelt, or names nothing",
+            Rule::Overlap => "A library function is given buffers that overlap",
+            Rule::Restrict => "A restrict parameter aliases another argument",
+            Rule::NewAlias => "Two pointers that were proved distinct may alias after the change",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Finding {
+    pub rule: Rule,
+    pub level: Level,
+    #[serde(flatten)]
+    pub location: Location,
+    pub function: Option<String>,
+    pub message: String,
+    /// Why, in one sentence.
+    pub reason: String,
+    pub help: Option<String>,
+    /// The two expressions that the path's sides lead to.
+    pub pointers: Option<[String; 2]>,
+    /// As in an explanation: the object, the way to the first pointer, and the way to the second.
+    pub path: Vec<PathStep>,
+    /// The calls under which it happens, innermost first.
+    pub callers: Vec<Caller>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Caller {
+    #[serde(flatten)]
+    pub location: Location,
+    pub function: String,
+    pub text: String,
+}
+
+impl Finding {
+    pub fn new(rule: Rule, level: Level, location: Location, message: String, reason: String) -> Finding {
+        let (function, help, pointers, path, callers) = Default::default();
+        Finding { rule, level, location, function, message, reason, help, pointers, path, callers }
+    }
+
+    pub fn undecided(rule: Rule, location: Location, question: &str) -> Finding {
+        let (message, reason) = (format!("undecided: {question}"), "the budget ran out".into());
+        let help = Some("a larger `--budget` may decide it, and `--budget unlimited` will".into());
+        Finding { help, ..Finding::new(rule, Level::Undecided, location, message, reason) }
+    }
+
+    /// What a step of the path is there to show.
+    pub fn role_of(&self, step: &PathStep) -> String {
+        use crate::workspace::messages::Side;
+        match (step.side, &self.pointers) {
+            (Side::A, Some([pointer, _])) | (Side::B, Some([_, pointer])) => format!("on the way to `{pointer}`"),
+            _ => "both come from here".into(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Report {
+    /// Sorted by place.
+    pub findings: Vec<Finding>,
+    pub undecided: Vec<Finding>,
+    /// How many findings comments have suppressed.
+    pub suppressed: usize,
+    /// How many assertions, and calls with arguments that must not overlap, were checked.
+    pub assertions: usize,
+    pub calls: usize,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assumes: Vec<String>,
+}
+
+impl Report {
+    pub fn count(&self, level: Level) -> usize {
+        self.findings.iter().chain(&self.undecided).filter(|finding| finding.level == level).count()
+    }
+
+    /// Keeps both lists sorted. Of the instances of one place, as in a header, the gravest stands for all.
+    pub fn add(&mut self, findings: impl IntoIterator<Item = Finding>) {
+        let (undecided, decided): (Vec<_>, Vec<_>) =
+            findings.into_iter().partition(|each| each.level == Level::Undecided);
+        for (list, more) in [(&mut self.findings, decided), (&mut self.undecided, undecided)] {
+            let subject =
+                |each: &Finding| (each.location.clone(), each.rule, each.pointers.clone(), each.callers.clone());
+            list.extend(more);
+            list.sort_by_cached_key(|each| (subject(each), std::cmp::Reverse(each.level), each.message.clone()));
+            list.dedup_by_key(|each| subject(each));
+        }
+    }
+}

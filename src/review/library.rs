@@ -1,0 +1,160 @@
+//! The library functions whose buffers must not overlap, and how far each reaches into them.
+
+use crate::lower::fragment::{Base, GlobalKind, Op, Value};
+use crate::peg::{Body, Definition};
+use crate::solve::overlap::{Amount, Length, Range};
+
+/// Two arguments, by position, that must not overlap in any of these pairs of ranges.
+pub struct Demand {
+    pub positions: [usize; 2],
+    pub ranges: Vec<[Range; 2]>,
+    /// The callee is known to access both. Otherwise even the same address is no more than a warning.
+    pub is_firm: bool,
+}
+
+/// How many elements a function accesses through an argument. Numbers are the positions of arguments.
+#[derive(Clone, Copy)]
+enum Reach {
+    Count(usize),
+    UpTo(usize),
+    StringAt(usize),
+    Unbounded,
+}
+
+/// The first argument is always the destination.
+#[derive(Clone, Copy)]
+enum Shape {
+    /// From the second argument.
+    Copy { to: Reach, from: Reach },
+    /// The format is at a position, and its arguments follow it.
+    Print { to: Reach, format: usize },
+    /// The format's arguments are in a `va_list`.
+    PrintList { to: Reach, format: usize },
+}
+
+use Reach::{Count, StringAt, Unbounded, UpTo};
+
+/// Names as without `__builtin_`, and a `__name_chk` where its arguments lie as the plain function's do.
+const FUNCTIONS: &[(&str, Shape)] = &[
+    (
+        "memcpy mempcpy __mempcpy __memcpy_chk __mempcpy_chk wmemcpy wmempcpy",
+        Shape::Copy { to: Count(2), from: Count(2) },
+    ),
+    ("memccpy", Shape::Copy { to: UpTo(3), from: UpTo(3) }),
+    ("strcpy stpcpy __strcpy_chk __stpcpy_chk wcscpy wcpcpy", Shape::Copy { to: StringAt(1), from: StringAt(1) }),
+    ("strncpy stpncpy __strncpy_chk __stpncpy_chk wcsncpy wcpncpy", Shape::Copy { to: Count(2), from: UpTo(2) }),
+    ("strlcpy strscpy strxfrm wcslcpy wcsxfrm", Shape::Copy { to: UpTo(2), from: UpTo(2) }),
+    ("strcat __strcat_chk wcscat", Shape::Copy { to: Unbounded, from: StringAt(1) }),
+    ("strncat __strncat_chk wcsncat", Shape::Copy { to: Unbounded, from: UpTo(2) }),
+    ("strlcat wcslcat", Shape::Copy { to: UpTo(2), from: StringAt(1) }),
+    ("sprintf", Shape::Print { to: Unbounded, format: 1 }),
+    ("snprintf scnprintf swprintf", Shape::Print { to: UpTo(1), format: 2 }),
+    ("__sprintf_chk", Shape::Print { to: Unbounded, format: 3 }),
+    ("__snprintf_chk", Shape::Print { to: UpTo(1), format: 4 }),
+    ("vsprintf", Shape::PrintList { to: Unbounded, format: 1 }),
+    ("vsnprintf vscnprintf vswprintf strftime", Shape::PrintList { to: UpTo(1), format: 2 }),
+];
+
+pub fn plain_name(name: &str) -> &str {
+    name.strip_prefix("__builtin_").unwrap_or(name)
+}
+
+fn shape_of(name: &str) -> Option<&'static Shape> {
+    FUNCTIONS.iter().find(|(names, _)| names.split(' ').any(|known| known == plain_name(name))).map(|(_, shape)| shape)
+}
+
+pub fn knows(name: &str) -> bool {
+    shape_of(name).is_some()
+}
+
+/// `None` for a function that is not in the table.
+pub fn demands(name: &str, body: &Body, arguments: &[Value]) -> Option<Vec<Demand>> {
+    let shape = shape_of(name)?;
+    let pointee = |position: usize| body.pointee(body.fragment.inst(*arguments.get(position)?).class);
+    let size = pointee(0)?.size.unwrap_or(1) as i64;
+    let length = |reach| {
+        let elements = |position: usize| arguments.get(position).map(|&count| Amount::Elements { count, size });
+        match reach {
+            Count(position) => elements(position).map(Length::Exactly),
+            UpTo(position) => elements(position).map(Length::AtMost),
+            StringAt(position) => arguments.get(position).map(|&string| Length::String(string)),
+            Unbounded => Some(Length::Unknown),
+        }
+    };
+    let demand = |to, position: usize, from: Option<Length>, is_firm| {
+        let ranges = vec![[length(to)?, from?].map(|length| Range { start: 0, length })];
+        pointee(position).map(|_| Demand { positions: [0, position], ranges, is_firm })
+    };
+    let string = |to, position, is_firm| demand(to, position, length(StringAt(position)), is_firm);
+    Some(match *shape {
+        Shape::Copy { to, from } => demand(to, 1, length(from), true).into_iter().collect(),
+        Shape::PrintList { to, format } => string(to, format, true).into_iter().collect(),
+        Shape::Print { to, format } => match literal(body, *arguments.get(format)?).and_then(printed_strings) {
+            Some(strings) => {
+                let printed = |&(index, precision): &(usize, Precision)| {
+                    let position = format + 1 + index;
+                    let from = match precision {
+                        Precision::None => length(StringAt(position)),
+                        Precision::Fixed(count) => Some(Length::AtMost(Amount::Bytes(count.saturating_mul(size)))),
+                        Precision::Argument => length(UpTo(position - 1)),
+                    };
+                    demand(to, position, from, true)
+                };
+                strings.iter().filter_map(printed).collect()
+            }
+            None => {
+                let is_text = |&position: &usize| pointee(position).is_some_and(|to| to.size == Some(size as u64));
+                (format..arguments.len())
+                    .filter(is_text)
+                    .filter_map(|position| string(to, position, position == format))
+                    .collect()
+            }
+        },
+    })
+}
+
+fn literal(body: &Body, mut value: Value) -> Option<&'static [u8]> {
+    while let Some(Op::Decay { array: earlier, .. } | Op::Convert(earlier)) =
+        body.inst(body.original(value)).map(|inst| inst.op)
+    {
+        value = earlier;
+    }
+    let Definition::Variable(Base::Global(global), 0) = body.definition(body.original(value)) else { return None };
+    let global = &body.fragment.globals[global.index()];
+    (global.kind == GlobalKind::Literal).then(|| global.symbol.name.bytes())
+}
+
+#[derive(Clone, Copy)]
+enum Precision {
+    None,
+    Fixed(i64),
+    Argument,
+}
+
+/// The arguments that a format prints with `%s`, counted from 0. `None` if it numbers them itself.
+fn printed_strings(format: &[u8]) -> Option<Vec<(usize, Precision)>> {
+    // The zeros are those of wide characters.
+    let mut bytes = format.iter().copied().filter(|&byte| byte != 0).peekable();
+    let (mut strings, mut next) = (Vec::new(), 0);
+    while bytes.any(|byte| byte == b'%') {
+        let options: String = std::iter::from_fn(|| bytes.next_if(|byte| b"0123456789$#-+ '.*hlLqjzt".contains(byte)))
+            .map(char::from)
+            .collect();
+        if options.contains('$') {
+            return None;
+        }
+        next += options.matches('*').count();
+        let precision = match options.split_once('.').map(|(_, rest)| rest.trim_end_matches(char::is_alphabetic)) {
+            None => Precision::None,
+            Some("*") => Precision::Argument,
+            Some(digits) => Precision::Fixed(digits.parse().unwrap_or(0)),
+        };
+        match bytes.next() {
+            Some(b'%' | b'm') => continue,
+            Some(b's' | b'S') => strings.push((next, precision)),
+            _ => {}
+        }
+        next += 1;
+    }
+    Some(strings)
+}

@@ -1,0 +1,137 @@
+//! Pictures in source terms. `flow` and `function` decide what is shown, as a `Picture` of boxes and arrows;
+//! `dot` writes it for Graphviz, and `svg` draws it with the help of `layout`.
+
+mod dot;
+mod flow;
+mod function;
+mod layout;
+mod svg;
+
+use serde::{Deserialize, Serialize};
+
+use crate::lower::Kind;
+use crate::workspace::messages::{QueryError, Search, Target};
+use crate::workspace::{Control, Snapshot};
+
+const LONGEST_LABEL: usize = 52;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct GraphParams {
+    /// Draw how addresses flow to these.
+    pub targets: Vec<Target>,
+    pub kind: Kind,
+    /// Or draw what the pointers of this function point to.
+    pub function: Option<FunctionName>,
+    #[serde(flatten)]
+    pub search: Search,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum FunctionName {
+    Name(String),
+    /// The function around the line.
+    Place(Target),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct GraphAnswer {
+    pub title: String,
+    pub dot: String,
+    pub svg: String,
+    pub complete: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Role {
+    Pointer,
+    Step,
+    Object,
+    /// An object that several pointers reach.
+    Shared,
+    /// Stands for what is not listed.
+    Rest,
+}
+
+impl Role {
+    /// The fill and the outline.
+    fn colours(self) -> (&'static str, &'static str) {
+        match self {
+            Role::Pointer => ("#dbeafe", "#2563eb"),
+            Role::Step => ("#ffffff", "#9ca3af"),
+            Role::Object => ("#dcfce7", "#16a34a"),
+            Role::Shared => ("#fee2e2", "#dc2626"),
+            Role::Rest => ("#f3f4f6", "#6b7280"),
+        }
+    }
+}
+
+struct Shape {
+    role: Role,
+    lines: Vec<String>,
+    /// In small print below the lines.
+    caption: String,
+}
+
+struct Arrow {
+    from: usize,
+    to: usize,
+    /// It passes through memory: a load sees a store.
+    is_dashed: bool,
+}
+
+/// The arrows form no cycle.
+#[derive(Default)]
+struct Picture {
+    title: String,
+    legend: &'static str,
+    is_sideways: bool,
+    is_cut_short: bool,
+    shapes: Vec<Shape>,
+    arrows: Vec<Arrow>,
+}
+
+/// Short, and free of what neither XML nor DOT can hold.
+fn label(text: &str, limit: usize) -> String {
+    let is_unfit = |each: char| {
+        each.is_control() || matches!(each, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+    };
+    let text = text.replace(is_unfit, " ");
+    text.char_indices().nth(limit).map_or_else(|| text.clone(), |(end, _)| format!("{}…", &text[..end]))
+}
+
+impl Picture {
+    fn add(&mut self, role: Role, lines: &[String], caption: &str) -> usize {
+        let lines = lines.iter().map(|line| label(line, LONGEST_LABEL)).collect();
+        self.shapes.push(Shape { role, lines, caption: label(caption, LONGEST_LABEL) });
+        self.shapes.len() - 1
+    }
+
+    fn join(&mut self, from: usize, to: usize, is_dashed: bool) {
+        if self.arrows.iter().all(|arrow| (arrow.from, arrow.to) != (from, to)) {
+            self.arrows.push(Arrow { from, to, is_dashed });
+        }
+    }
+
+    fn reaches(&self, from: usize, to: usize) -> bool {
+        from == to || self.arrows.iter().any(|arrow| arrow.from == from && self.reaches(arrow.to, to))
+    }
+}
+
+pub fn graph(snapshot: &Snapshot, params: &GraphParams, control: &Control) -> Result<GraphAnswer, QueryError> {
+    let plan = snapshot.plan(&params.search, control);
+    let mut picture = match (&params.function, &params.targets[..]) {
+        (Some(function), []) => function::picture(snapshot, function, &plan)?,
+        (None, targets @ [_, ..]) => flow::picture(snapshot, targets, params.kind, &plan)?,
+        _ => return Err(QueryError::BadTarget("a graph needs either `targets` or a `function`".into())),
+    };
+    picture.title =
+        label(&picture.title, 2 * LONGEST_LABEL) + if picture.is_cut_short { " (the budget ran out)" } else { "" };
+    Ok(GraphAnswer {
+        dot: dot::write(&picture),
+        svg: svg::draw(&picture),
+        complete: !picture.is_cut_short,
+        title: picture.title,
+    })
+}

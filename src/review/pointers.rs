@@ -1,0 +1,47 @@
+//! The pointers of a function as a reader would list them: its variables, and the members that it reads.
+
+use crate::lower::Kind;
+use crate::workspace::Snapshot;
+use crate::workspace::target::Instance;
+
+pub struct NamedPointer {
+    pub name: String,
+    /// One for each value that the name has in the function.
+    pub instances: Vec<Instance>,
+}
+
+/// In the order in which they first occur.
+pub fn named_pointers(snapshot: &Snapshot, item: usize) -> Vec<NamedPointer> {
+    let body = snapshot.body(item);
+    let is_name = |text: &str| {
+        text.replace("->", ".")
+            .split('.')
+            .all(|word| !word.is_empty() && word.chars().all(|each| each.is_alphanumeric() || each == '_'))
+    };
+    let is_function = |each: &Instance| {
+        each.type_name.contains('(')
+            && body.fragment.globals.iter().any(|global| {
+                global.symbol.name.bytes() == each.text.as_bytes()
+                    && global.kind != crate::lower::fragment::GlobalKind::Variable
+            })
+    };
+    let value = |each: &Instance| match each.probe.values[..] {
+        [value] if each.probe.insts.is_empty() => Some(body.original(value)),
+        _ => None,
+    };
+    let mut pointers: Vec<NamedPointer> = Vec::new();
+    for instance in snapshot
+        .written_expressions(item, Kind::Value)
+        .into_iter()
+        .filter(|each| is_name(&each.text) && !is_function(each))
+    {
+        match pointers.iter_mut().find(|pointer| pointer.name == instance.text) {
+            Some(pointer)
+                if value(&instance).is_some()
+                    && pointer.instances.iter().any(|each| value(each) == value(&instance)) => {}
+            Some(pointer) => pointer.instances.push(instance),
+            None => pointers.push(NamedPointer { name: instance.text.clone(), instances: vec![instance] }),
+        }
+    }
+    pointers
+}
