@@ -6,18 +6,20 @@ use tower_lsp_server::jsonrpc::{Error, Result};
 use tower_lsp_server::ls_types::ExecuteCommandParams;
 
 use super::server::{Server, protocol_error};
-use super::{find_aliases, may_alias};
+use super::{find_aliases, graph, may_alias};
 use crate::rpc::methods::decode;
 
 const ALIASES: &str = "aliasd.aliases";
 const EXPLAIN: &str = "aliasd.explain";
-pub const NAMES: &[&str] = &[ALIASES, EXPLAIN];
+const GRAPH: &str = "aliasd.graph";
+pub const NAMES: &[&str] = &[ALIASES, EXPLAIN, GRAPH];
 
 pub async fn execute(server: &Server, params: ExecuteCommandParams) -> Result<Value> {
     let argument = params.arguments.into_iter().next().unwrap_or_default();
     match params.command.as_str() {
         ALIASES => to_json(find_aliases::run(server, decode(argument).map_err(protocol_error)?).await?),
         EXPLAIN => to_json(may_alias::run(server, decode(argument).map_err(protocol_error)?).await?),
+        GRAPH => to_json(graph::run(server, decode(argument).map_err(protocol_error)?).await?),
         unknown => Err(Error::invalid_params(format!("unknown command `{unknown}`; there are {}", NAMES.join(", ")))),
     }
 }

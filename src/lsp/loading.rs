@@ -63,6 +63,7 @@ async fn relay(server: Server, mut stages: watch::Receiver<Stage>) {
         }
         loop {
             let Ok(stage) = stages.wait_for(is_loaded).await.map(|stage| stage.clone()) else { return };
+            super::diagnostics::refresh(&server);
             if let Stage::Loaded(Some(summary)) = stage {
                 server.client.send_notification::<Summary>(summary).await;
             }

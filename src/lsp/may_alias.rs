@@ -62,7 +62,7 @@ fn explain(view: &View, &Arguments { ref a, ref b, kind, budget }: &Arguments) -
 }
 
 /// The expression that is written exactly there. Failing that, the selected text is evaluated before its line.
-fn selected(view: &View, Location { uri, range }: &Location, kind: Kind) -> Result<Target, QueryError> {
+pub fn selected(view: &View, Location { uri, range }: &Location, kind: Kind) -> Result<Target, QueryError> {
     if range.start == range.end {
         return if kind == Kind::Value { view.pointer_by(uri, range.start) } else { view.place(uri, range.start) };
     }

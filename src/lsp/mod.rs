@@ -4,10 +4,12 @@
 //! message is looked at. Queries leave this thread at once, through `Server::work`.
 
 mod commands;
+mod diagnostics;
 mod documents;
 mod find_aliases;
 mod folders;
 mod gateway;
+mod graph;
 mod highlight;
 mod hover;
 mod initialize;
@@ -85,10 +87,12 @@ impl LanguageServer for Server {
 
     async fn did_open(&self, params: DidOpenTextDocumentParams) {
         documents::did_open(self, params.text_document);
+        diagnostics::refresh(self);
     }
 
     async fn did_change(&self, params: DidChangeTextDocumentParams) {
         documents::did_change(self, params);
+        diagnostics::refresh(self);
     }
 
     async fn did_save(&self, params: DidSaveTextDocumentParams) {
@@ -97,6 +101,7 @@ impl LanguageServer for Server {
 
     async fn did_close(&self, params: DidCloseTextDocumentParams) {
         documents::did_close(self, &params.text_document.uri);
+        diagnostics::clear(self, params.text_document.uri);
     }
 
     async fn hover(&self, params: HoverParams) -> Result<Option<Hover>> {

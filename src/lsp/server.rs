@@ -9,6 +9,7 @@ use tokio::sync::{Notify, oneshot};
 use tower_lsp_server::ls_types::{MessageType, Uri};
 use tower_lsp_server::{Client, jsonrpc};
 
+use super::diagnostics::Checking;
 use super::folders::{self, Folders};
 use super::initialize::Abilities;
 use super::settings::Settings;
@@ -29,6 +30,7 @@ pub struct State {
     pub abilities: OnceLock<Abilities>,
     pub settings: Mutex<Settings>,
     pub folders: Mutex<Folders>,
+    pub checking: Checking,
     pub is_shut_down: AtomicBool,
     pub orphaned: Notify,
     glances: Pool,
@@ -73,6 +75,7 @@ impl Server {
             abilities: OnceLock::new(),
             settings: Mutex::default(),
             folders: Mutex::default(),
+            checking: Checking::default(),
             is_shut_down: AtomicBool::new(false),
             orphaned: Notify::new(),
             glances: Pool::new(2),

@@ -29,11 +29,12 @@ pub struct Editor {
     pub scope: Option<Scope>,
     pub references: bool,
     pub highlights: bool,
+    pub diagnostics: bool,
 }
 
 impl Default for Editor {
     fn default() -> Editor {
-        Editor { hover_budget: Budget::Steps(5000), scope: None, references: true, highlights: true }
+        Editor { hover_budget: Budget::Steps(5000), scope: None, references: true, highlights: true, diagnostics: true }
     }
 }
 
@@ -89,6 +90,9 @@ pub fn adopt(server: &Server, settings: &Value) {
 
     let new = Settings { editor: editor.unwrap_or_default(), overrides: accepted.clone() };
     let old = std::mem::replace(&mut *server.settings.lock(), new);
+    if old.editor.diagnostics != server.settings.lock().editor.diagnostics {
+        super::diagnostics::refresh(server);
+    }
     if old.overrides != accepted {
         server.folders.lock().services().for_each(|service| service.apply(Change::Overrides(overrides(server))));
     }

@@ -252,3 +252,34 @@ fn the_server_leaves_when_asked_and_when_the_editor_has_gone() {
     drop(parent);
     assert_eq!(editor.process.exit_code(), Some(1));
 }
+
+#[test]
+fn findings_are_diagnostics_that_follow_the_buffer() {
+    let project = Project::simple();
+    let mut editor = Editor::start(&project, json!({}));
+    let text =
+        "int x, y;\nint main(void) {\n    int *p = &x, *q = &x;\n    return *p + *q; // aliasd: no-alias(p, q)\n}\n";
+    let uri = editor.open(&project.root.join("a.c"), text);
+    editor.wait_to_hear("they always alias");
+    let found = editor.heard.iter().find_map(|message| message["params"]["diagnostics"].get(0)).unwrap();
+    assert_eq!(
+        (&found["code"], &found["severity"], &found["range"]["start"]["line"]),
+        (&json!("assertion"), &json!(1), &json!(3))
+    );
+    assert_eq!(found["relatedInformation"][0]["message"], "both come from here: int x, y;");
+
+    let function = json!({ "uri": uri, "range": found["range"] });
+    let picture = editor.call(
+        "workspace/executeCommand",
+        json!({ "command": "aliasd.graph", "arguments": [{ "function": function }] }),
+    );
+    assert_eq!(picture["title"], "What the pointers of main may point to");
+
+    editor.heard.clear();
+    let changes = [json!({ "text": text.replace("q = &x", "q = &y") })];
+    editor.notify(
+        "textDocument/didChange",
+        json!({ "textDocument": { "uri": uri, "version": 2 }, "contentChanges": changes }),
+    );
+    editor.wait_to_hear(r#""diagnostics":[]"#);
+}

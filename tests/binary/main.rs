@@ -4,5 +4,6 @@ mod cli;
 mod daemon;
 mod lsp;
 mod neovim;
+mod review;
 mod rpc;
 mod support;
