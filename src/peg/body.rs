@@ -26,6 +26,8 @@ pub struct Body {
     pub symbols: Vec<SymbolId>,
     /// The symbols whose address it takes. Code that did not parse cannot tell functions from variables.
     pub addressed: Vec<SymbolId>,
+    /// The functions that it calls by name.
+    pub callees: Vec<SymbolId>,
     pub calls_indirectly: bool,
     ordered: bool,
     first_phi: usize,
@@ -79,8 +81,20 @@ impl Body {
             .collect();
         addressed.dedup();
         let ordered = flow && fragment.function.as_ref().is_some_and(|function| !function.irregular);
-        let calls_indirectly =
-            fragment.insts.iter().any(|inst| matches!(inst.op, Op::Call { callee: Callee::Indirect(_), .. }));
+        let called = fragment
+            .insts
+            .iter()
+            .filter_map(|inst| if let Op::Call { callee, .. } = inst.op { Some(callee) } else { None });
+        let (mut callees, mut calls_indirectly) = (Vec::new(), false);
+        for callee in called {
+            match callee {
+                Callee::Direct(global) => callees.push(global),
+                Callee::Indirect(_) => calls_indirectly = true,
+            }
+        }
+        callees.sort_unstable();
+        callees.dedup();
+        let callees = callees.into_iter().map(|global| symbols[global.index()]).collect();
         let (ssa, control, users, casts) = Default::default();
         let (first_phi, probed) = (fragment.insts.len(), Vec::new());
         Body {
@@ -88,6 +102,7 @@ impl Body {
             fragment,
             symbols,
             addressed,
+            callees,
             calls_indirectly,
             ordered,
             first_phi,

@@ -95,9 +95,15 @@ impl Symbols {
         self.entity(symbol).into_iter().flat_map(|entity| &entity.definitions).map(|&body| &self.bodies[body as usize])
     }
 
-    /// Follows `alias` attributes. A cycle of them ends anywhere on it.
+    /// Follows `alias` attributes. A cycle of them ends anywhere on it. A library function keeps the name that its model
+    /// has, whatever label its header gives it.
     pub fn canonical(&self, symbol: SymbolId) -> SymbolId {
-        let next = |symbol: &SymbolId| self.entity(*symbol).filter(|entity| entity.definitions.is_empty())?.same_as;
+        let next = |symbol: &SymbolId| {
+            self.entity(*symbol)
+                .filter(|entity| entity.definitions.is_empty())?
+                .same_as
+                .filter(|&other| self.declaration(other).is_some())
+        };
         std::iter::successors(Some(symbol), next).take(16).last().unwrap_or(symbol)
     }
 
@@ -234,6 +240,8 @@ impl Symbols {
         }
         if linkage.everything {
             self.expose_uncalled(models);
+            let addressed = self.live.iter().copied().filter(|symbol| self.entities[symbol.index()].addressed);
+            self.expose(addressed.collect(), models);
         }
         let is_unseen = |symbol: &SymbolId| {
             self.entities[symbol.index()].exposed
@@ -325,7 +333,7 @@ impl Symbols {
         let empty = Arc::new(Summary::default());
         for &function in &functions {
             for body in self.definitions(function) {
-                let callees = body.symbols.iter().map(|&callee| self.canonical(callee));
+                let callees = body.callees.iter().map(|&callee| self.canonical(callee));
                 callees.for_each(|callee| callers.entry(callee).or_default().push(function));
                 indirect_callers.extend(body.calls_indirectly.then_some(function));
             }

@@ -7,6 +7,7 @@ mod andersen;
 mod automaton;
 mod background;
 mod cache;
+mod callers;
 mod chain;
 mod demand;
 mod escape;
@@ -24,20 +25,17 @@ mod ways;
 
 use std::sync::{Arc, OnceLock};
 
-use dashmap::DashMap;
-use rustc_hash::{FxBuildHasher, FxHashMap};
 use serde::{Deserialize, Serialize};
 
 use self::background::Background;
 use self::cache::Cache;
+use self::callers::{Callers, Calls};
 use self::escape::Escapes;
 pub use self::meter::Cancel;
 pub use self::queries::{Comparison, Meeting, PointeeSet, Subject};
-use self::refine::Code;
 pub use self::refine::{Step, overlap};
 use self::steensgaard::Unification;
-use crate::lower::fragment::{Callee, Value};
-use crate::peg::{Body, Changes, Graph, SymbolId};
+use crate::peg::{Body, Changes, Graph};
 
 /// Beyond this many edges, the exhaustive solution is computed only for a query that asks for no less.
 const LARGEST_SMALL_GRAPH: usize = 3_000_000;
@@ -99,8 +97,6 @@ pub struct Plan {
     pub cancel: Cancel,
 }
 
-type Calls = Option<Arc<[(Code, Value)]>>;
-
 /// A graph, and all that has been learnt about it.
 pub struct Solver {
     pub graph: Arc<Graph>,
@@ -109,9 +105,7 @@ pub struct Solver {
     escapes: Escapes,
     exhaustive: Background,
     unification: OnceLock<Unification>,
-    /// By function: the live bodies that mention it.
-    users: OnceLock<FxHashMap<SymbolId, Vec<u32>>>,
-    calls: DashMap<SymbolId, Calls, FxBuildHasher>,
+    callers: Callers,
 }
 
 impl Solver {
@@ -125,8 +119,7 @@ impl Solver {
             escapes: Escapes::default(),
             exhaustive: Background::default(),
             unification: OnceLock::new(),
-            users: OnceLock::new(),
-            calls: DashMap::default(),
+            callers: Callers::default(),
         }
     }
 
@@ -149,38 +142,12 @@ impl Solver {
         self.unification.get_or_init(|| Unification::solve(&self.graph))
     }
 
-    /// Every call of a function, if it is entered in no other way.
-    fn calls_to(&self, body: &Body) -> Calls {
-        let function = body.function()?;
-        if let Some(known) = self.calls.get(&function) {
-            return known.clone();
-        }
-        let symbols = &self.graph.symbols;
-        let entity = symbols.entity(function)?;
-        let is_closed =
-            !entity.addressed && !entity.exposed && entity.model.is_none() && symbols.main != Some(function);
-        let calls: Arc<[_]> = if is_closed { self.direct_calls_to(function).collect() } else { Arc::default() };
-        self.calls.entry(function).or_insert((!calls.is_empty()).then_some(calls)).clone()
+    /// Whether anything calls the function that a body defines, if it defines one.
+    pub fn is_called(&self, body: &Body) -> bool {
+        body.function().is_none_or(|function| self.callers.is_called(&self.graph, function))
     }
 
-    fn direct_calls_to(&self, function: SymbolId) -> impl Iterator<Item = (Code, Value)> {
-        let symbols = &self.graph.symbols;
-        let users = self.users.get_or_init(|| {
-            let mut users: FxHashMap<SymbolId, Vec<u32>> = FxHashMap::default();
-            for number in symbols.live_bodies.ones() {
-                for &symbol in &symbols.bodies[number].symbols {
-                    users.entry(symbols.canonical(symbol)).or_default().push(number as u32);
-                }
-            }
-            users
-        });
-        let bodies = users.get(&function).into_iter().flatten().map(|&number| &symbols.bodies[number as usize]);
-        bodies.filter_map(|body| Some(Code { part: self.graph.part_of(body)?.clone(), body: body.clone() })).flat_map(move |code| {
-            let is_call = |&value: &Value| {
-                matches!(code.body.call(value), Some((Callee::Direct(global), _)) if symbols.global(&code.body, global) == function)
-            };
-            let calls: Vec<Value> = (0..code.body.fragment.insts.len() as u32).map(Value).filter(is_call).collect();
-            calls.into_iter().map(move |call| (code.clone(), call))
-        })
+    fn calls_to(&self, body: &Body) -> Calls {
+        self.callers.calls_to(&self.graph, body)
     }
 }

@@ -269,7 +269,7 @@ impl Solver {
     /// Sorts first the objects that explain most, in an order that depends only on the program.
     fn interest(&self, object: Node) -> (u8, u64, u32, &'static [u8]) {
         let rank = match self.graph.object(object).kind {
-            ObjectKind::Unknown => 0,
+            _ if object == Node::OUTSIDE => 0,
             ObjectKind::Heap => 1,
             ObjectKind::Local | ObjectKind::Global => 2,
             _ => 3,

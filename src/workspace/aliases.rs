@@ -8,8 +8,9 @@ use super::queries::{Control, at_one_statement};
 use super::snapshot::Snapshot;
 use super::target::Instance;
 use crate::lower::Kind;
+use crate::preprocess::TokenKind;
 use crate::solve::Verdict;
-use crate::source::Span;
+use crate::source::{Name, Span};
 
 impl Snapshot {
     pub fn aliases(&self, params: &AliasesParams, control: &Control) -> Result<AliasesAnswer, QueryError> {
@@ -74,14 +75,16 @@ impl Snapshot {
         (0..self.program.items.len()).filter(is_in_scope).collect()
     }
 
-    /// The pointers or lvalues of an item that a reader can see: not those inside a macro's definition, nor literals.
+    /// The pointers or lvalues of an item that a reader can see: not those inside a macro's definition, nor literals
+    /// or assignments.
     pub fn written_expressions(&self, item: usize, kind: Kind) -> Vec<Instance> {
         let origin = self.program.items[item].origins[0];
         let (map, origins) = (self.program.source_map(origin), self.targets.origins(origin));
         let tokens = &self.targets.unit(origin).items[origin.item as usize].tokens;
         let is_written = |token: usize| {
             origins.get(token).is_some_and(|each| each.written() == each.spelled && !each.is_made)
-                && tokens[token].kind != crate::preprocess::TokenKind::String
+                && tokens[token].kind != TokenKind::String
+                && tokens[token].name != Name::ASSIGN
         };
         let written = map.expressions(kind).into_iter().filter(|expression| is_written(expression.token as usize));
         written.filter_map(|expression| self.targets.instance(origin, &expression, kind).ok()).collect()

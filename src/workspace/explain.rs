@@ -44,7 +44,7 @@ impl Snapshot {
         if !answer.complete {
             return bare(
                 Cause::Budget,
-                format!("the budget of {} steps ran out before the search could decide", answer.steps),
+                format!("the budget, {}, ran out before the search could decide", answer.steps),
                 more_budget,
             );
         }
@@ -110,7 +110,7 @@ impl Snapshot {
                 Some(unseen_help),
             ),
             (Some(object), _) => (Cause::Chain, format!("{verb} point to `{}`", object.name), None),
-            (None, Some(Node::ABSOLUTE | Node::SENTINEL)) => {
+            (None, Some(Node::ABSOLUTE | Node::SENTINEL)) if meeting.unseen.is_none() => {
                 (Cause::Chain, format!("{verb} hold a number that was cast to a pointer"), None)
             }
             (None, _) if meeting.is_shared_value => (Cause::Chain, "both come from one value".into(), None),

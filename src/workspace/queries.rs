@@ -4,6 +4,7 @@ use super::messages::{AliasAnswer, AliasParams, PointsToAnswer, PointsToParams, 
 use super::snapshot::Snapshot;
 use super::target::Instance;
 use crate::lower::Kind;
+use crate::peg::Offset;
 use crate::solve::{Cancel, Patience, Plan};
 use crate::source::Budget;
 
@@ -79,7 +80,9 @@ impl Snapshot {
         let (listed, omitted) = by_object.split_at(by_object.len().min(limit.unwrap_or(usize::MAX)));
         let mut objects = Vec::new();
         for places in listed {
-            let first = objects.len();
+            // Anywhere covers the rest, which one engine may have listed and another not.
+            let anywhere = places.iter().find(|at| at.offset == Offset::ANYWHERE);
+            let (places, first) = (anywhere.map_or(*places, std::slice::from_ref), objects.len());
             for object in places.iter().filter_map(|&at| self.object(graph, at, instances[0].probe.extent)) {
                 if !objects[first..].contains(&object) {
                     objects.push(object);

@@ -218,7 +218,10 @@ impl Snapshot {
             initialisers.any(|body| graph.part_of(body).is_none())
         };
         let reads = probe.insts.iter().any(|inst| matches!(inst.op, Op::Load { .. }));
-        instance.item.is_none_or(|item| graph.part_of(self.body(item)).is_some())
+        instance
+            .item
+            .map(|item| self.body(item))
+            .is_none_or(|body| graph.part_of(body).is_some() && self.live.is_called(body))
             && !(reads && probe.globals.iter().any(|global| is_left_out(SymbolId::of(global.symbol))))
     }
 

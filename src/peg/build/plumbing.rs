@@ -58,7 +58,7 @@ pub fn plumb(symbols: &Symbols, id: PartId, symbol: SymbolId) -> Part {
 fn unseen_world(out: &mut Emitter) {
     let escaped = Node::ESCAPED;
     out.assign(escaped, Node::OUTSIDE, Shift::None);
-    out.assign(Node::FORGED, Node::ABSOLUTE, Shift::None);
+    [Node::ABSOLUTE, Node::SENTINEL].into_iter().for_each(|number| out.assign(Node::FORGED, number, Shift::Blur));
     if out.symbols.has_unseen_code {
         [Node::ABSOLUTE, Node::SENTINEL].into_iter().for_each(|number| out.assign(escaped, number, Shift::None));
     }

@@ -219,7 +219,7 @@ impl Builder<'_> {
             }
             Definition::Forged(number) => {
                 number.into_iter().for_each(|number| self.pass(number, node));
-                Some(forgery(body, value))
+                return self.out.assign(node, forgery(body, value), Shift::Blur);
             }
         };
         from.into_iter().for_each(|from| self.out.assign(node, from, Shift::None));

@@ -11,6 +11,7 @@ use crate::lower::fragment::{BlockId, Class, Exit, Op, Relation};
 use crate::solve::meter::Exhausted;
 
 const MOST_CONDITIONS: usize = 8;
+const MOST_CASES: usize = 32;
 /// How many dominators are searched for conditions.
 const FARTHEST_BRANCH: usize = 24;
 
@@ -109,13 +110,19 @@ impl Refiner<'_, '_> {
         top: Option<BlockId>,
     ) -> Result<Guard, Exhausted> {
         let mut guard = Guard::default();
-        if !self.analysis.path || !self.frames.get(frame).code.body.is_ordered() {
+        if !self.analysis.path || self.is_shallow() || !self.frames.get(frame).code.body.is_ordered() {
             return Ok(guard);
         }
         for (branch, taken) in self.branches_to(frame, from, to, top) {
-            for condition in self.conditions(frame, branch, taken) {
-                guard.0.extend(self.settled(condition)?);
+            if !self.branches.contains_key(&(frame, branch, taken)) {
+                self.spend()?;
+                let mut settled = Guard::default();
+                for condition in self.conditions(frame, branch, taken) {
+                    settled.0.extend(self.settled(condition)?);
+                }
+                self.branches.insert((frame, branch, taken), settled);
             }
+            guard.0.extend(&self.branches[&(frame, branch, taken)].0);
         }
         Ok(guard.trimmed())
     }
@@ -151,7 +158,9 @@ impl Refiner<'_, '_> {
             Exit::Branch { condition, then, otherwise } if then != otherwise => {
                 self.comparison(At { frame, value: *condition }, taken == *then).into_iter().collect()
             }
-            Exit::Switch { value, cases, otherwise } if cases.iter().all(|case| case.0 >= 0) => {
+            Exit::Switch { value, cases, otherwise }
+                if cases.len() <= MOST_CASES && cases.iter().all(|case| case.0 >= 0) =>
+            {
                 let left = Operand::Value(At { frame, value: *value });
                 let bound = |number, outcomes| Condition { left, right: Operand::Number(number), outcomes };
                 let (own, others): (Vec<&(i64, i64, BlockId)>, Vec<_>) = cases.iter().partition(|case| case.2 == taken);

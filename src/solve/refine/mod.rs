@@ -22,7 +22,7 @@ use rustc_hash::FxHashMap;
 
 use self::compare::Pointer;
 pub use self::frames::Code;
-use self::frames::{At, Frames, Moment};
+use self::frames::{At, FrameId, Frames, Moment};
 use self::guard::Guard;
 use self::memory::Seen;
 pub use self::origin::Step;
@@ -32,12 +32,13 @@ use super::meter::Exhausted;
 use super::mirror::Side;
 use super::oracle::Oracle;
 use super::targets::Targets;
-use crate::lower::fragment::{Point, Value};
+use crate::lower::fragment::{BlockId, Point, Value};
 use crate::peg::{Access, Graph, Path};
 use crate::source::settings::Analysis;
 
 /// The steps of tracing after which a query stops looking deeper.
-const FUEL: u32 = 4000;
+const FUEL: u32 = 2500;
+const QUICK_FUEL: u32 = 120;
 const DEEPEST_CALLER: usize = 6;
 const MOST_CALLERS: usize = 48;
 
@@ -85,6 +86,8 @@ struct Refiner<'a, 'o> {
     wants_callers: bool,
     traced: FxHashMap<At, Rc<[Origin]>>,
     walked: FxHashMap<At, Option<Rc<Seen>>>,
+    /// What each edge of a branch says.
+    branches: FxHashMap<(FrameId, BlockId, BlockId), Guard>,
     flights: FxHashMap<Identity, Option<Arc<Flight>>>,
     /// By the address of the origins, which the entry keeps alive.
     reads: FxHashMap<(usize, Access), (Rc<[Origin]>, Targets)>,
@@ -103,11 +106,16 @@ impl<'a, 'o> Refiner<'a, 'o> {
             frames: Frames::new(graph, code, callers),
             asks_graph: effort != Effort::Local,
             ignores_blur: false,
-            fuel: if effort == Effort::Graph { 0 } else { fuel },
+            fuel: match effort {
+                Effort::Graph => 0,
+                Effort::Local => QUICK_FUEL,
+                _ => fuel,
+            },
             depth: 0,
             wants_callers: false,
             traced: FxHashMap::default(),
             walked: FxHashMap::default(),
+            branches: FxHashMap::default(),
             flights: FxHashMap::default(),
             reads: FxHashMap::default(),
         }

@@ -19,6 +19,7 @@ use crate::solve::meter::Exhausted;
 
 /// Past this many values, or this many traces within traces, a trace stops at the first values that have a node.
 const MOST_VALUES: usize = 160;
+const WIDEST_JOIN: usize = 32;
 const DEEPEST_TRACE: u32 = 5;
 /// Ways to one value that are told apart by their conditions.
 const MOST_WAYS: usize = 3;
@@ -121,7 +122,9 @@ impl Refiner<'_, '_> {
                 lead.trail = lead.trail.with(Step { part: code.part.id, token: inst.token });
             }
         }
-        let is_cut_short = self.is_shallow() || trace.seen.len() > MOST_VALUES;
+        let is_cut_short = self.is_shallow()
+            || trace.seen.len() > MOST_VALUES
+            || matches!(definition, Definition::Phi(phi) if phi.inputs.len() > WIDEST_JOIN);
         if let Some(node) = code.part.node(at.value).filter(|_| is_cut_short) {
             self.stop(&lead, Source::Node(node), self.frames.moment(at), false, trace);
             return Ok(());
@@ -183,7 +186,8 @@ impl Refiner<'_, '_> {
             }
             None => Root::Null,
         };
-        trace.origins.push(Origin { is_intact: false, ..lead.end(root) });
+        let path = lead.path.after(if matches!(root, Root::Null) { Shift::None } else { Shift::Blur });
+        trace.origins.push(Origin { is_intact: false, path, ..lead.end(root) });
     }
 
     fn stop(&self, lead: &Lead, source: Source, born: Moment, is_leaf: bool, trace: &mut Trace) {
@@ -318,7 +322,7 @@ impl Refiner<'_, '_> {
             self.stop(lead, Source::Node(remainder), self.frames.moment(at), true, trace);
         }
         // Nothing in a summary says that a call cannot fail, or return a number.
-        self.end_in_number(lead, !lead.forged.is_some(), trace);
+        self.end_in_number(lead, lead.forged.is_none(), trace);
         let arguments: &[Value] = code.body.call(at.value).map_or(&[], |(_, arguments)| arguments);
         for (index, path) in &summary.passes {
             let passed = |&argument| Lead {

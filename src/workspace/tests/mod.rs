@@ -1,6 +1,8 @@
 //! The analysis from source text to answers.
 
+mod answers;
 mod cases;
+mod edits;
 
 use std::path::Path;
 

@@ -183,8 +183,11 @@ impl Search<'_> {
                 callers.iter().all(|(other, at)| (other.part.id, at) != (code.part.id, call))
             };
             let function = outermost.function().filter(|_| may_widen);
-            let calls: Vec<_> =
-                function.into_iter().flat_map(|function| solver.direct_calls_to(function)).filter(is_new).collect();
+            let calls: Vec<_> = function
+                .into_iter()
+                .flat_map(|function| solver.callers.direct_calls_to(&solver.graph, function))
+                .filter(is_new)
+                .collect();
             // The calls that the workspace has are taken to show how a function is meant to be used.
             if let Some(overlap) = overlap.clone().filter(|_| calls.is_empty()) {
                 self.result.add(overlap);

@@ -1,0 +1,97 @@
+//! Who calls a function.
+
+use std::sync::{Arc, OnceLock};
+
+use dashmap::DashMap;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use super::cache::Cache;
+use super::demand::Search;
+use super::refine::Code;
+use crate::lower::fragment::{Callee, Value};
+use crate::peg::lists::Lists;
+use crate::peg::{Body, Cell, Graph, Node, Port, SymbolId};
+
+/// An address that travels farther than this is taken to be called somewhere.
+const LONGEST_SEARCH: u64 = 3000;
+
+pub type Calls = Option<Arc<[(Code, Value)]>>;
+
+#[derive(Default)]
+pub struct Callers {
+    /// By function: the live bodies that call it by name.
+    bodies: OnceLock<Lists<u32>>,
+    calls: DashMap<SymbolId, Calls, FxBuildHasher>,
+    is_called: DashMap<SymbolId, bool, FxBuildHasher>,
+}
+
+impl Callers {
+    /// Every call of a function, if it is entered in no other way.
+    pub fn calls_to(&self, graph: &Graph, body: &Body) -> Calls {
+        let function = body.function()?;
+        if let Some(known) = self.calls.get(&function) {
+            return known.clone();
+        }
+        let (symbols, entity) = (&graph.symbols, graph.symbols.entity(function)?);
+        let is_closed =
+            !entity.addressed && !entity.exposed && entity.model.is_none() && symbols.main != Some(function);
+        let calls: Arc<[_]> = if is_closed { self.direct_calls_to(graph, function).collect() } else { Arc::default() };
+        self.calls.entry(function).or_insert((!calls.is_empty()).then_some(calls)).clone()
+    }
+
+    /// The calls of a function by name.
+    pub fn direct_calls_to(&self, graph: &Graph, function: SymbolId) -> impl Iterator<Item = (Code, Value)> {
+        let callers = self.calling(graph, function).filter_map(|body| Some((body, graph.part_of(body)?)));
+        callers.flat_map(move |(body, part)| {
+            let is_call = move |&value: &Value| {
+                matches!(body.call(value), Some((Callee::Direct(global), _)) if graph.symbols.global(body, global) == function)
+            };
+            let calls = (0..body.fragment.insts.len() as u32).map(Value).filter(is_call);
+            calls.map(|call| (Code { part: part.clone(), body: body.clone() }, call))
+        })
+    }
+
+    /// Whether anything calls a live function. It may be live only because its address sits in a table.
+    pub fn is_called(&self, graph: &Graph, function: SymbolId) -> bool {
+        if let Some(known) = self.is_called.get(&function) {
+            return *known;
+        }
+        let symbols = &graph.symbols;
+        let (mut seen, mut pending, mut addressed) = (FxHashSet::from_iter([function]), vec![function], Vec::new());
+        let is_called = loop {
+            let Some(next) = pending.pop() else {
+                break addressed.into_iter().any(|function| reaches_a_call(graph, function));
+            };
+            let Some(entity) = symbols.entity(next) else { continue };
+            if entity.exposed || symbols.main == Some(next) {
+                break true;
+            }
+            addressed.extend(entity.addressed.then_some(next));
+            pending.extend(
+                self.calling(graph, next).filter_map(|body| body.function()).filter(|&caller| seen.insert(caller)),
+            );
+        };
+        *self.is_called.entry(function).or_insert(is_called)
+    }
+
+    fn calling<'g>(&self, graph: &'g Graph, function: SymbolId) -> impl Iterator<Item = &'g Arc<Body>> {
+        let symbols = &graph.symbols;
+        let bodies = self.bodies.get_or_init(|| {
+            let callees = |number: usize| {
+                symbols.bodies[number].callees.iter().map(move |&callee| (symbols.canonical(callee).0, number as u32))
+            };
+            Lists::new(SymbolId::count(), symbols.live_bodies.ones().flat_map(callees))
+        });
+        bodies.get(function.0).iter().map(|&number| &symbols.bodies[number as usize])
+    }
+}
+
+/// A search of its own, so that the answer does not depend on what is cached.
+fn reaches_a_call(graph: &Graph, function: SymbolId) -> bool {
+    let (cache, address) = (Cache::default(), Node::port(function, Port::Address));
+    let mut search = Search::new(graph, &cache);
+    search.follow(address);
+    search.run(LONGEST_SEARCH);
+    !search.is_finished()
+        || search.accesses(address).iter().any(|(cell, _)| matches!(cell, Cell::Slot(slot) if slot.caller))
+}
