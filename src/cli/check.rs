@@ -13,7 +13,7 @@ use super::report::{Mark, Report};
 use crate::review::diff::{Revision, check_against};
 use crate::review::{self, CheckParams, Finding, Level};
 use crate::source::{Budget, paths};
-use crate::workspace::messages::Side;
+use crate::workspace::messages::{Location, Side};
 
 const MOST_UNDECIDED_SHOWN: usize = 10;
 
@@ -154,9 +154,7 @@ fn describe_finding(report: &mut Report, finding: &Finding) {
     report.section(level, &title, &[Mark { at: finding.location.clone(), label: String::new() }]);
     report.note(&finding.reason);
     // A finding's own line is already on show.
-    let is_elsewhere = |at: &crate::workspace::messages::Location| {
-        (&at.file, at.line) != (&finding.location.file, finding.location.line)
-    };
+    let is_elsewhere = |at: &Location| (&at.file, at.line) != (&finding.location.file, finding.location.line);
     let lines = |side: Side| -> Vec<String> {
         let steps = finding.path.iter().filter(|step| step.side == side && is_elsewhere(&step.location));
         steps

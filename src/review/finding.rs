@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::workspace::messages::{Location, PathStep};
+use crate::workspace::messages::{Location, PathStep, Side};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -89,7 +89,6 @@ impl Finding {
 
     /// What a step of the path is there to show.
     pub fn role_of(&self, step: &PathStep) -> String {
-        use crate::workspace::messages::Side;
         match (step.side, &self.pointers) {
             (Side::A, Some([pointer, _])) | (Side::B, Some([_, pointer])) => format!("on the way to `{pointer}`"),
             _ => "both come from here".into(),

@@ -1,6 +1,7 @@
 //! The pointers of a function as a reader would list them: its variables, and the members that it reads.
 
 use crate::lower::Kind;
+use crate::lower::fragment::GlobalKind;
 use crate::workspace::Snapshot;
 use crate::workspace::target::Instance;
 
@@ -18,13 +19,13 @@ pub fn named_pointers(snapshot: &Snapshot, item: usize) -> Vec<NamedPointer> {
             .split('.')
             .all(|word| !word.is_empty() && word.chars().all(|each| each.is_alphanumeric() || each == '_'))
     };
-    let is_function = |each: &Instance| {
-        each.type_name.contains('(')
-            && body.fragment.globals.iter().any(|global| {
-                global.symbol.name.bytes() == each.text.as_bytes()
-                    && global.kind != crate::lower::fragment::GlobalKind::Variable
-            })
-    };
+    let is_function =
+        |each: &Instance| {
+            each.type_name.contains('(')
+                && body.fragment.globals.iter().any(|global| {
+                    global.symbol.name.bytes() == each.text.as_bytes() && global.kind != GlobalKind::Variable
+                })
+        };
     let value = |each: &Instance| match each.probe.values[..] {
         [value] if each.probe.insts.is_empty() => Some(body.original(value)),
         _ => None,

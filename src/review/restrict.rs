@@ -22,6 +22,9 @@ struct Use {
     is_seen: bool,
 }
 
+/// A position, and what the callee does with the pointer there.
+type Param = (usize, Vec<Use>);
+
 fn has(bits: u32, position: usize) -> bool {
     position < 32 && bits >> position & 1 == 1
 }
@@ -75,9 +78,9 @@ pub fn demands(symbols: &Symbols, body: &Body, callee: GlobalId, arguments: &[Va
         Some(callee) => uses(symbols, callee, position, DEEPEST_CALLEE),
         None => vec![Use { bytes: None, writes: !has(read_only, position), is_seen: is_restricted(position) }],
     };
-    let all: Vec<(usize, Vec<Use>)> = pointers.iter().map(|position| (*position, uses_of(position))).collect();
+    let all: Vec<Param> = pointers.iter().map(|position| (*position, uses_of(position))).collect();
     let pairs = all.iter().enumerate().flat_map(|(index, a)| all[index + 1..].iter().map(move |b| (a, b)));
-    let demand = |((a, firsts), (b, seconds)): (&(usize, Vec<Use>), &(usize, Vec<Use>))| {
+    let demand = |((a, firsts), (b, seconds)): (&Param, &Param)| {
         let pairs = firsts.iter().flat_map(|x| seconds.iter().map(move |y| (x, y)));
         let clashes: Vec<_> = pairs.filter(|(x, y)| x.writes || y.writes).collect();
         let is_firm = clashes.iter().any(|(x, y)| x.is_seen && y.is_seen);

@@ -19,7 +19,7 @@ pub enum GitError {
     #[error("unknown revision `{0}`")]
     UnknownRevision(String),
     #[error(
-        "`{0}` is not in this shallow clone; fetch it, as by `git fetch --unshallow`, or in GitHub Actions by `fetch-depth: 0`"
+        "`{0}` is not in this shallow clone; run `git fetch --unshallow`, or in GitHub Actions set `fetch-depth: 0`"
     )]
     Shallow(String),
 }

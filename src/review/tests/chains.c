@@ -12,6 +12,8 @@ void careful(char *to, char *from, size_t n) {
 void flagged(char *to, char *from, int may_overlap) { if (!may_overlap) memcpy(to, from, 8); }
 void shifted(char *b, size_t by, size_t n) { memcpy(b, b + by, n); }
 void for_dead_code(char *to, char *from) { strcpy(to, from); } //~ error overlap
+void drop_word(char *s) { strcpy(s, strchr(s, ' ')); } //~ warning overlap
+void each(char **all) { while (*all) drop_word(*all++); }
 char *at(char *b, size_t index) { return b + index; }
 //- main.c
 #include <stdlib.h>

@@ -78,7 +78,8 @@ fn renaming_a_file_or_a_function_introduces_nothing() {
 
 #[test]
 fn a_deleted_file_is_part_of_the_base() {
-    let user = "char *fresh(char *);\nvoid use(void) {\n    char a[8], *b = fresh(a);\n    *b = 0; // aliasd: no-alias(a, b)\n}\n";
+    let user =
+        "char *fresh(char *);\nvoid use(void) {\nchar a[8], *b = fresh(a);\n*b = 0; // aliasd: no-alias(a, b)\n}\n";
     let fresh = "#include \"store.h\"\nchar *fresh(char *unused) { return store; }\n";
     let tree =
         repository(&format!("{user}//- fresh.c\n{fresh}//- store.h\nstatic char store[8];\n//- old.c\n{OLD_BUG}"));

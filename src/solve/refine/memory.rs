@@ -71,7 +71,9 @@ impl Refiner<'_, '_> {
         let Some(Op::Load { from, size, shared, partial: false }) = body.inst(load.value).map(|inst| inst.op) else {
             return Ok(None);
         };
-        let is_plain = !shared || self.ignores_blur;
+        // A chain may pass a load that merely stands beside a call. A shared global number is rather a volatile one.
+        let is_pointer = matches!(body.fragment.inst(load.value).class, Class::Pointer(_));
+        let is_plain = !shared || self.ignores_blur && (is_pointer || !matches!(from.base, Base::Global(_)));
         let is_walkable = |point: &Point| is_plain && body.is_ordered() && body.control().cfg.is_reached(point.block);
         let Some(point) = body.point_of(load.value).filter(is_walkable).filter(|_| !self.is_shallow()) else {
             return Ok(None);

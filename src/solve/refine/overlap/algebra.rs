@@ -35,6 +35,8 @@ pub struct Address {
 
 pub struct Algebra<'r, 'a, 'o> {
     pub refiner: &'r mut Refiner<'a, 'o>,
+    /// Fewer callers have already shown a chain, which must not be lost where the trace now ends in a loop.
+    pub knows_of_chain: bool,
     atoms: FxHashMap<Unknown, Atom>,
     /// The bases of the pointers that were evaluated since this was last cleared.
     mentioned: Vec<Sum>,
@@ -42,7 +44,7 @@ pub struct Algebra<'r, 'a, 'o> {
 
 impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
     pub fn new(refiner: &'r mut Refiner<'a, 'o>) -> Self {
-        Algebra { refiner, atoms: FxHashMap::default(), mentioned: Vec::new() }
+        Algebra { refiner, knows_of_chain: false, atoms: FxHashMap::default(), mentioned: Vec::new() }
     }
 
     fn atom(&mut self, unknown: Unknown) -> Sum {
@@ -150,7 +152,7 @@ impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
             Op::Call { callee, arguments } => {
                 let arguments = body.fragment.operands(arguments);
                 let is_strlen = matches!(callee, Callee::Direct(global)
-                    if matches!(body.fragment.globals[global.index()].symbol.name.bytes(), b"strlen" | b"__builtin_strlen"));
+                    if body.fragment.globals[global.index()].symbol.name.bytes().ends_with(b"strlen"));
                 match (arguments, self.returned_by(at)) {
                     (&[string], _) if is_strlen => self.string_length(at.with(string))?,
                     (_, Some(returned)) if self.is_arithmetic(returned) => self.number_within(returned, depth - 1)?,

@@ -129,7 +129,10 @@ impl Solver {
     /// Whether an instruction runs at most once in a run of the program.
     fn runs_once(&self, body: &Body, value: Value, depth: usize) -> bool {
         let is_looping = body.point_of(value).is_none_or(|point| body.control().looping.contains(point.block.index()));
-        let is_called_once = || matches!(self.calls_to(body).as_deref(), Some([(caller, call)]) if self.runs_once(&caller.body, *call, depth + 1));
+        let is_called_once = || match self.calls_to(body).as_deref() {
+            Some([(caller, call)]) => self.runs_once(&caller.body, *call, depth + 1),
+            _ => false,
+        };
         let is_main = body.function().is_some() && body.function() == self.graph.symbols.main;
         !is_looping && depth < DEEPEST_CALLER && (is_main || is_called_once())
     }
@@ -207,6 +210,7 @@ impl Search<'_> {
         let mut refiner = Refiner::new(&mut self.oracle, &self.code, callers, Effort::Local, FUEL);
         refiner.ignores_blur = true;
         let mut algebra = Algebra::new(&mut refiner);
+        algebra.knows_of_chain = suspicion.is_some();
         let outcome = algebra.outcome(self.conflict)?;
         self.result.are_related |= !matches!(outcome, Outcome::Unrelated);
         let (certainty, object, steps) = match outcome {

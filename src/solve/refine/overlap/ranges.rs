@@ -4,6 +4,7 @@ use super::algebra::{Address, Algebra};
 use super::sum::Sum;
 use super::{Amount, Certainty, Conflict, Length, Range};
 use crate::lower::fragment::BlockId;
+use crate::peg::body::member;
 use crate::peg::{Node, ObjectKind, Offset, Path, Shift};
 use crate::solve::meter::Exhausted;
 use crate::solve::refine::frames::{At, FrameId, Moment};
@@ -63,7 +64,8 @@ impl Algebra<'_, '_, '_> {
             let origins = self.refiner.origins(self.refiner.at(value))?;
             let is_inherited =
                 origins.iter().any(|origin| matches!(origin.root, Root::Opaque { born: Moment::Earlier, .. }));
-            let is_global = |origin: &Origin| matches!(origin.root, Root::Static(object) if self.refiner.graph.object(object).kind == ObjectKind::Global);
+            let kind = |object| self.refiner.graph.object(object).kind;
+            let is_global = |origin: &Origin| matches!(origin.root, Root::Static(at) if kind(at) == ObjectKind::Global);
             if !is_inherited && !origins.iter().any(is_global) {
                 return Ok(false);
             }
@@ -98,7 +100,7 @@ impl Algebra<'_, '_, '_> {
         let pairs = firsts.iter().flat_map(|&x| seconds.iter().map(move |&y| (x, y)));
         let mut pairs: Vec<_> = pairs.filter(|(x, y)| self.is_one_thing(x, y)).collect();
         // Two buffers that trade places in a loop have the same origins, but never at the same time.
-        if pairs.is_empty() || self.refiner.stay_apart((a.base, None), (b.base, None))? {
+        if pairs.is_empty() || !self.knows_of_chain && self.refiner.stay_apart((a.base, None), (b.base, None))? {
             return Ok(Vec::new());
         }
         let frame = self.refiner.frames.innermost;
@@ -127,7 +129,7 @@ impl Algebra<'_, '_, '_> {
             Identity::Local(frame, _) => self.refiner.frames.is_on_spine(frame),
             Identity::Fresh(_) | Identity::Value(_) => self.refiner.is_single(identity) || x.is_direct && y.is_direct,
         };
-        is_single && self.refiner.is_one_base(x, y)
+        self.knows_of_chain || is_single && self.refiner.is_one_base(x, y)
     }
 
     fn object(&self, root: &Root) -> Option<Node> {
@@ -274,7 +276,7 @@ fn judge(placement: &Placement, ranges: &[Range; 2], [a, b]: [&Bound; 2], facts:
     }
     // A range of unknown length is taken to stay inside its member.
     let extent = |path: &Path, range: &Range, bound: &Bound| {
-        path.apply(Offset::START).shifted(crate::peg::body::member(range.start as i32)).extent(Some(bound.least as u64))
+        path.apply(Offset::START).shifted(member(range.start as i32)).extent(Some(bound.least as u64))
     };
     extent(&placement.paths[0], &ranges[0], a)
         .overlaps(extent(&placement.paths[1], &ranges[1], b))
