@@ -8,6 +8,8 @@ use crate::review::pointers::{NamedPointer, named_pointers};
 use crate::review::{Finding, Level, Rule};
 use crate::solve::Verdict;
 use crate::workspace::Snapshot;
+use crate::workspace::messages::AliasAnswer;
+use crate::workspace::target::Instance;
 
 /// Pairs grow with the square of this.
 const MOST_POINTERS: usize = 40;
@@ -51,27 +53,36 @@ pub fn newly_aliased(before: &Checker, after: &Checker, findings: &[Finding]) ->
         let pairs =
             pointers.iter().enumerate().flat_map(|(index, a)| pointers[index + 1..].iter().map(move |b| (a, b)));
         let pairs: Vec<_> = pairs.filter(|(a, b)| !is_reported(&a.1.name, &b.1.name)).collect();
-        let found = in_parallel(&pairs, &after.plan.cancel, |(a, b)| {
-            let was_apart =
-                before.snapshot.compare(&a.0.instances, &b.0.instances, &before.plan).verdict == Verdict::NoAlias;
-            was_apart.then(|| note(after, a.1, b.1)).flatten()
+        let found = in_parallel(&pairs, &after.plan.cancel, |(a, b)| match first_contact(before, a.0, b.0) {
+            Some((.., earlier)) if earlier.complete => None,
+            unproved => note(after, a.1, b.1, unproved.is_none()),
         });
         notes.extend(found.into_iter().flatten().map(|note| Finding { function: function.clone(), ..note }));
     }
     notes
 }
 
-fn note(after: &Checker, a: &NamedPointer, b: &NamedPointer) -> Option<Finding> {
-    let (snapshot, plan) = (after.snapshot, &after.plan);
-    let mut instances = a.instances.chunks(1).flat_map(|x| b.instances.chunks(1).map(move |y| (x, y)));
-    let (x, y) = instances.find(|(x, y)| snapshot.compare(x, y, plan).verdict != Verdict::NoAlias)?;
-    let explanation = snapshot.explanation(x, y, plan);
+/// The first instances that are not proved apart. Each pair has the budget, or a long function would use it up.
+fn first_contact<'p>(
+    checker: &Checker,
+    a: &'p NamedPointer,
+    b: &'p NamedPointer,
+) -> Option<(&'p [Instance], &'p [Instance], AliasAnswer)> {
+    let pairs = a.instances.chunks(1).flat_map(|x| b.instances.chunks(1).map(move |y| (x, y)));
+    let mut answers = pairs.map(|(x, y)| (x, y, checker.snapshot.compare(x, y, &checker.plan)));
+    answers.find(|(.., answer)| answer.verdict != Verdict::NoAlias)
+}
+
+/// Unless it `was_apart`, the budget ran out on the old version of the pair.
+fn note(after: &Checker, a: &NamedPointer, b: &NamedPointer, was_apart: bool) -> Option<Finding> {
+    let (x, y, _) = first_contact(after, a, b)?;
+    let explanation = after.snapshot.explanation(x, y, &after.plan);
     let location = explanation.answer.a.location.max(explanation.answer.b.location);
     let (both, pointers) = (format!("`{}` and `{}`", a.name, b.name), Some([a.name.clone(), b.name.clone()]));
-    if !explanation.answer.complete {
+    if !was_apart || !explanation.answer.complete {
         return Some(Finding {
             pointers,
-            ..Finding::undecided(Rule::NewAlias, location, &format!("whether {both} are still distinct"))
+            ..Finding::undecided(Rule::NewAlias, location, &format!("whether {both} have come to alias"))
         });
     }
     let message = format!("{both} were distinct before this change, and may alias now");
