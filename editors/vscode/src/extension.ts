@@ -1,6 +1,7 @@
 import * as vscode from "vscode";
 
 import { findAliases } from "./findAliases";
+import { GraphView } from "./graph";
 import { MayAlias } from "./mayAlias";
 import { Results } from "./results";
 import { Server } from "./server";
@@ -13,10 +14,13 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   const results = new Results();
   const running = (server = new Server(context, status));
   const mayAlias = new MayAlias(running, results);
+  const graph = new GraphView(running);
   const commands: Record<string, () => Promise<void>> = {
     findAliases: () => findAliases(running, results),
     findAliasesInWorkspace: () => findAliases(running, results, "workspace"),
     mayAlias: () => mayAlias.run(),
+    showFlowGraph: () => graph.showFlow(),
+    showFunctionGraph: () => graph.showFunction(),
     retry: () => results.retry(),
     showStatus: () => showStatus(running, results),
     restart: () => running.restart(),
@@ -24,6 +28,7 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   context.subscriptions.push(
     status,
     results,
+    graph,
     ...Object.entries(commands).map(([name, run]) =>
       vscode.commands.registerCommand(`aliasd.${name}`, () => run().catch(report)),
     ),

@@ -27,6 +27,12 @@ export interface Explained {
   budget: Budget;
 }
 
+/** The result of `aliasd.graph`. */
+export interface Picture {
+  title: string;
+  svg: string;
+}
+
 /** The parameters of `aliasd/didLoad`. */
 export interface Summary {
   root: string;

@@ -81,6 +81,20 @@ async function scenario(page) {
     await statusBar.getByText("Ln 16,").waitFor();
   });
 
+  await step("graph", async () => {
+    await goTo(24, 39);
+    await command("Show Points-To Graph of Function");
+    const picture = page.frameLocator("iframe.webview").frameLocator("#active-frame");
+    await picture.getByText("job->buffer").waitFor();
+  });
+
+  await step("diagnostics", async () => {
+    await goTo(23, 1);
+    await page.keyboard.press("End");
+    await page.keyboard.insertText(" // aliasd: no-alais(text, output)");
+    await page.locator(".editor-instance .squiggly-error").first().waitFor();
+  });
+
   await step("problems", async () => {
     await goTo(3, 1);
     await page.keyboard.insertText('#include "lost.h"');
