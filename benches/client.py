@@ -1,0 +1,62 @@
+"""What the benchmarks share: a client for `aliasd rpc`, and tables."""
+
+import json
+import os
+import subprocess
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+Json = dict[str, Any]
+
+
+class Server:
+    def __init__(self, binary: Path, root: Path, *settings: str) -> None:
+        self.started = time.perf_counter()
+        command = [str(binary), "rpc", "--root", str(root), *(f"--set={setting}" for setting in settings)]
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        self.last_ms = 0.0
+
+    def call(self, method: str, **params: object) -> Json:
+        assert self.process.stdin and self.process.stdout
+        start = time.perf_counter()
+        request = {"jsonrpc": "2.0", "id": 1, "method": f"aliasd/{method}", "params": params}
+        print(json.dumps(request), file=self.process.stdin, flush=True)
+        reply = json.loads(self.process.stdout.readline())
+        self.last_ms = (time.perf_counter() - start) * 1000
+        if "error" in reply:
+            raise RuntimeError(f"{method} {params}: {reply['error']['message']}")
+        return dict(reply["result"] or {})
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    def resident_mb(self) -> float:
+        pages = Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]
+        return int(pages) * os.sysconf("SC_PAGE_SIZE") / 2**20
+
+    def close(self) -> float:
+        """Ends the server, and returns its peak memory in MB."""
+        assert self.process.stdin
+        self.process.stdin.close()
+        return os.wait4(self.process.pid, 0)[2].ru_maxrss / 1024
+
+
+def quantile(values: Sequence[float], share: float) -> float:
+    return sorted(values)[int(share * (len(values) - 1))]
+
+
+def percent(flags: Sequence[bool]) -> float:
+    return 100 * sum(flags) / len(flags)
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints Markdown, a row at a time."""
+
+    def cell(value: object) -> str:
+        return f"{value:.{2 if value < 10 else 1}f}" if isinstance(value, float) else str(value)
+
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(cell, row))} |", flush=True)

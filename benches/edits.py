@@ -1,0 +1,51 @@
+"""Edit to fresh answer: each edit lengthens a function's body, and is followed by the queries of a hover."""
+
+import random
+import re
+import time
+from pathlib import Path
+
+from client import Server, quantile
+
+HOVER_BUDGET = 2000
+# A statement that assigns through a pointer, on a line of its own.
+ASSIGNMENT = re.compile(rb"^[ \t]+(\w+)->\w+ = \w+;$", re.MULTILINE)
+
+
+def measure(server: Server, file: Path, count: int) -> tuple[list[float], dict[int, float]]:
+    """Returns the milliseconds of each edit, and the resident MB after each."""
+    text = file.read_bytes()
+    candidates = list(ASSIGNMENT.finditer(text))
+    chooser, times, memory = random.Random(1), [], {}
+    while len(times) < count:
+        match = chooser.choice(candidates)
+        line, column = text.count(b"\n", 0, match.start()) + 1, match.start(1) - match.start() + 1
+        target = {"file": str(file), "line": line, "column": column}
+        try:
+            server.call("pointsTo", target=target, budget=1)
+        except RuntimeError:
+            candidates.remove(match)  # In a skipped group.
+            continue
+        # Typing a statement and taking it back are an edit each. One in four starts a new line.
+        typed = ("\n" if chooser.randrange(4) == 0 else " ") + match[0].strip().decode()
+        for end, replacement in ((match.end(), typed), (match.end() + len(typed), "")):
+            start = time.perf_counter()
+            server.call("didChange", file=str(file), edits=[{"start": match.end(), "end": end, "text": replacement}])
+            server.call("pointsTo", target=target, budget=HOVER_BUDGET, limit=8)
+            server.call("aliases", target=target, budget=HOVER_BUDGET // 4)
+            times.append((time.perf_counter() - start) * 1000)
+            memory[len(times)] = server.resident_mb()
+    return times, memory
+
+
+def row(binary: Path, root: Path, file: Path) -> list[object]:
+    server = Server(binary, root)
+    server.call("status")
+    load_ms = server.elapsed() * 1000
+    times, memory = measure(server, file, 1000)
+    server.close()
+    slow = quantile(times, 0.95)
+    return [file.name, load_ms, quantile(times, 0.5), slow, load_ms / slow, memory[10], memory[1000]]
+
+
+HEADER = ["file", "cold load ms", "edit p50 ms", "edit p95 ms", "load ÷ p95", "MB after 10", "MB after 1,000"]
