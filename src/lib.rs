@@ -1,7 +1,10 @@
 //! An alias query server for C. `docs/architecture.md` walks through the layers.
-#![allow(dead_code, unused_imports)] // Until the layers are joined.
 
 mod cli;
+#[cfg(fuzzing)]
+pub mod fuzz;
+#[cfg(all(test, not(fuzzing)))]
+mod fuzz;
 mod lower;
 mod lsp;
 mod peg;

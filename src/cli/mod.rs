@@ -13,7 +13,7 @@ mod progress;
 mod report;
 mod servers;
 mod status;
-mod target;
+pub mod target;
 
 use std::process::ExitCode;
 

@@ -14,7 +14,7 @@ mod service;
 pub mod session;
 pub mod socket;
 mod watch;
-mod wire;
+pub mod wire;
 
 pub use buffers::Client;
 pub use error::Error;
