@@ -56,7 +56,7 @@ impl<'a> Lowering<'a> {
 
     /// `zeroed` says that the target is all zeros already.
     fn fill(&mut self, target: Typed, initializer: &Initializer, zeroed: bool) -> Type {
-        let Initializer::List(elements, _) = initializer else {
+        let Initializer::List(elements) = initializer else {
             let content = self.content(initializer);
             return self.put(target, content, zeroed);
         };

@@ -38,8 +38,6 @@ mod types;
 mod typing;
 mod unseen;
 
-pub use item::Lowered;
 pub use probe::{Aim, Kind};
-pub use program::{Lowerer, Origin, Program, ProgramItem, Work};
-pub use recorder::Statement;
+pub use program::{Lowerer, Origin, Program};
 pub use source_map::{Expression, SourceMap};

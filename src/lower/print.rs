@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 
 use super::fragment::{
-    Base, Callee, Class, Exit, Fragment, Global, GlobalId, GlobalKind, Inst, Op, Place, Pointee, Probe, Value,
+    Base, Callee, Class, Exit, Fragment, Global, GlobalId, GlobalKind, Inst, Op, Place, Pointee, Value,
 };
 
 /// A fragment, and what a probe adds to its arrays.
@@ -131,7 +131,8 @@ impl fmt::Display for Fragment {
     }
 }
 
-impl Probe {
+#[cfg(test)]
+impl super::fragment::Probe {
     pub fn describe(&self, fragment: &Fragment) -> String {
         let names = Names { fragment, globals: &self.globals, pointees: &self.pointees };
         let numbered = self.insts.iter().zip(fragment.insts.len()..);

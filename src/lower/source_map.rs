@@ -35,10 +35,6 @@ impl Expression {
         !matches!(self.site.subject, Subject::Unevaluated(..))
     }
 
-    pub fn is_declaration(&self) -> bool {
-        self.id.is_none()
-    }
-
     /// Its type, and whether it is an lvalue.
     fn nature(&self) -> (Type, bool) {
         match self.site.subject {
@@ -72,6 +68,18 @@ pub struct SourceMap {
     recorder: Recorder,
     /// For each token, the expression that it is a direct part of.
     owners: Vec<Option<ExprId>>,
+    statements_by_token: Vec<u32>,
+}
+
+/// For each token, the innermost statement around it; of two with the same tokens, the first.
+fn innermost(statements: &[Statement], tokens: usize) -> Vec<u32> {
+    let mut order: Vec<usize> = (0..statements.len()).collect();
+    order.sort_unstable_by_key(|&index| std::cmp::Reverse((statements[index].span.range().len(), index)));
+    let mut innermost = vec![0; tokens];
+    for index in order {
+        innermost.get_mut(statements[index].span.range()).unwrap_or_default().fill(index as u32);
+    }
+    innermost
 }
 
 impl SourceMap {
@@ -86,7 +94,8 @@ impl SourceMap {
         let empty = || Arc::new(Builder::new(environment.unit.machine.pointer_size).finish(0));
         let fragment = lowered.as_ref().map_or_else(empty, |lowered| lowered.fragment.clone());
         let owners = owners(&tree, item.map_or(0, |item| item.tokens.len()));
-        SourceMap { environment, position, lowered, fragment, tree, scopes, recorder, owners }
+        let statements_by_token = innermost(&recorder.statements, owners.len());
+        SourceMap { environment, position, lowered, fragment, tree, scopes, recorder, owners, statements_by_token }
     }
 
     fn tokens(&self) -> &[Token] {
@@ -139,8 +148,7 @@ impl SourceMap {
 
     /// The innermost statement around a token.
     pub fn statement_of(&self, token: u32) -> usize {
-        let around = self.statements().iter().enumerate().filter(|(_, statement)| statement.span.contains(token));
-        around.min_by_key(|(_, statement)| statement.span.range().len()).map_or(0, |(index, _)| index)
+        self.statements_by_token.get(token as usize).map_or(0, |&index| index as usize)
     }
 
     fn lowering<'a>(&'a self, tokens: &'a [Token], tree: &'a Tree, visible: Visible, token: u32) -> Lowering<'a> {

@@ -1,12 +1,12 @@
 //! Linking: resolve the symbols, then rebuild only the parts whose body or whose view of a symbol changed.
 
-use std::hash::{Hash, Hasher};
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
-use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::body::Body;
 use super::build::{build, needs_plumbing, plumb};
@@ -46,6 +46,9 @@ impl Graph {
     /// `previous` must have been linked with the same models.
     pub fn link(bodies: Arc<[Arc<Body>]>, linkage: &Linkage, previous: Option<&Graph>) -> (Graph, Changes) {
         let previous = previous.filter(|previous| previous.analysis() == linkage.analysis);
+        if let Some(patched) = previous.and_then(|previous| previous.patched(&bodies, linkage)) {
+            return patched;
+        }
         let symbols = Symbols::resolve(bodies, linkage);
         let mut linker = Linker::new(&symbols, previous);
         linker.add_items();
@@ -111,7 +114,7 @@ struct Linker<'a> {
 }
 
 fn hash_of(value: impl Hash) -> u64 {
-    let mut hasher = Xxh3::new();
+    let mut hasher = DefaultHasher::new();
     value.hash(&mut hasher);
     hasher.finish()
 }

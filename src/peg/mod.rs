@@ -13,6 +13,7 @@ pub mod models;
 pub mod node;
 pub mod offset;
 pub mod part;
+mod patch;
 mod probe;
 pub mod ssa;
 pub mod summary;

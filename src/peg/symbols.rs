@@ -46,6 +46,8 @@ pub enum Behaviour<'a> {
 pub struct Symbols {
     pub analysis: Analysis,
     pub bodies: Arc<[Arc<Body>]>,
+    pub(super) hides_code: bool,
+    pub(super) everything: bool,
     entities: Vec<Entity>,
     /// The live symbols, in an order that depends only on the program.
     pub live: Vec<SymbolId>,
@@ -56,7 +58,7 @@ pub struct Symbols {
     pub has_unseen_code: bool,
     /// What an indirect call does if it reaches a wrapper, for each shape of wrapper whose address is taken.
     pub allocators: Vec<(Signature, Arc<Summary>)>,
-    indirect_wrappers: Vec<(Signature, SymbolId)>,
+    pub(super) indirect_wrappers: Vec<(Signature, SymbolId)>,
 }
 
 impl Symbols {
@@ -64,6 +66,8 @@ impl Symbols {
         let main = SymbolId::of(Symbol { name: Name::new("main"), scope: Symbol::EXTERNAL });
         let mut symbols = Symbols {
             analysis: linkage.analysis,
+            hides_code: linkage.hides_code,
+            everything: linkage.everything,
             live_bodies: FixedBitSet::with_capacity(bodies.len()),
             bodies,
             entities: vec![Entity::default(); SymbolId::count()],
@@ -78,6 +82,13 @@ impl Symbols {
         if linkage.analysis.context {
             symbols.summarise_functions();
         }
+        symbols
+    }
+
+    /// The same facts, about bodies that look the same from outside.
+    pub(super) fn with_bodies(&self, bodies: Arc<[Arc<Body>]>) -> Symbols {
+        let mut symbols = Symbols { bodies, ..self.clone() };
+        symbols.entities.resize(SymbolId::count(), Entity::default());
         symbols
     }
 
@@ -260,9 +271,7 @@ impl Symbols {
         }
         for spare_mentioned in [true, false] {
             let mut dead = self.defined(|global| global.kind != GlobalKind::Literal);
-            dead.retain(|symbol| {
-                !self.entities[symbol.index()].live && !(spare_mentioned && mentioned[symbol.index()])
-            });
+            dead.retain(|symbol| !(self.entities[symbol.index()].live || spare_mentioned && mentioned[symbol.index()]));
             // A static variable that nothing uses is not thereby reachable.
             let (functions, variables) =
                 dead.iter().partition(|&&symbol| self.object(symbol).kind == ObjectKind::Function);

@@ -1,7 +1,6 @@
 //! A preprocessed translation unit. It keeps a few words for each item, and works out positions when asked.
 
 use std::ops::Range;
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::cut::Extent;
@@ -92,12 +91,6 @@ impl Unit {
         self.files().find(|source| source.id == file)
     }
 
-    /// The paths where a header was looked for in vain. A file that appears at one changes the unit.
-    pub fn missed_includes(&self) -> impl Iterator<Item = PathBuf> {
-        let missed = self.run.lookups.iter().filter(|(.., found)| found.is_none());
-        missed.map(|(folder, header, _)| folder.as_path().join(header.as_path()))
-    }
-
     pub fn problems(&self) -> Vec<Problem> {
         let placed = self.log.faults.iter().map(|fault| {
             Problem::new(fault.kind, &fault.message).at(self.outline_at(fault.at).source.place(fault.at.offset))
@@ -134,18 +127,8 @@ impl Unit {
         Span { file: source.id, start: first.offset, end }
     }
 
-    /// The items whose text holds an offset or ends at it. There are several if the file is included several
-    /// times or one invocation makes several, and none in a skipped group.
-    pub fn items_at(&self, file: FileId, offset: u32) -> Vec<usize> {
-        self.items_in(file, offset..offset)
-    }
-
-    pub fn items_on_line(&self, file: FileId, line: u32) -> Vec<usize> {
-        let range = self.file(file).and_then(|source| source.line_range(line));
-        range.map_or(Vec::new(), |range| self.items_in(file, range))
-    }
-
-    /// The items whose text overlaps or touches a range, in order.
+    /// The items whose text overlaps or touches a range, in order. There are several at one offset if the file is
+    /// included several times or one invocation makes several, and none in a skipped group.
     pub fn items_in(&self, file: FileId, range: Range<u32>) -> Vec<usize> {
         let ends_before = |extent: &Extent, at: Position| {
             let end = || lexer::token_end(&self.outline_at(extent.last).source, extent.last.offset);

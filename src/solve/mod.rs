@@ -32,7 +32,7 @@ use self::cache::Cache;
 use self::callers::{Callers, Calls};
 use self::escape::Escapes;
 pub use self::meter::Cancel;
-pub use self::queries::{Comparison, Meeting, PointeeSet, Subject};
+pub use self::queries::{Meeting, Subject};
 pub use self::refine::{Step, overlap};
 use self::steensgaard::Unification;
 use crate::peg::{Body, Changes, Graph};
@@ -42,6 +42,7 @@ const LARGEST_SMALL_GRAPH: usize = 3_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[allow(clippy::enum_variant_names)] // The names are those of the protocol.
 pub enum Verdict {
     MustAlias,
     MayAlias,

@@ -143,13 +143,18 @@ impl Solver {
         plan: &Plan,
     ) -> Vec<Comparison> {
         const BUDGETS_IN_ALL: u64 = 16;
+        /// What a comparison costs before its first step.
+        const SETTING_UP: u64 = 16;
         let mut oracle = Oracle::new(self, plan);
         let mut left = plan.budget.map(|budget| budget.saturating_mul(BUDGETS_IN_ALL));
         let compare = |(b, at_one_statement): (Vec<Subject>, bool)| {
+            if left == Some(0) || plan.cancel.is_cancelled() {
+                return Comparison { verdict: Verdict::MayAlias, complete: false, steps: 0 };
+            }
             oracle.renew_budget(plan.budget.min(left));
             let verdict = self.verdict(&mut oracle, a, &b, at_one_statement, plan);
             let steps = oracle.meter.spent();
-            left = left.map(|left| left.saturating_sub(steps));
+            left = left.map(|left| left.saturating_sub(steps + SETTING_UP));
             Comparison { verdict: verdict.unwrap_or(Verdict::MayAlias), complete: verdict.is_ok(), steps }
         };
         others.map(compare).collect()

@@ -35,6 +35,7 @@ impl Compiler {
     }
 
     /// Behaves as on a machine with no compiler.
+    #[cfg(any(test, fuzzing))]
     pub fn absent() -> Compiler {
         Compiler { program: None, answers: DashMap::new() }
     }

@@ -135,7 +135,6 @@ impl Parser<'_> {
     }
 
     pub(super) fn initializer(&mut self) -> Parsed<Initializer> {
-        let start = self.at;
         if !self.eat(Name::OPEN_BRACE) {
             return Ok(Initializer::Expr(self.expression_before(&[Name::COMMA, Name::SEMICOLON, Name::CLOSE_BRACE])));
         }
@@ -154,7 +153,7 @@ impl Parser<'_> {
             }
         }
         self.expect(Name::CLOSE_BRACE)?;
-        Ok(Initializer::List(elements, self.since(start)))
+        Ok(Initializer::List(elements))
     }
 
     pub(super) fn designators(&mut self) -> Parsed<Vec<Designator>> {

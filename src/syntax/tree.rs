@@ -256,7 +256,7 @@ pub struct Declared {
 #[derive(Debug)]
 pub enum Initializer {
     Expr(ExprId),
-    List(Vec<Element>, Span),
+    List(Vec<Element>),
 }
 
 #[derive(Debug)]

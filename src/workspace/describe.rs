@@ -80,11 +80,7 @@ impl Snapshot {
     }
 
     /// Sorts objects by kind and then in source order, without working out their places.
-    pub fn object_order(
-        &self,
-        graph: &Graph,
-        object: Node,
-    ) -> (Option<ObjectClass>, Option<(Option<usize>, u32)>, &'static [u8]) {
+    pub fn object_order(&self, graph: &Graph, object: Node) -> impl Ord + use<> {
         let name = if let Owner::Symbol(symbol) = object.owner() { symbol.symbol().name.bytes() } else { &[] };
         (
             class(graph.object(object).kind),

@@ -79,7 +79,14 @@ static void numbers(void) {
   SAME(minus_one, again);
 }
 
+static int descending(const void *x, const void *y) { return *(int *const *)x == &b ? -1 : 1; }
+static void sort(void *base, size_t count, size_t size) { qsort(base, count, size, descending); }
+
 static void calls(void) {
+  int *sorted[2] = {&a, &b};
+  sort(sorted, 2, sizeof *sorted);
+  SAME(sorted[0], &b);
+
   int *p = &a;
   through(&p);
   SAME(p, &b);

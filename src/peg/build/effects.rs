@@ -61,7 +61,7 @@ impl ModelCall {
     }
 
     fn element(&self, term: &Term) -> Option<u64> {
-        if let Term::Argument(index) = term { self.argument(*index).element } else { None }
+        if let Term::Argument(index) | Term::Element(index) = term { self.argument(*index).element } else { None }
     }
 
     fn evaluate(&mut self, out: &mut Emitter, term: &Term) -> Nodes {

@@ -14,7 +14,7 @@ const ALL_ARGUMENTS: Role = Role::Arguments { first: 0, last: u8::MAX };
 
 pub fn needs_plumbing(symbols: &Symbols, symbol: SymbolId) -> bool {
     let is_undefined_variable = || {
-        symbols.object(symbol).kind == ObjectKind::Global && !matches!(symbols.behaviour(symbol), Behaviour::Defined)
+        !matches!(symbols.behaviour(symbol), Behaviour::Defined) && symbols.object(symbol).kind == ObjectKind::Global
     };
     symbols.entity(symbol).is_some_and(|entity| entity.addressed || entity.exposed)
         || symbols.main == Some(symbol)

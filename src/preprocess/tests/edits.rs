@@ -39,7 +39,7 @@ fn an_edit_expands_only_what_it_touches() {
 fn a_header_that_appears_is_noticed() {
     let fixture = Fixture::new("#include \"new.h\"\n");
     let unit = fixture.run();
-    assert!(unit.missed_includes().any(|path| path == fixture.tree.path("new.h")));
+    assert!(unit.problems().iter().any(|problem| problem.message.contains("new.h")));
     fixture.edit("new.h", "int n;");
     assert_eq!(items(&fixture.preprocessor.update(&unit).unwrap()), ["int n ;"]);
 }

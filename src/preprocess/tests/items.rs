@@ -49,7 +49,8 @@ fn origins_tell_arguments_from_bodies() {
     };
     assert_eq!(describe(1), ["int TWO(v)", "v TWO(v)", "= TWO(v)", "v v", "; TWO(v)"]);
     assert_eq!(describe(2), ["int int", "w w", "; ;"]);
-    assert_eq!(unit.items_at(unit.main_file().id, unit.span(0).start + 4), [0, 1]);
+    let inside = unit.span(0).start + 4;
+    assert_eq!(unit.items_in(unit.main_file().id, inside..inside), [0, 1]);
 }
 
 #[test]
@@ -57,7 +58,7 @@ fn a_header_included_twice_has_items_and_macros_for_each_time() {
     let fixture =
         Fixture::new("#define T int\n#include \"t.h\"\n#undef T\n#define T long\n#include \"t.h\"\n//- t.h\nT x;");
     let (unit, header) = (fixture.run(), fixture.preprocessor.sources().id(&fixture.tree.path("t.h")));
-    assert_eq!(unit.items_on_line(header, 1), [0, 1]);
+    assert_eq!(unit.items_in(header, unit.file(header).unwrap().line_range(1).unwrap()), [0, 1]);
     assert_eq!([0, 1].map(|item| spell(&unit.expand("(T)p", item, header, 0).unwrap())), ["( int ) p", "( long ) p"]);
     assert!(!unit.is_in_main_file(0) && !unit.is_in_system_header(0));
     assert!(Arc::ptr_eq(&unit.items[0], &fixture.run().items[0]));

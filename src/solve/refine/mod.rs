@@ -90,8 +90,11 @@ struct Refiner<'a, 'o> {
     branches: FxHashMap<(FrameId, BlockId, BlockId), Guard>,
     flights: FxHashMap<Identity, Option<Arc<Flight>>>,
     /// By the address of the origins, which the entry keeps alive.
-    reads: FxHashMap<(usize, Access), (Rc<[Origin]>, Targets)>,
+    reads: FxHashMap<(usize, Access), Read>,
 }
+
+/// What a load through some origins yields.
+type Read = (Rc<[Origin]>, Targets);
 
 /// The calls that lead to a function, innermost first.
 type Callers = Vec<(Code, Value)>;

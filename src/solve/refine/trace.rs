@@ -39,12 +39,15 @@ struct Lead {
     named: Option<(At, Path)>,
 }
 
+/// A lead's value, path, forgery and wrapper call.
+type LeadKey = (At, Path, Option<Node>, Option<At>);
+
 #[derive(Default)]
 struct Trace {
     leads: Vec<Lead>,
     origins: Vec<Origin>,
     /// The guards with which each value was met.
-    seen: FxHashMap<(At, Path, Option<Node>, Option<At>), SmallVec<[Guard; 1]>>,
+    seen: FxHashMap<LeadKey, SmallVec<[Guard; 1]>>,
 }
 
 impl Lead {
