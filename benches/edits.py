@@ -8,15 +8,17 @@ from pathlib import Path
 from client import Server, quantile
 
 HOVER_BUDGET = 2000
+SETTLING_SECONDS = 2.5
 # A statement that assigns through a pointer, on a line of its own.
 ASSIGNMENT = re.compile(rb"^[ \t]+(\w+)->\w+ = \w+;$", re.MULTILINE)
 
 
-def measure(server: Server, file: Path, count: int) -> tuple[list[float], dict[int, float]]:
-    """Returns the milliseconds of each edit, and the resident MB after each."""
+def measure(server: Server, file: Path, count: int, seed: int = 1) -> list[float]:
+    """Returns the milliseconds of each edit."""
     text = file.read_bytes()
     candidates = list(ASSIGNMENT.finditer(text))
-    chooser, times, memory = random.Random(1), [], {}
+    chooser = random.Random(seed)
+    times: list[float] = []
     while len(times) < count:
         match = chooser.choice(candidates)
         line, column = text.count(b"\n", 0, match.start()) + 1, match.start(1) - match.start() + 1
@@ -34,18 +36,28 @@ def measure(server: Server, file: Path, count: int) -> tuple[list[float], dict[i
             server.call("pointsTo", target=target, budget=HOVER_BUDGET, limit=8)
             server.call("aliases", target=target, budget=HOVER_BUDGET // 4)
             times.append((time.perf_counter() - start) * 1000)
-            memory[len(times)] = server.resident_mb()
-    return times, memory
+    return times
+
+
+def resting_mb(server: Server) -> float:
+    """Once the background solver has caught up with the last edit, and the allocator has returned what it freed."""
+    for _ in range(2):
+        time.sleep(SETTLING_SECONDS)
+        server.call("status")
+    return server.resident_mb()
 
 
 def row(binary: Path, root: Path, file: Path) -> list[object]:
     server = Server(binary, root)
     server.call("status")
     load_ms = server.elapsed() * 1000
-    times, memory = measure(server, file, 1000)
+    times = measure(server, file, 10)
+    early = resting_mb(server)
+    times += measure(server, file, 990, seed=2)
+    late = resting_mb(server)
     server.close()
     slow = quantile(times, 0.95)
-    return [file.name, load_ms, quantile(times, 0.5), slow, load_ms / slow, memory[10], memory[1000]]
+    return [file.name, load_ms, quantile(times, 0.5), slow, load_ms / slow, early, late]
 
 
 HEADER = ["file", "cold load ms", "edit p50 ms", "edit p95 ms", "load ÷ p95", "MB after 10", "MB after 1,000"]

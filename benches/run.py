@@ -18,7 +18,7 @@ PROJECT = Path(__file__).resolve().parent.parent
 
 class Bench:
     def __init__(self, args: argparse.Namespace) -> None:
-        self.binary: Path = args.binary
+        self.binary: Path = args.binary.resolve()
         self.kit: Path = args.kit
         self.corpus: Path = args.corpus.resolve()
         self.peer: Path | None = args.svf

@@ -81,7 +81,7 @@ def real_program(binary: Path, root: Path) -> list[object]:
     lowered = 100 * (1 - status["opaqueFunctions"] / status["functions"])
     files = (Path(entry["directory"], entry["file"]) for entry in entries)
     busiest = max(filter(Path.is_file, files), key=lambda file: len(edits.ASSIGNMENT.findall(file.read_bytes())))
-    times, _ = edits.measure(server, busiest, 10)
+    times = edits.measure(server, busiest, 10)
     counts = [status["units"], status["functions"], f"{lowered:.2f}", status["partialFunctions"]]
     return [root.name, *counts, load, gcc, load / gcc, server.close(), quantile(times, 0.5)]
 

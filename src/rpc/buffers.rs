@@ -45,19 +45,22 @@ impl Buffers {
         let path = paths::canonical(&service.workspace.root().join(file));
         let refuse = |why: String| Error::invalid_params(format!("{}: {why}", file.display()));
         let mut buffers = self.0.lock();
-        let mut text = match (text, buffers.get(&path)) {
-            (Some(text), _) => text.into_bytes(),
-            (None, Some((_, text))) => text.clone(),
-            (None, None) => {
-                paths::read_regular(&path, limits::FILE_BYTES).map_err(|error| refuse(error.to_string()))?
+        let replacement = match text {
+            None if !buffers.contains_key(&path) => {
+                Some(paths::read_regular(&path, limits::FILE_BYTES).map_err(|error| refuse(error.to_string()))?)
             }
+            text => text.map(String::into_bytes),
         };
+        // Checked first, so that a large buffer can be edited where it is.
+        let mut length = replacement.as_ref().map_or_else(|| buffers[&path].1.len(), Vec::len);
         for Edit { start, end, text: new } in edits {
-            if start > end || *end > text.len() {
-                return Err(refuse(format!("{start}..{end} is not a range of its {} bytes", text.len())));
+            if start > end || *end > length {
+                return Err(refuse(format!("{start}..{end} is not a range of its {length} bytes")));
             }
-            text.splice(*start..*end, new.bytes());
+            length = length - (end - start) + new.len();
         }
+        let mut text = replacement.or_else(|| buffers.remove(&path).map(|(_, text)| text)).unwrap_or_default();
+        edits.iter().for_each(|edit| _ = text.splice(edit.start..edit.end, edit.text.bytes()));
         service.apply(Change::Edited { path: path.clone(), text: text.clone() });
         if path.extension().is_some_and(|extension| extension == "c") && !path.exists() {
             service.apply(Change::Adopted(path.clone()));

@@ -56,11 +56,7 @@ impl Background {
         *progress = if thread.is_ok() { Progress::Running } else { Progress::Done(None) };
     }
 
-    pub fn is_ready(&self) -> bool {
-        matches!(*self.0.progress.lock(), Progress::Done(Some(_)))
-    }
-
-    fn ready(&self) -> Option<Arc<Solution>> {
+    pub fn ready(&self) -> Option<Arc<Solution>> {
         if let Progress::Done(solution) = &*self.0.progress.lock() { solution.clone() } else { None }
     }
 

@@ -37,8 +37,8 @@ pub use self::refine::{Step, overlap};
 use self::steensgaard::Unification;
 use crate::peg::{Body, Changes, Graph};
 
-/// Beyond this many edges, the exhaustive solution is computed only for a query that asks for no less.
-const LARGEST_SMALL_GRAPH: usize = 3_000_000;
+/// Beyond this many edges the exhaustive solution takes many seconds, and only an unlimited query asks for it.
+const LARGEST_SMALL_GRAPH: usize = 300_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

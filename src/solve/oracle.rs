@@ -98,8 +98,15 @@ impl<'a> Oracle<'a> {
         {
             return false;
         }
-        self.plan.patience != Patience::Repeatable && self.solver.exhaustive.is_ready()
+        self.plan.patience != Patience::Repeatable && self.solver.exhaustive.ready().is_some()
             || searched > HANDOVER && self.may_wait()
+    }
+
+    /// A search inserts an item for each pointee, so the solution can tell beforehand that one would be handed over.
+    fn skip_hopeless_search(&mut self, is_large: impl FnOnce(&Solution) -> bool) {
+        if self.whole.is_none() && self.should_hand_over(EARLY_HANDOVER + 1) {
+            self.whole = self.solver.exhaustive.ready().filter(|solution| is_large(solution)).map(Whole::Inclusion);
+        }
     }
 
     /// Tries the demand search, which returns `None` to yield, and else asks a whole solution.
@@ -137,6 +144,7 @@ impl<'a> Oracle<'a> {
     }
 
     pub fn points_to(&mut self, node: Node) -> Result<Targets, Exhausted> {
+        self.skip_hopeless_search(|solution| solution.size(node) > EARLY_HANDOVER);
         let by_search = |oracle: &Self, should_yield: &(dyn Fn() -> bool + Sync)| {
             let mut search = Search::new(oracle.graph, oracle.cache());
             search.ask(node);
@@ -193,6 +201,9 @@ impl<'a> Oracle<'a> {
     }
 
     pub fn may_overlap(&mut self, a: &Side, b: &Side) -> Result<bool, Exhausted> {
+        self.skip_hopeless_search(|solution| {
+            [a, b].iter().any(|side| matches!(side.base, Base::Node(node) if solution.size(node) > EARLY_HANDOVER))
+        });
         let graph = self.graph;
         let by_search = |oracle: &Self, should_yield: &(dyn Fn() -> bool + Sync)| {
             let threads = oracle.plan.tuning.threads && oracle.plan.patience != Patience::Repeatable;

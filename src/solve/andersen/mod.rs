@@ -105,6 +105,11 @@ impl Solution {
         }
     }
 
+    /// How many pointees a node has.
+    pub fn size(&self, node: Node) -> u64 {
+        self.numbering.find(node).map_or(0, |number| self.state.lock().values.size(self.points_to[number]).into())
+    }
+
     /// What a load through a pointer to these targets yields.
     pub fn read(&self, graph: &Graph, pointer: &Targets, access: Access) -> Targets {
         let mut state = self.state.lock();
