@@ -358,12 +358,12 @@ impl Body {
     }
 
     fn decay(&self, array: Value, element: u32, count: Option<u32>) -> Shift {
-        // A row behind a pointer to an array runs on into the next row.
         let is_row = self.inst(array).is_some_and(|inst| {
             let bytes = count.map(|count| u64::from(count) * u64::from(element));
             !matches!(inst.op, Op::Address(_)) && self.pointee(inst.class).is_some_and(|to| to.size == bytes)
         });
-        Shift::Decay { element, count: count.filter(|_| !is_row).unwrap_or(0) }
+        let count = count.unwrap_or(0);
+        if is_row { Shift::Row { element, count } } else { Shift::Decay { element, count } }
     }
 
     fn step(&self, index: Value, unit: u32, backward: bool) -> Shift {

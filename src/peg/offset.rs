@@ -46,6 +46,11 @@ pub enum Shift {
         element: u32,
         count: u32,
     },
+    /// A row of a matrix decays. Code walks on into the next row, so it ends only where the matrix is known to.
+    Row {
+        element: u32,
+        count: u32,
+    },
     /// Pointer arithmetic by a multiple of `unit`.
     Step {
         unit: u32,
@@ -127,6 +132,10 @@ impl Offset {
             Shift::None | Shift::Expect(_) => self,
             Shift::Member(bytes) => self.member(bytes.into()),
             Shift::Decay { element, count } => self.decayed(element.max(1), count),
+            Shift::Row { element, count } => {
+                let is_bounded = self.is_in_array() && u64::from(element) * u64::from(count) == u64::from(self.stride);
+                self.decayed(element.max(1), if is_bounded { count } else { 0 })
+            }
             Shift::Step { unit, by } => self.stepped(unit.max(1), by),
             Shift::Blur => Offset::ANYWHERE,
         }
@@ -242,7 +251,7 @@ impl Shift {
     /// How far it moves a pointer, if always by the same amount.
     pub fn distance(self) -> Option<i64> {
         match self {
-            Shift::None | Shift::Decay { .. } | Shift::Expect(_) => Some(0),
+            Shift::None | Shift::Decay { .. } | Shift::Row { .. } | Shift::Expect(_) => Some(0),
             Shift::Member(bytes) | Shift::Step { by: Stepping::Bytes(bytes), .. } => Some(bytes.into()),
             Shift::Step { .. } | Shift::Blur => None,
         }

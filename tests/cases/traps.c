@@ -43,6 +43,10 @@ static void members(int index) {
   flat[3] = &b;
   SAME(matrix[1][1], &b);
 
+  struct { int first[2][2], second[2][2], end; } grids;
+  int *row = grids.first[index], *other_row = grids.second[index];
+  APART(row, other_row);
+
   struct named named = {"", &a};
   struct named *whole = (struct named *)named.name;
   whole->after = &b;

@@ -1,6 +1,6 @@
 //! Generated programs are compiled and run, and every `no-alias` and `must-alias` is checked against what happened.
 //!
-//! `ALIASD_SEEDS=0..20000 cargo test --release --test generated` runs a larger batch.
+//! `ALIASD_SEEDS=0..20000 cargo test --release --test generated` runs a larger batch; `CC=tcc` speeds it up.
 
 mod generator;
 
@@ -27,7 +27,7 @@ fn run_all(folder: &Path, seeds: &[u64]) -> Vec<Run> {
     let mut driver = String::from(
         "int puts(const char *); long enter(void) { static long calls; return ++calls; }\nint main(void) {\n",
     );
-    let mut compiler = Command::new("cc");
+    let mut compiler = Command::new(std::env::var("CC").unwrap_or_else(|_| "cc".into()));
     for seed in seeds {
         writeln!(driver, "  int main{seed}(void); main{seed}(); puts(\"end\");").unwrap();
         std::fs::write(
@@ -63,6 +63,8 @@ fn run_all(folder: &Path, seeds: &[u64]) -> Vec<Run> {
 fn verdicts(file: &Path, setting: &str, queries: impl Iterator<Item = [Value; 2]>) -> Vec<String> {
     let mut command = Command::new(env!("CARGO_BIN_EXE_aliasd"));
     command.args(["rpc", "--set", &format!("analysis.{setting}"), "--file"]).arg(file);
+    // With no compiler to ask, it starts sooner and uses its built-in headers.
+    command.env("PATH", "");
     let mut server = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     let request = |(id, [a, b]): (usize, [Value; 2])| json!({"jsonrpc": "2.0", "id": id, "method": "aliasd/mayAlias", "params": {"a": a, "b": b, "budget": "unlimited"}});
     writeln!(server.stdin.take().unwrap(), "{}", Value::from_iter(queries.enumerate().map(request))).unwrap();

@@ -1,8 +1,8 @@
 /* What a generated program includes. It declares the little that it needs, so that it compiles in a moment. */
 #include <stdarg.h>
 #include <stddef.h>
-typedef __UINTPTR_TYPE__ uintptr_t;
-typedef __UINT32_TYPE__ uint32_t;
+typedef size_t uintptr_t;
+typedef unsigned uint32_t;
 void *malloc(size_t), *realloc(void *, size_t), *memcpy(void *, const void *, size_t), abort(void);
 int rand(void), printf(const char *, ...);
 
