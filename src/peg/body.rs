@@ -1,7 +1,4 @@
 //! A fragment made ready for linking: its symbols interned, and its locals in SSA form.
-//!
-//! [`Body::definition`] is the one place that says how an instruction's value derives from others. The graph
-//! builder, the summaries and the refinement all read it, so they cannot disagree.
 
 use std::sync::{Arc, OnceLock};
 
@@ -9,13 +6,12 @@ use fixedbitset::FixedBitSet;
 use smallvec::{SmallVec, smallvec};
 
 use super::cfg::Cfg;
+use super::definition::Definition;
 use super::lists::Lists;
 use super::node::{Signature, SymbolId};
-use super::offset::{Shift, Stepping};
 use super::ssa::{Phi, Ssa};
 use crate::lower::fragment::{
-    Base, BlockId, Callee, Class, Fragment, GlobalKind, Inst, LocalId, Op, Operator, Place, Point, Pointee, RecordKey,
-    Value,
+    Base, BlockId, Callee, Class, Fragment, GlobalKind, Inst, LocalId, Op, Place, Point, Pointee, RecordKey, Value,
 };
 
 pub struct Body {
@@ -43,29 +39,6 @@ pub struct Body {
 pub struct Control {
     pub cfg: Cfg,
     pub looping: FixedBitSet,
-}
-
-/// Where a value comes from, as far as addresses go.
-#[derive(Clone, Copy, Debug)]
-pub enum Definition<'a> {
-    /// It holds no address: a number, a comparison, an unset variable.
-    Plain,
-    Param(u32),
-    Variadic,
-    /// The address of a variable or function, or of a member of it.
-    Variable(Base, i32),
-    Derived(Value, Shift),
-    /// Arithmetic that may keep the address in either operand.
-    Mixed(Value, Value),
-    /// A number that may be any address at all, cast to a pointer.
-    Forged(Option<Value>),
-    Phi(&'a Phi),
-    Load {
-        from: Place,
-        size: u32,
-    },
-    Call,
-    Unknown,
 }
 
 impl Body {
@@ -205,52 +178,6 @@ impl Body {
             .is_some_and(|to| to.record.is_none() && !to.function && to.size.is_none_or(|size| size == 1))
     }
 
-    pub fn definition(&self, value: Value) -> Definition<'_> {
-        let Some(inst) = self.inst(value) else {
-            return self.phi(value).map_or(Definition::Plain, Definition::Phi);
-        };
-        let is_pointer = matches!(inst.class, Class::Pointer(_));
-        match inst.op {
-            Op::Param(index) => Definition::Param(index),
-            Op::Variadic => Definition::Variadic,
-            Op::Const(number) if is_pointer && number != 0 => Definition::Forged(None),
-            Op::Address(Place { base: Base::Pointer(base), offset }) => Definition::Derived(base, member(offset)),
-            Op::Address(Place { base, offset }) => Definition::Variable(base, offset),
-            Op::Load { from, .. } if self.promoted(from).is_some() => {
-                self.ssa().seen_by(value).map_or(Definition::Plain, |seen| Definition::Derived(seen, Shift::None))
-            }
-            Op::Load { from, size, .. } => Definition::Load { from, size },
-            Op::Store { value, .. } => Definition::Derived(value, Shift::None),
-            Op::Decay { array, element, count } => Definition::Derived(array, self.decay(array, element, count)),
-            Op::Step { base, index, unit, backward } => Definition::Derived(base, self.step(index, unit, backward)),
-            Op::Convert(source) if is_pointer && !self.began_as_pointer(source, 8) => Definition::Forged(Some(source)),
-            Op::Convert(source) => Definition::Derived(source, Shift::None),
-            Op::Binary { operator: Operator::ShiftLeft | Operator::ShiftRight | Operator::Divide, left, .. } => {
-                Definition::Derived(left, Shift::Blur)
-            }
-            Op::Binary { left, right, .. } => Definition::Mixed(left, right),
-            Op::Call { .. } => Definition::Call,
-            Op::Unknown(_) => Definition::Unknown,
-            Op::Const(_) | Op::Number | Op::Distance { .. } | Op::Compare { .. } => Definition::Plain,
-            Op::Copy { .. } | Op::Clear { .. } | Op::Barrier => Definition::Plain,
-        }
-    }
-
-    /// The struct that a value is newly claimed to point to, where `analysis.types` would check the claim.
-    pub fn trusted_record(&self, value: Value) -> Option<RecordKey> {
-        let inst = self.inst(value)?;
-        let record = self.pointee(inst.class)?.record?;
-        let is_new = match inst.op {
-            Op::Load { from, .. } => self.promoted(from).is_none(),
-            Op::Convert(source) => {
-                self.pointee(self.fragment.inst(source).class).is_none_or(|to| to.record != Some(record))
-            }
-            Op::Address(Place { base: Base::Pointer(_), .. }) | Op::Call { .. } | Op::Param(_) => true,
-            _ => false,
-        };
-        is_new.then_some(record)
-    }
-
     /// The values that one directly derives from, or hands to a call or to unknown code.
     fn inputs(&self, value: Value) -> SmallVec<[Value; 2]> {
         match (self.definition(value), self.inst(value).map(|inst| inst.op)) {
@@ -298,90 +225,6 @@ impl Body {
         carriers
     }
 
-    /// The value that this one is a plain copy of, through variables.
-    pub fn original(&self, mut value: Value) -> Value {
-        loop {
-            value = match self.inst(value).map(|inst| inst.op) {
-                Some(Op::Store { value, .. }) => value,
-                Some(Op::Load { from, .. }) if self.promoted(from).is_some() => match self.ssa().seen_by(value) {
-                    Some(seen) => seen,
-                    None => return value,
-                },
-                _ => return value,
-            }
-        }
-    }
-
-    /// Like [`Body::original`], also through conversions that keep every number as it is.
-    pub fn same_number(&self, value: Value) -> Value {
-        let value = self.original(value);
-        let Some(&Inst { op: Op::Convert(source), class: to, .. }) = self.inst(value) else { return value };
-        let keeps = match (self.inst(source).map(|inst| inst.class), to) {
-            (Some(Class::Pointer(_)), Class::Pointer(_)) => true,
-            (Some(Class::Integer { size, signed }), Class::Integer { size: wider, signed: still }) => {
-                (signed == still && size <= wider) || (!signed && size < wider)
-            }
-            _ => false,
-        };
-        if keeps { self.same_number(source) } else { value }
-    }
-
-    pub fn constant(&self, value: Value) -> Option<i64> {
-        let inst = self.inst(self.same_number(value))?;
-        match inst.op {
-            Op::Const(number) => Some(number),
-            Op::Convert(source) if !matches!(inst.class, Class::Float { .. }) => {
-                let bits = (self.size_of(inst.class) * 8).clamp(1, 63) - 1;
-                self.constant(source).filter(|&number| number >= 0 && number >> bits == 0)
-            }
-            _ => None,
-        }
-    }
-
-    /// Whether a value is evidently an address or null, and so never a forged one.
-    fn began_as_pointer(&self, value: Value, depth: u32) -> bool {
-        let Some(inst) = self.inst(self.original(value)).filter(|_| depth > 0) else {
-            return self.inst(value).is_some_and(|inst| matches!(inst.class, Class::Pointer(_)));
-        };
-        match inst.op {
-            _ if matches!(inst.class, Class::Pointer(_)) => true,
-            Op::Const(0) => depth == 8,
-            _ if self.size_of(inst.class) < self.fragment.pointer_size => false,
-            Op::Convert(source) => self.began_as_pointer(source, depth - 1),
-            Op::Binary {
-                operator: Operator::Add | Operator::Subtract | Operator::And | Operator::Or | Operator::Xor,
-                left,
-                right,
-            } => self.constant(right).is_some() && self.began_as_pointer(left, depth - 1),
-            _ => false,
-        }
-    }
-
-    fn decay(&self, array: Value, element: u32, count: Option<u32>) -> Shift {
-        let is_row = self.inst(array).is_some_and(|inst| {
-            let bytes = count.map(|count| u64::from(count) * u64::from(element));
-            !matches!(inst.op, Op::Address(_)) && self.pointee(inst.class).is_some_and(|to| to.size == bytes)
-        });
-        let count = count.unwrap_or(0);
-        if is_row { Shift::Row { element, count } } else { Shift::Decay { element, count } }
-    }
-
-    fn step(&self, index: Value, unit: u32, backward: bool) -> Shift {
-        let sign = if backward { -1 } else { 1 };
-        let bytes = self.constant(index).and_then(|index| index.checked_mul(sign * i64::from(unit)));
-        let never_negative = self.inst(self.same_number(index)).is_some_and(|inst| {
-            matches!(inst.class, Class::Integer { size, signed: false } if u32::from(size) < self.fragment.pointer_size)
-        });
-        let by = match bytes.and_then(|bytes| i32::try_from(bytes).ok()) {
-            Some(0) => return Shift::None,
-            Some(bytes) => Stepping::Bytes(bytes),
-            None if backward => Stepping::Back,
-            None if never_negative => Stepping::Forward,
-            None => Stepping::Either,
-        };
-        Shift::Step { unit, by }
-    }
-
     /// The callee and arguments of a call.
     pub fn call(&self, value: Value) -> Option<(Callee, &[Value])> {
         match self.inst(value)?.op {
@@ -420,10 +263,6 @@ impl Body {
             allocates: false,
         }
     }
-}
-
-pub fn member(offset: i32) -> Shift {
-    if offset == 0 { Shift::None } else { Shift::Member(offset) }
 }
 
 fn mask(bits: impl Iterator<Item = bool>) -> u16 {

@@ -6,6 +6,7 @@
 pub mod body;
 mod build;
 pub mod cfg;
+pub mod definition;
 pub mod graph;
 mod link;
 pub mod lists;
@@ -20,8 +21,9 @@ pub mod summary;
 pub mod symbols;
 pub mod types;
 
-pub use body::{Body, Definition};
+pub use body::Body;
 pub use build::forgery;
+pub use definition::Definition;
 pub use graph::Graph;
 pub use link::{Changes, Linkage};
 pub use models::Models;

@@ -9,7 +9,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::body::{Body, Definition};
+use super::body::Body;
+use super::definition::Definition;
 use super::offset::{Path, Shift};
 use super::symbols::Symbols;
 use crate::lower::fragment::{Class, Exit, Op, RecordKey, Value};

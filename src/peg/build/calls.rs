@@ -6,7 +6,7 @@ use super::effects::{Argument, ModelCall};
 use super::slot;
 use super::values::Builder;
 use crate::lower::fragment::{Base, Callee, Class, GlobalKind, Op, Value};
-use crate::peg::body::{Definition, member};
+use crate::peg::definition::{Definition, member};
 use crate::peg::node::{EdgeKind, Node, Object, ObjectKind, Port, Role, Signature, SymbolId};
 use crate::peg::offset::Shift;
 use crate::peg::part::CallNodes;

@@ -6,7 +6,8 @@ use fixedbitset::FixedBitSet;
 
 use super::Emitter;
 use crate::lower::fragment::{Base, Class, Exit, Op, Place, Value};
-use crate::peg::body::{Body, Definition, member};
+use crate::peg::body::Body;
+use crate::peg::definition::{Definition, member};
 use crate::peg::node::{Edge, Node, PartId, Port, SymbolId};
 use crate::peg::offset::Shift;
 use crate::peg::part::{CallNodes, Origin, Part};

@@ -11,7 +11,7 @@ use super::frames::{At, Moment};
 use super::guard::Guard;
 use super::origin::{Origin, Root, Source, Step, Trail};
 use crate::lower::fragment::{Base, Class, Exit, Op, Place, Value};
-use crate::peg::body::member;
+use crate::peg::definition::member;
 use crate::peg::ssa::Phi;
 use crate::peg::symbols::Behaviour;
 use crate::peg::{Access, Definition, Node, ObjectKind, Path, Port, Shift, forgery};

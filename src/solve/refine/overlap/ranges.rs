@@ -4,7 +4,7 @@ use super::algebra::{Address, Algebra};
 use super::sum::Sum;
 use super::{Amount, Certainty, Conflict, Length, Range};
 use crate::lower::fragment::BlockId;
-use crate::peg::body::member;
+use crate::peg::definition::member;
 use crate::peg::{Node, ObjectKind, Offset, Path, Shift};
 use crate::solve::meter::Exhausted;
 use crate::solve::refine::frames::{At, FrameId, Moment};

@@ -1,21 +1,21 @@
 //! What the whole program says about each symbol: who defines it, who can reach it, and what calling it does.
 
-use std::collections::VecDeque;
+mod reach;
+mod summaries;
+
 use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
-use rayon::prelude::*;
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::body::Body;
 use super::link::Linkage;
-use super::models::{Model, Models};
+use super::models::Model;
 use super::node::{Object, ObjectKind, Signature, SymbolId};
-use super::summary::{Summary, deserves_summary, summarise};
+use super::summary::Summary;
 use crate::lower::fragment::{Callee, Global, GlobalId, GlobalKind, Symbol, Value};
 use crate::source::Name;
-use crate::source::settings::{Analysis, World};
+use crate::source::settings::Analysis;
 
 #[derive(Clone, Default)]
 pub struct Entity {
@@ -215,176 +215,5 @@ impl Symbols {
             }
         }
         self.entities.resize(SymbolId::count(), Entity::default());
-    }
-
-    /// The symbols that the bodies define, in their order.
-    fn defined(&self, wanted: impl Fn(&Global) -> bool) -> Vec<SymbolId> {
-        let globals = self.bodies.iter().flat_map(|body| body.fragment.globals.iter().zip(&body.symbols));
-        globals.filter(|(global, _)| global.defined && wanted(global)).map(|(_, &symbol)| symbol).collect()
-    }
-
-    fn find_live_code(&mut self, main: SymbolId, linkage: &Linkage) {
-        let models = &linkage.models;
-        let is_external = |global: &Global| global.symbol.scope == Symbol::EXTERNAL;
-        let world = linkage.analysis.world;
-        let mains = self.entities[main.index()].definitions.len();
-        let mut is_open = linkage.everything || world == World::Open || (world == World::Auto && mains != 1);
-        self.expose(self.defined(|global| global.entry), models);
-        if mains > 0 {
-            self.main = Some(main);
-            self.reach(vec![main], models);
-        }
-        // A library from a system header cannot name our symbols. Missing code of the program's own can.
-        let is_missing = |symbol: &SymbolId| {
-            let global = self.declaration(*symbol).map(|(_, global)| global);
-            matches!(self.behaviour(*symbol), Behaviour::Unseen)
-                && global.is_some_and(|global| matches!(global.kind, GlobalKind::Function { system: false, .. }))
-        };
-        if linkage.hides_code || self.live.iter().any(is_missing) {
-            is_open |= world == World::Auto;
-            self.expose(self.defined(|global| is_external(global) && global.kind == GlobalKind::Variable), models);
-        }
-        if is_open {
-            let mut external = self.defined(is_external);
-            external.retain(|&symbol| symbol != main);
-            self.expose(external, models);
-        }
-        if linkage.everything {
-            self.expose_uncalled(models);
-            let addressed = self.live.iter().copied().filter(|symbol| self.entities[symbol.index()].addressed);
-            self.expose(addressed.collect(), models);
-        }
-        let is_unseen = |symbol: &SymbolId| {
-            self.entities[symbol.index()].exposed
-                || matches!(self.behaviour(*symbol), Behaviour::Unseen)
-                    && self.object(*symbol).kind == ObjectKind::Function
-        };
-        self.has_unseen_code = self.live.iter().any(is_unseen);
-    }
-
-    /// First what nothing mentions, so that its callees get their real arguments; then cycles that nothing enters.
-    fn expose_uncalled(&mut self, models: &Models) {
-        let mut mentioned = FixedBitSet::with_capacity(self.entities.len());
-        for body in self.bodies.iter() {
-            let uses = body.fragment.globals.iter().zip(&body.symbols).filter(|(global, _)| !global.defined);
-            mentioned.extend(uses.map(|(_, symbol)| symbol.index()));
-        }
-        for spare_mentioned in [true, false] {
-            let mut dead = self.defined(|global| global.kind != GlobalKind::Literal);
-            dead.retain(|symbol| !(self.entities[symbol.index()].live || spare_mentioned && mentioned[symbol.index()]));
-            // A static variable that nothing uses is not thereby reachable.
-            let (functions, variables) =
-                dead.iter().partition(|&&symbol| self.object(symbol).kind == ObjectKind::Function);
-            self.expose(functions, models);
-            self.reach(variables, models);
-        }
-        // What is left is defined, but called only through its model.
-        for body in self.bodies.clone().iter().enumerate().filter(|(n, _)| !self.live_bodies[*n]).collect::<Vec<_>>() {
-            let mut stack = Vec::new();
-            self.enliven(body.0, &mut stack);
-            self.reach(stack, models);
-        }
-    }
-
-    fn expose(&mut self, symbols: Vec<SymbolId>, models: &Models) {
-        for &symbol in &symbols {
-            let symbol = self.canonical(symbol);
-            self.entities[symbol.index()].exposed = true;
-        }
-        self.reach(symbols, models);
-    }
-
-    fn reach(&mut self, mut stack: Vec<SymbolId>, models: &Models) {
-        while let Some(symbol) = stack.pop() {
-            let symbol = self.canonical(symbol);
-            if std::mem::replace(&mut self.entities[symbol.index()].live, true) {
-                continue;
-            }
-            self.live.push(symbol);
-            let is_defined = !self.entities[symbol.index()].definitions.is_empty();
-            let model = match self.declaration(symbol).map(|(_, global)| (&global.kind, global.symbol.name)) {
-                Some((GlobalKind::Function { .. }, name)) => models.function(name),
-                Some((GlobalKind::Variable, name)) => models.variable(name),
-                _ => None,
-            };
-            let entity = &mut self.entities[symbol.index()];
-            entity.model = model.filter(|model| model.overrides || !is_defined).cloned();
-            if entity.model.is_none() {
-                for body in entity.definitions.clone() {
-                    self.enliven(body as usize, &mut stack);
-                }
-            }
-        }
-    }
-
-    fn enliven(&mut self, number: usize, stack: &mut Vec<SymbolId>) {
-        if !self.live_bodies.put(number) {
-            let body = self.bodies[number].clone();
-            stack.extend(body.symbols.iter().filter(|symbol| !self.entities[symbol.index()].live));
-            for &function in &body.addressed {
-                let function = self.canonical(function);
-                self.entities[function.index()].addressed = self.entities[function.index()].is_function;
-            }
-        }
-    }
-
-    /// The least fixed point, callees first where that is possible.
-    fn summarise_functions(&mut self) {
-        let mut functions = self.live.clone();
-        functions.retain(|&symbol| {
-            matches!(self.behaviour(symbol), Behaviour::Defined)
-                && self.definitions(symbol).all(|body| deserves_summary(body))
-        });
-        functions.reverse();
-        functions.par_iter().flat_map_iter(|&symbol| self.definitions(symbol)).for_each(|body| _ = body.ssa());
-        let mut callers: FxHashMap<SymbolId, Vec<SymbolId>> = FxHashMap::default();
-        let mut indirect_callers = Vec::new();
-        let empty = Arc::new(Summary::default());
-        for &function in &functions {
-            for body in self.definitions(function) {
-                let callees = body.callees.iter().map(|&callee| self.canonical(callee));
-                callees.for_each(|callee| callers.entry(callee).or_default().push(function));
-                indirect_callers.extend(body.calls_indirectly.then_some(function));
-            }
-            self.entities[function.index()].summary = Some(empty.clone());
-        }
-        for symbol in self.live.clone() {
-            self.note_allocator(symbol);
-        }
-        let mut queued = FixedBitSet::with_capacity(self.entities.len());
-        queued.extend(functions.iter().map(|function| function.index()));
-        let mut queue = VecDeque::from(functions);
-        while let Some(function) = queue.pop_front() {
-            queued.remove(function.index());
-            let mut summary = self.summary(function).map(|summary| Summary::clone(summary)).unwrap_or_default();
-            if self.definitions(function).fold(false, |grew, body| summary.absorb(&summarise(body, self)) | grew) {
-                self.entities[function.index()].summary = Some(Arc::new(summary));
-                let indirect = if self.note_allocator(function) { &indirect_callers[..] } else { &[] };
-                let affected = callers.get(&function).into_iter().flatten().chain(indirect);
-                queue.extend(affected.filter(|caller| !queued.put(caller.index())));
-            }
-        }
-    }
-
-    /// Returns whether the table of allocators grew.
-    fn note_allocator(&mut self, symbol: SymbolId) -> bool {
-        let fresh =
-            self.summary(symbol).filter(|summary| summary.fresh.is_some() && self.entities[symbol.index()].addressed);
-        let Some((summary, signature)) = fresh.map(|summary| (summary, self.signature(symbol))) else { return false };
-        if !signature.allocates {
-            return false;
-        }
-        // The call may reach other functions too, and their results come by the `Remainder` slot, as do arguments.
-        let summary = Summary { passes: Vec::new(), remainder: true, ..Summary::clone(summary) };
-        if !self.indirect_wrappers.contains(&(signature, symbol)) {
-            self.indirect_wrappers.push((signature, symbol));
-        }
-        match self.allocators.iter_mut().find(|(shape, _)| shape.same_shape(signature)) {
-            Some((_, known)) => Arc::make_mut(known).absorb(&summary),
-            None => {
-                self.allocators.push((signature, Arc::new(summary)));
-                true
-            }
-        }
     }
 }
