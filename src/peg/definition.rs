@@ -120,6 +120,12 @@ impl Body {
         }
     }
 
+    /// Whether a value may be a plain number that would make a non-null pointer if memory were read as one.
+    pub fn may_be_wide_number(&self, value: Value) -> bool {
+        let is_wide = |inst: &Inst| matches!(inst.class, Class::Integer { size, .. } if u32::from(size) == self.fragment.pointer_size);
+        self.inst(value).is_some_and(is_wide) && self.constant(value) != Some(0) && !self.began_as_pointer(value, 8)
+    }
+
     /// Whether a value is evidently an address or null, and so never a forged one.
     fn began_as_pointer(&self, value: Value, depth: u32) -> bool {
         let Some(inst) = self.inst(self.original(value)).filter(|_| depth > 0) else {

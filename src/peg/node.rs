@@ -47,7 +47,7 @@ impl SymbolId {
     pub const OUTSIDE: SymbolId = SymbolId(0);
     /// Where a plain number cast to a pointer points.
     pub const ABSOLUTE: SymbolId = SymbolId(1);
-    /// Where `(void *)-1` and its kin point. Nothing is stored there.
+    /// Where `(void *)-1` points, and a number that memory passes off as a pointer. Nothing is stored there.
     pub const SENTINEL: SymbolId = SymbolId(2);
 
     pub fn of(symbol: Symbol) -> SymbolId {

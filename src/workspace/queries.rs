@@ -4,7 +4,7 @@ use super::messages::{AliasAnswer, AliasParams, PointsToAnswer, PointsToParams, 
 use super::snapshot::Snapshot;
 use super::target::Instance;
 use crate::lower::Kind;
-use crate::peg::Offset;
+use crate::peg::{Node, Offset};
 use crate::solve::{Cancel, Patience, Plan};
 use crate::source::Budget;
 
@@ -89,10 +89,12 @@ impl Snapshot {
                 }
             }
         }
+        // A small constant is no memory at all, and is worth a mention only where the list would look like null.
+        let is_open = outside.iter().any(|at| at.object != Node::SENTINEL || known.is_empty());
         PointsToAnswer {
+            unknown: is_open || !found.complete,
             objects,
             omitted: omitted.len(),
-            unknown: !outside.is_empty() || !found.complete,
             may_be_null: found.may_be_null,
             complete: found.complete,
             steps: found.steps,

@@ -71,6 +71,9 @@ impl Builder<'_> {
                 self.start_variadic(to, value);
             }
             Op::Store { to, value, size, .. } if body.promoted(to).is_none() => {
+                if let Some(pointer) = self.base(to.base).filter(|_| body.may_be_wide_number(value)) {
+                    self.out.store(pointer, to.offset, size, Node::SENTINEL);
+                }
                 if let (Some(value), Some(pointer)) = (self.node(value), self.base(to.base)) {
                     self.out.store(pointer, to.offset, size, value);
                 }

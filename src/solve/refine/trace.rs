@@ -271,7 +271,9 @@ impl Refiner<'_, '_> {
             let through = Lead { named: None, ..lead.clone() };
             for &(store, guard_block) in &seen.values {
                 let guard = self.guard(store.frame, guard_block, None, None)?;
-                Self::branch(&through, store, &guard, trace);
+                let is_punned = self.frames.body(store.frame).may_be_wide_number(store.value);
+                let forged = lead.forged.or(is_punned.then_some(Node::SENTINEL));
+                Self::branch(&Lead { forged, ..through.clone() }, store, &guard, trace);
             }
             if seen.may_be_zero {
                 self.end_in_number(lead, true, trace);
