@@ -10,7 +10,8 @@ from client import Server, percent, table
 
 PAPER_BUDGETS = [50, 500, 2000]
 PLOTTED_BUDGETS = [10, 50, 150, 500, 2000, 5000, 20000]
-CLASSIC = [f"analysis.{name}=false" for name in ("field", "flow", "context", "path")]
+SENSITIVITIES = ["field", "flow", "context", "path"]
+CLASSIC = [f"analysis.{name}=false" for name in SENSITIVITIES]
 PAIRS = 500
 
 

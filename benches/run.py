@@ -38,7 +38,7 @@ class Bench:
             return [label, *(f"{score['proved%']}% in {score['total_s']:.1f} s" for score in scores)]
 
         variants = [["default"], ["`types` on", "--set", "analysis.types=true"]]
-        variants += [[f"`{name}` off", "--set", f"analysis.{name}=false"] for name in ("field", "flow", "context", "path")]
+        variants += [[f"`{name}` off", "--set", f"analysis.{name}=false"] for name in budgets.SENSITIVITIES]
         variants += [[f"engine `{engine}`", "--engine", engine] for engine in ("andersen", "steensgaard")]
         table("Proved apart, unlimited budget", ["", *PROGRAMS], (row(*variant) for variant in variants))
 
@@ -73,7 +73,7 @@ class Bench:
             "plot": lambda: budgets.plot(binary, self.roots, queries, PROJECT / "docs/images/budget.svg"),
             "edits": lambda: table("Edits", edits.HEADER, [edits.row(binary, sqlite, sqlite / "sqlite3.c")]),
             "growth": lambda: scale.growth(binary),
-            "large": lambda: table("Large programs", scale.HEADER, (scale.real_program(binary, at) for at in self.large)),
+            "large": lambda: table("Large programs", scale.HEADER, (scale.row(binary, at) for at in self.large)),
         }
 
 

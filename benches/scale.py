@@ -72,7 +72,7 @@ def gcc_seconds(entries: list[Json], every: int) -> float:
     return (time.perf_counter() - start) * len(units) / len(units[::every])
 
 
-def real_program(binary: Path, root: Path) -> list[object]:
+def row(binary: Path, root: Path) -> list[object]:
     entries = json.loads((root / "compile_commands.json").read_text())
     gcc = gcc_seconds(entries, every=max(1, len(entries) // 100))
     server = Server(binary, root)
