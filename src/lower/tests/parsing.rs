@@ -132,8 +132,9 @@ fn gnu_and_c11_forms() {
               b1: %3:i32 = 1; return %3
               b2: %4:i32 = 0; return %4
             labels, to
-              b0: %0:p8 = &@to; %1:p8 = decay %0 [1 x 8]; goto any of b1
-              b1: return
+              b0: %0:p8 = &@to; %1:p8 = decay %0 [1 x 8]; goto b1
+              b1: goto any of b2
+              b2: return
             before main: to
               b0: %0:p6 = &"&&out"; %1:p1 = decay %0 [6 x 1]; %2:p = convert %1; @to = %2; return
             parts
