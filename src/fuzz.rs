@@ -1,4 +1,4 @@
-//! What the targets in `fuzz/` run. The tests replay every input in `tests/fuzzed`, each of which once crashed.
+//! What the targets in `fuzz/` run. The tests replay `tests/fuzzed`, where any input that crashes belongs.
 
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
@@ -91,7 +91,7 @@ pub fn requests(input: &[u8]) {
 }
 
 #[test]
-fn inputs_that_once_crashed() {
+fn saved_inputs_do_not_crash() {
     let folder = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/fuzzed");
     let inputs: Vec<_> =
         std::fs::read_dir(folder).unwrap().map(|entry| std::fs::read(entry.unwrap().path()).unwrap()).collect();
