@@ -233,6 +233,11 @@ impl Body {
         }
     }
 
+    /// Empty for anything but a call.
+    pub fn arguments(&self, call: Value) -> &[Value] {
+        self.call(call).map_or(&[], |(_, arguments)| arguments)
+    }
+
     pub fn call_signature(&self, arguments: &[Value]) -> Signature {
         let class = |value: Value| self.fragment.inst(value).class;
         let is_wide =

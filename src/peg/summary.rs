@@ -98,7 +98,7 @@ impl Sources {
                 Definition::Derived(base, shift) => stack.push((base, path.after(shift))),
                 Definition::Phi(phi) => stack.extend(phi.inputs.iter().map(|&(_, input)| (input, path.clone()))),
                 Definition::Call if let Some(summary) = symbols.call_summary(body, value) => {
-                    let arguments = body.call(value).map_or(&[][..], |(_, arguments)| arguments);
+                    let arguments = body.arguments(value);
                     for (index, inner) in &summary.passes {
                         stack.extend(arguments.get(*index as usize).map(|&argument| (argument, path.after_all(inner))));
                     }
@@ -147,7 +147,7 @@ pub fn summarise(body: &Body, symbols: &Symbols) -> Summary {
 
 /// The size of a call's new block, in terms of the calling function.
 pub fn block_size(body: &Body, symbols: &Symbols, call: Value, summary: &Arc<Summary>) -> Size {
-    let arguments = body.call(call).map_or(&[][..], |(_, arguments)| arguments);
+    let arguments = body.arguments(call);
     let size = match summary.fresh {
         Some(Size::Param(index)) => arguments.get(index as usize).map_or(Size::Unknown, |&argument| {
             match (body.constant(argument), body.definition(body.same_number(argument))) {

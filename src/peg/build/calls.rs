@@ -110,7 +110,7 @@ impl Builder<'_> {
                 self.out.new_block(Object { size, record, ..Object::plain(ObjectKind::Heap) }, Some(call))
             }
         };
-        let arguments = body.call(call).map_or(&[][..], |(_, arguments)| arguments);
+        let arguments = body.arguments(call);
         for (index, path) in &summary.copies {
             let Some(&source) = arguments.get(*index as usize) else { continue };
             let callers_copy = !ways_back.is_empty() && Sources::params_behind(body, symbols, source, path).is_some();

@@ -285,7 +285,7 @@ impl Refiner<'_, '_> {
 
     fn model_effects(&mut self, at: At, model: &Model, watched: &Watched) -> Result<Effects, Exhausted> {
         let body = self.frames.body(at.frame);
-        let arguments = body.call(at.value).map_or(&[][..], |(_, arguments)| arguments);
+        let arguments = body.arguments(at.value);
         if model.pure {
             return Ok(Effects::None);
         }

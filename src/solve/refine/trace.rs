@@ -328,7 +328,7 @@ impl Refiner<'_, '_> {
         }
         // Nothing in a summary says that a call cannot fail, or return a number.
         self.end_in_number(lead, lead.forged.is_none(), trace);
-        let arguments: &[Value] = code.body.call(at.value).map_or(&[], |(_, arguments)| arguments);
+        let arguments = code.body.arguments(at.value);
         for (index, path) in &summary.passes {
             let passed = |&argument| Lead {
                 at: at.with(argument),
