@@ -10,7 +10,7 @@ use super::Refiner;
 use super::frames::{At, Moment};
 use super::guard::Guard;
 use super::origin::{Origin, Root, Source, Step, Trail};
-use crate::lower::fragment::{Base, Class, Exit, Op, Place, Value};
+use crate::lower::fragment::{Base, Class, Exit, Op, Place};
 use crate::peg::definition::member;
 use crate::peg::ssa::Phi;
 use crate::peg::symbols::Behaviour;
