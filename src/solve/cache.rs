@@ -1,5 +1,8 @@
-//! The reachability facts that queries and threads share. Only a search that ran to an empty worklist adds any, so
-//! every set in here is complete. Each fact carries the footprint of its search, by which an edit evicts it.
+//! The reachability facts that queries and threads share. Each carries the footprint of its search, by which an edit
+//! evicts it.
+//!
+//! A search that ran to an empty worklist leaves complete sets, which spare later searches the work. One that did not
+//! leaves samples, under keys of their own. A sample spares no work, but brings a later search to an overlap sooner.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -39,12 +42,14 @@ impl Footprint {
 pub enum Key {
     PointsTo(Node),
     AccessesOf(Node),
+    SampleOfPointees(Node),
+    SampleOfAccesses(Node),
 }
 
 #[derive(Clone)]
 pub enum Fact {
     Pointees(Arc<[Pointee]>),
-    /// Every load and store that may touch an object.
+    /// The loads and stores that may touch an object.
     Accesses(Arc<[(Cell, EdgeId)]>),
 }
 

@@ -21,6 +21,10 @@ use super::targets::Targets;
 use crate::peg::offset::MOST_OFFSETS;
 use crate::peg::{Cell, EdgeId, EdgeKind, Graph, Node, Offset, Owner, Pointee, Shift};
 
+/// A later search pays an insertion for each pointee of a sample, and needs just one that the other end has too.
+const SAMPLED_POINTEES: usize = 4;
+const SAMPLED_ACCESSES: usize = 256;
+
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Vertex {
     Value(Node),
@@ -44,7 +48,7 @@ struct Item {
 enum Work {
     Visit(Item),
     /// A pointer that was asked about has one more pointee, which its listeners must hear of.
-    Found(Node, Pointee),
+    Found(Node),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -56,7 +60,9 @@ enum Listener {
 
 #[derive(Default)]
 struct Question {
-    heard: Vec<Pointee>,
+    pointees: Vec<Pointee>,
+    /// How many of them the listeners have heard of.
+    heard: usize,
     listeners: Vec<Listener>,
 }
 
@@ -72,6 +78,14 @@ struct Followed {
     accesses: Vec<(Cell, EdgeId)>,
     /// The loads and stores that want to know their aliases in it.
     watchers: Vec<(Cell, EdgeId)>,
+}
+
+impl Followed {
+    /// What a sample supplied is found again.
+    fn distinct_accesses(&self) -> impl Iterator<Item = (Cell, EdgeId)> {
+        let mut seen = FxHashSet::default();
+        self.accesses.iter().copied().filter(move |&access| seen.insert(access))
+    }
 }
 
 /// The offsets into one object at one node.
@@ -144,7 +158,12 @@ impl<'a> Search<'a> {
             Some(Fact::Accesses(accesses)) => {
                 self.objects.insert(object, Followed { accesses: accesses.to_vec(), watchers: Vec::new() });
             }
-            _ => self.follow(object),
+            _ => {
+                self.follow(object);
+                if let Some(Fact::Accesses(sample)) = self.recall(Key::SampleOfAccesses(object)) {
+                    self.objects.insert(object, Followed { accesses: sample.to_vec(), watchers: Vec::new() });
+                }
+            }
         }
     }
 
@@ -157,7 +176,7 @@ impl<'a> Search<'a> {
         while self.insertions <= allowance {
             match self.queue.pop_front() {
                 Some(Work::Visit(item)) => self.visit(item),
-                Some(Work::Found(pointer, pointee)) => self.announce(pointer, pointee),
+                Some(Work::Found(pointer)) => self.announce(pointer),
                 None => break,
             }
         }
@@ -166,7 +185,7 @@ impl<'a> Search<'a> {
 
     /// So far; complete once the search is finished.
     pub fn pointees(&self, pointer: Node) -> Targets {
-        self.questions.get(&pointer).into_iter().flat_map(|question| question.heard.iter().copied()).collect()
+        self.questions.get(&pointer).into_iter().flat_map(|question| question.pointees.iter().copied()).collect()
     }
 
     /// Where `pointer` points within followed objects.
@@ -182,15 +201,42 @@ impl<'a> Search<'a> {
         self.objects.get(&object).map_or(&[], |followed| &followed.accesses)
     }
 
-    /// Shares all that a finished search has learnt.
-    pub fn publish(&self) {
-        debug_assert!(self.is_finished());
-        let pointees =
-            self.questions.iter().map(|(&node, asked)| (Key::PointsTo(node), Fact::Pointees(asked.heard[..].into())));
-        let accesses =
-            self.objects.iter().map(|(&node, met)| (Key::AccessesOf(node), Fact::Accesses(met.accesses[..].into())));
+    /// Shares what the search has learnt: whole sets if it is finished, and else samples.
+    pub fn publish(&mut self) {
+        let facts = if self.is_finished() { self.complete_sets() } else { self.samples() };
         let footprint = Arc::new(self.footprint.clone());
-        self.cache.add(pointees.chain(accesses).map(|(key, fact)| (key, fact, footprint.clone())));
+        self.cache.add(facts.into_iter().map(|(key, fact)| (key, fact, footprint.clone())));
+    }
+
+    fn complete_sets(&self) -> Vec<(Key, Fact)> {
+        let pointees = (self.questions.iter())
+            .map(|(&node, asked)| (Key::PointsTo(node), Fact::Pointees(asked.pointees[..].into())));
+        let accesses = (self.objects.iter())
+            .map(|(&object, met)| (Key::AccessesOf(object), Fact::Accesses(met.distinct_accesses().collect())));
+        pointees.chain(accesses).collect()
+    }
+
+    /// Each pointer keeps its least pointees, so that two with much in common tend to keep the same.
+    fn samples(&mut self) -> Vec<(Key, Fact)> {
+        let mut by_pointer = FxHashMap::<Node, Vec<Pointee>>::default();
+        for (&(node, object), offsets) in self.found.iter().chain(&self.reached).filter(|(key, _)| !key.0.is_object()) {
+            by_pointer.entry(node).or_default().extend(offsets.0.iter().map(|&offset| Pointee { object, offset }));
+        }
+        let mut samples = Vec::new();
+        for (pointer, mut pointees) in by_pointer {
+            let key = Key::SampleOfPointees(pointer);
+            if let Some(Fact::Pointees(earlier)) = self.recall(key) {
+                pointees.extend(earlier.iter());
+            }
+            pointees.sort_unstable_by_key(|pointee| (pointee.object, pointee.offset));
+            pointees.dedup();
+            samples.push((key, Fact::Pointees(pointees.into_iter().take(SAMPLED_POINTEES).collect())));
+        }
+        let accessed = self.objects.iter().filter(|(_, met)| !met.accesses.is_empty());
+        samples.extend(accessed.map(|(&object, met)| {
+            (Key::SampleOfAccesses(object), Fact::Accesses(met.distinct_accesses().take(SAMPLED_ACCESSES).collect()))
+        }));
+        samples
     }
 
     fn recall(&mut self, key: Key) -> Option<Fact> {
@@ -228,7 +274,8 @@ impl<'a> Search<'a> {
 
     fn find(&mut self, pointer: Node, pointee: Pointee) {
         if let Some(offset) = self.found.entry((pointer, pointee.object)).or_default().admit(pointee.offset) {
-            self.push(Work::Found(pointer, Pointee { offset, ..pointee }));
+            self.questions.entry(pointer).or_default().pointees.push(Pointee { offset, ..pointee });
+            self.push(Work::Found(pointer));
         }
     }
 
@@ -255,6 +302,9 @@ impl<'a> Search<'a> {
         }
         if let Some(Fact::Pointees(pointees)) = self.recall(Key::PointsTo(node)) {
             return pointees.iter().for_each(|&pointee| self.find(pointer, pointee));
+        }
+        if let Some(Fact::Pointees(sample)) = self.recall(Key::SampleOfPointees(node)) {
+            sample.iter().for_each(|&pointee| self.find(pointer, pointee));
         }
         // Two searches need not walk the same way back.
         if node != pointer && self.questions.contains_key(&node) {
@@ -329,14 +379,15 @@ impl<'a> Search<'a> {
         self.ask(pointer);
         let question = self.questions.entry(pointer).or_default();
         question.listeners.push(listener);
-        for pointee in question.heard.clone() {
-            self.tell(listener, pointee);
+        for index in 0..question.heard {
+            self.tell(listener, self.questions[&pointer].pointees[index]);
         }
     }
 
-    fn announce(&mut self, pointer: Node, pointee: Pointee) {
+    fn announce(&mut self, pointer: Node) {
         let question = self.questions.entry(pointer).or_default();
-        question.heard.push(pointee);
+        let pointee = question.pointees[question.heard];
+        question.heard += 1;
         for index in 0..question.listeners.len() {
             self.tell(self.questions[&pointer].listeners[index], pointee);
         }

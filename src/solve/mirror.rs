@@ -66,25 +66,34 @@ impl Mirror<'_> {
         let settled = [OnceLock::new(), OnceLock::new()];
         let mut first = End::new(self, a, b, &settled[0], &settled[1]);
         let mut second = End::new(self, b, a, &settled[1], &settled[0]);
+        let outcome = self.search(&mut first, &mut second);
+        // After yielding, the exhaustive solution answers such queries.
+        if outcome != Ok(Outcome::Yielded) {
+            [first, second].into_iter().filter(|end| !end.search.is_finished()).for_each(|mut end| end.search.publish());
+        }
+        outcome
+    }
+
+    fn search<'e>(&self, first: &mut End<'e>, second: &mut End<'e>) -> Result<Outcome, Exhausted> {
         let mut turn = FIRST_TURN;
         while turn < THREADED_TURN || !(self.threads && self.mirrored) {
-            if let Some(outcome) = self.take_turn(&mut first, turn)? {
+            if let Some(outcome) = self.take_turn(first, turn)? {
                 return Ok(outcome);
             }
             if (self.mirrored || first.is_stuck())
-                && let Some(outcome) = self.take_turn(&mut second, turn)?
+                && let Some(outcome) = self.take_turn(second, turn)?
             {
                 return Ok(outcome);
             }
-            if self.overlap(a, &first.pointees(), b, &second.pointees()) {
+            if self.overlap(first.side, &first.pointees(), second.side, &second.pointees()) {
                 return Ok(Outcome::Overlap);
             }
             turn += turn / 2;
         }
         let stop = AtomicBool::new(false);
         std::thread::scope(|scope| {
-            let mirror = scope.spawn(|| self.race(&mut second, &stop));
-            let own = self.race(&mut first, &stop);
+            let mirror = scope.spawn(|| self.race(second, &stop));
+            let own = self.race(first, &stop);
             let outcomes = [own, mirror.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))];
             let decided = outcomes.into_iter().find(|outcome| matches!(outcome, Ok(Outcome::Overlap | Outcome::Apart)));
             decided.unwrap_or(outcomes[0].and(outcomes[1]))

@@ -137,7 +137,7 @@ impl<'a> Oracle<'a> {
             if should_yield() {
                 return Ok(false);
             }
-            self.meter.spend(search.run(TURN.min(self.meter.remaining())))?;
+            self.meter.spend(search.run(TURN.min(self.meter.remaining()))).inspect_err(|_| search.publish())?;
         }
         search.publish();
         Ok(true)
