@@ -3,7 +3,7 @@
 //! Queries never wait for the keeper: each takes its own snapshot. The keeper only gets ahead of them.
 
 use std::path::Path;
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
@@ -15,6 +15,8 @@ use crate::workspace::{Change, Snapshot, Workspace, worker_thread};
 
 /// A gap this long between two keys means that typing has paused.
 const PAUSE: Duration = Duration::from_millis(300);
+/// Idle memory is returned after this long, and ever more rarely after that: background solvers and queries go on.
+const REST: Duration = Duration::from_secs(1);
 
 pub struct Service {
     pub workspace: Workspace,
@@ -84,7 +86,19 @@ fn keep(service: &Weak<Service>, changed: &Receiver<()>, mut watch: Option<Watch
         });
         drop(service);
         // Both waits end when the service is dropped.
-        _ = changed.recv();
+        let mut rest = REST;
+        while changed.recv_timeout(rest) == Err(RecvTimeoutError::Timeout) {
+            return_memory();
+            rest *= 2;
+        }
         while changed.recv_timeout(PAUSE).is_ok() {}
     }
+}
+
+/// A thread gives what others have freed back to the system only when it next allocates, and an idle one never does.
+fn return_memory() {
+    // SAFETY: the call has no preconditions.
+    let collect = || unsafe { libmimalloc_sys::mi_collect(true) };
+    rayon::spawn_broadcast(move |_| collect());
+    collect();
 }
