@@ -132,6 +132,9 @@ impl Lowering<'_> {
     }
 
     pub(super) fn number(&mut self, spelling: Name) -> Typed {
+        if spelling == Name::LINE {
+            return Typed { operand: Operand::Number, ty: Type::int() };
+        }
         let text = spelling.bytes();
         let (radix, digits) = match text {
             [b'0', b'x' | b'X', rest @ ..] => (16, rest),

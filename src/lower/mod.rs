@@ -39,5 +39,5 @@ mod typing;
 mod unseen;
 
 pub use probe::{Aim, Kind};
-pub use program::{Lowerer, Origin, Program};
+pub use program::{Lowerer, Origin, Program, ProgramItem};
 pub use source_map::{Expression, SourceMap};

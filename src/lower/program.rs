@@ -167,6 +167,7 @@ impl Lowerer {
         if let Some(known) = known.filter(|known| Arc::ptr_eq(&known.unit, unit) && known.requests == requested.len()) {
             return known;
         }
+        let _span = tracing::debug_span!("lower").entered();
         let environment = self.shared.environment(id, unit);
         let entries = entries(id, &environment, &needed_items(&environment, &requested));
         let lowered = Arc::new(LoweredUnit { unit: unit.clone(), entries, requests: requested.len() });
@@ -253,6 +254,7 @@ impl Program {
         if let Some(known) = self.source_maps.lock().get(&origin) {
             return known.clone();
         }
+        let _span = tracing::debug_span!("source_map").entered();
         let (id, unit) = &self.units[origin.unit as usize];
         let map = Arc::new(SourceMap::new(self.shared.environment(*id, unit), origin.item as usize));
         let mut maps = self.source_maps.lock();

@@ -52,6 +52,7 @@ impl Body {
             .filter(|&global| fragment.globals[global].kind != GlobalKind::Literal)
             .map(|global| symbols[global])
             .collect();
+        addressed.sort_unstable();
         addressed.dedup();
         let ordered = flow && fragment.function.as_ref().is_some_and(|function| !function.irregular);
         let called = fragment

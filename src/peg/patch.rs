@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
 use super::body::Body;
@@ -26,8 +27,11 @@ impl Graph {
         }
         let symbols = old.with_bodies(bodies.clone());
         let (mut slots, mut owners, mut rebuilt_items) = (self.slots.clone(), FxHashSet::default(), 0);
-        for (before, body) in changed().filter_map(|(before, after)| Some((self.part_of(before)?, after))) {
-            let part = Part { inputs: before.inputs, ..build(&symbols, before.id, body) };
+        let live: Vec<_> = changed().filter_map(|(before, after)| Some((self.part_of(before)?, after))).collect();
+        let rebuild =
+            |(before, body): (&Arc<Part>, _)| Part { inputs: before.inputs, ..build(&symbols, before.id, body) };
+        let rebuilt: Vec<Part> = live.par_iter().copied().map(rebuild).collect();
+        for ((before, _), part) in live.into_iter().zip(rebuilt) {
             owners.extend(
                 before
                     .ports

@@ -98,10 +98,8 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
         let word = operand.last().map_or(String::new(), |token| token.name.to_string());
         match built_in {
             BuiltIn::Line => {
-                if self.log.line_uses.last() != Some(&self.root.at) {
-                    self.log.line_uses.push(self.root.at);
-                }
-                number(self.gap.visit.presumed_line(self.gap.outline, self.site))
+                let line = self.gap.visit.presumed_line(self.gap.outline, self.site);
+                Some(name.replaced(TokenKind::Line, line.to_string()))
             }
             BuiltIn::Counter => {
                 self.log.counter_uses.push(self.root.at);

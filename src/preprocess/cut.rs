@@ -61,6 +61,8 @@ pub struct Cutter<'a> {
     recovers: bool,
     tokens: Vec<Token>,
     marks: Vec<Mark>,
+    /// Which of the tokens came from `__LINE__`.
+    lines: Vec<usize>,
     /// The first token of the item under way, and the first that has not been looked at.
     start: usize,
     next: usize,
@@ -78,6 +80,7 @@ impl<'a> Cutter<'a> {
             recovers,
             tokens: Vec::new(),
             marks: Vec::new(),
+            lines: Vec::new(),
             start: 0,
             next: 0,
             broken_until: 0,
@@ -95,6 +98,9 @@ impl<'a> Cutter<'a> {
     pub fn push(&mut self, token: Lexeme, root: &Root, log: &mut Log) {
         let skip = root.given - 1;
         let in_column_one = token.has(Lexeme::COLUMN_ONE) || root.in_column_one && skip == 0;
+        if token.kind == TokenKind::Line {
+            self.lines.push(self.tokens.len());
+        }
         self.tokens.push(token.token());
         self.marks.push(Mark { root: root.at, last: root.last, skip, in_column_one });
         if in_column_one || token.kind == TokenKind::Punctuator {
@@ -219,7 +225,19 @@ impl<'a> Cutter<'a> {
         self.cut(end, log);
     }
 
-    fn cut(&mut self, end: usize, log: &Log) {
+    fn settle_lines(&mut self, end: usize, log: &mut Log) {
+        let count = self.lines.partition_point(|&index| index < end);
+        for index in self.lines.drain(..count) {
+            if self.progress.is_function && shape::is_call_argument(&self.tokens[self.start..end], index - self.start) {
+                self.tokens[index] = Token { name: Name::LINE, kind: TokenKind::Line };
+            } else {
+                log.use_line(self.marks[index].root);
+            }
+        }
+    }
+
+    fn cut(&mut self, end: usize, log: &mut Log) {
+        self.settle_lines(end, log);
         let (first, last) = (self.marks[self.start], self.marks[end - 1]);
         self.items.push(self.pool.share(&self.tokens[self.start..end], log.pack_at(last.root)));
         // The buffer empties only when no hindsight was used.

@@ -248,14 +248,16 @@ impl<'a> Interpreter<'a> {
         let gap = Gap::of_tokens(self.trace.steps - 1, visit, outline, outline.operands(index));
         let (faults, uses) = (log.faults.len(), log.line_uses.len() + log.counter_uses.len());
         let mut expander = Expander::new(feed, gap, self.rules, mem::take(log));
+        let mut reads_line = false;
         let tokens = std::iter::from_fn(|| {
             let token = expander.next()?;
+            reads_line |= token.kind == TokenKind::Line;
             let answer = match token.name {
                 Name::DEFINED => expander.defined_operand().map(|name| macros.contains_key(&name)),
                 Name::HAS_INCLUDE | Name::HAS_INCLUDE_NEXT => expander.header_operand().map(|header| {
                     resolver.resolve(header, whereabouts, token.name == Name::HAS_INCLUDE_NEXT).is_some()
                 }),
-                _ => return Some(Ok(token)),
+                _ => return Some(Ok(token.exact())),
             };
             let answer = answer.map(|holds| token.replaced(TokenKind::Number, if holds { "1" } else { "0" }));
             Some(answer.ok_or_else(|| format!("`{}` lacks its operand", token.name)))
@@ -263,7 +265,7 @@ impl<'a> Interpreter<'a> {
         .collect();
         *log = expander.log;
         log.faults[faults..].iter_mut().for_each(|fault| fault.cause = Cause::Directive);
-        self.is_rigid |= log.line_uses.len() + log.counter_uses.len() > uses;
+        self.is_rigid |= reads_line || log.line_uses.len() + log.counter_uses.len() > uses;
         tokens
     }
 

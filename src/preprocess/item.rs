@@ -13,6 +13,9 @@ pub enum TokenKind {
     /// Keywords too.
     Identifier,
     Number,
+    /// The number that `__LINE__` gave. An item has one only as a whole argument of a call, and without its value, so
+    /// that a new line does not change every later function with an `assert`. Anywhere else it becomes a `Number`.
+    Line,
     Character,
     String,
     /// Digraphs arrive in their usual spelling.
@@ -25,6 +28,13 @@ pub enum TokenKind {
 pub struct Token {
     pub name: Name,
     pub kind: TokenKind,
+}
+
+impl Token {
+    /// Whether this token of an item may have been made from one of an expansion.
+    pub fn stands_for(self, expanded: Token) -> bool {
+        self.name == expanded.name || self.kind == TokenKind::Line && expanded.kind == TokenKind::Number
+    }
 }
 
 /// One top-level declaration or function definition, fully expanded. Equal items share one `Arc` across units.

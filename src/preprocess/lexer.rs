@@ -38,7 +38,12 @@ impl Lexeme {
     }
 
     pub fn token(&self) -> Token {
-        Token { name: self.name, kind: self.kind }
+        Token { name: self.name, kind: self.exact().kind }
+    }
+
+    /// A line number as the number that it is.
+    pub fn exact(self) -> Lexeme {
+        if self.kind == TokenKind::Line { Lexeme { kind: TokenKind::Number, ..self } } else { self }
     }
 
     /// A new token in the place of this one.

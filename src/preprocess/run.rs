@@ -56,7 +56,7 @@ impl Preprocessor {
         }
         let Expander { feed: interpreter, mut log, .. } = expander;
         cutter.finish(&mut log);
-        log.faults.sort();
+        log.settle_faults();
 
         let Interpreter { resolver, mut trace, weak, unreadable, is_rigid, .. } = interpreter;
         let end = Position { step: trace.steps - 1, offset: pinned[0].source.text().len() as u32 };

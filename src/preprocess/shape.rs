@@ -112,3 +112,27 @@ pub fn old_style_parameters(tokens: &[Token]) -> Option<Range<usize>> {
 pub fn mentions(tokens: &[Token], names: &[Token]) -> bool {
     tokens.iter().any(|token| is_word(token) && names.contains(token))
 }
+
+/// Whether one token is a whole argument of a call by name, and so not needed as a constant.
+pub fn is_call_argument(tokens: &[Token], index: usize) -> bool {
+    /// Keeps a long list of arguments from costing its square.
+    const FARTHEST: usize = 256;
+    let (before, after) = (&tokens[index.saturating_sub(FARTHEST)..index], tokens.get(index + 1));
+    if !matches!(before.last().map(|token| token.name), Some(Name::OPEN_PAREN | Name::COMMA))
+        || !matches!(after.map(|token| token.name), Some(Name::CLOSE_PAREN | Name::COMMA))
+    {
+        return false;
+    }
+    let mut depth = 0;
+    let open = before.iter().rposition(|token| {
+        depth +=
+            nesting(token) + i32::from(token.name == Name::OPEN_BRACE) - i32::from(token.name == Name::CLOSE_BRACE);
+        depth > 0
+    });
+    let is_function = |word: &Token| match word.name.bytes() {
+        [b'_', b'A'..=b'Z', ..] | b"case" | b"aligned" | b"__aligned__" | b"static_assert" => false,
+        spelling => is_word(word) && !is_operator(word) && !spelling.starts_with(b"__builtin_"),
+    };
+    let Some([.., callee, open]) = open.map(|open| &before[..=open]) else { return false };
+    open.name == Name::OPEN_PAREN && is_function(callee)
+}

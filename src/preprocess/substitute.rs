@@ -128,6 +128,9 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
                 TokenKind::String | TokenKind::Character => escape(token.name.bytes(), &mut spelling),
                 _ => spelling.extend(token.name.bytes()),
             }
+            if token.kind == TokenKind::Line {
+                self.log.use_line(self.root.at);
+            }
             if spelling.len() > limits::TOKEN_BYTES {
                 break;
             }
@@ -141,6 +144,9 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
     /// Joins the pending token at `right` to the one before it.
     fn paste(&mut self, right: usize) {
         let (first, second) = (self.pending[right - 1], self.pending[right]);
+        if [first.kind, second.kind].contains(&TokenKind::Line) {
+            self.log.use_line(self.root.at);
+        }
         let spelling: smallvec::SmallVec<[u8; 96]> =
             [first, second].iter().flat_map(|token| token.name.bytes()).copied().collect();
         if !self.affords(&spelling) {

@@ -120,6 +120,7 @@ pub struct Fault {
 #[derive(Clone, Debug, Default)]
 pub struct Log {
     pub faults: Vec<Fault>,
+    /// Where the value of `__LINE__` matters.
     pub line_uses: Vec<Position>,
     pub counter_uses: Vec<Position>,
     /// Uses of `__COUNTER__` before the log began.
@@ -133,9 +134,22 @@ pub struct Log {
 
 impl Log {
     pub fn fault(&mut self, at: Position, cause: Cause, kind: ProblemKind, message: impl Into<String>) {
-        // Junk can fault at every token. One report for each place is enough.
-        if self.faults.last().is_none_or(|last| (last.at, last.cause, last.kind) != (at, cause, kind)) {
-            self.faults.push(Fault { at, cause, kind, message: message.into() });
+        // Junk can fault at every token of one expansion.
+        let fault = Fault { at, cause, kind, message: message.into() };
+        if self.faults.last() != Some(&fault) {
+            self.faults.push(fault);
+        }
+    }
+
+    /// Leaves one report for each place, whatever the order in which they were made.
+    pub fn settle_faults(&mut self) {
+        self.faults.sort();
+        self.faults.dedup_by_key(|fault| (fault.at, fault.cause, fault.kind));
+    }
+
+    pub fn use_line(&mut self, at: Position) {
+        if let Err(index) = self.line_uses.binary_search(&at) {
+            self.line_uses.insert(index, at);
         }
     }
 

@@ -159,6 +159,7 @@ impl Unit {
 
     /// One origin for each token of an item. This expands the item again, so keep the result while it is needed.
     pub fn origins(&self, item: usize) -> Vec<Origin> {
+        let _span = tracing::debug_span!("origins").entered();
         let Extent { start, skip, .. } = self.extents[item];
         let count = self.items[item].tokens.len();
         let mut expander = self.replay(start);

@@ -2,7 +2,7 @@
 //!
 //! An edit inside one gap leaves the route and the macros as they were. So everything after it only moves, and the
 //! trace is replayed from the item before the edit until an item starts where one started before. The same is done
-//! around each later `__LINE__` if lines came or went. Any other change runs the unit again.
+//! around each later `__LINE__` whose value matters, if lines came or went. Any other change runs the unit again.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -66,7 +66,8 @@ fn common_prefix(a: &[u8], b: &[u8]) -> usize {
 
 fn common_suffix(a: &[u8], b: &[u8]) -> usize {
     let blocks = a.rchunks_exact(BLOCK).zip(b.rchunks_exact(BLOCK)).take_while(|(a, b)| a == b).count() * BLOCK;
-    blocks + a.iter().rev().zip(b.iter().rev()).skip(blocks).take_while(|(a, b)| a == b).count()
+    let (a, b) = (&a[..a.len() - blocks], &b[..b.len() - blocks]);
+    blocks + a.iter().rev().zip(b.iter().rev()).take_while(|(a, b)| a == b).count()
 }
 
 impl Preprocessor {
@@ -100,6 +101,7 @@ impl Preprocessor {
 
     /// `None` if only a new run will do.
     fn patch(&self, mut unit: Unit, file: usize, source: Arc<SourceFile>) -> Option<Unit> {
+        let _span = tracing::debug_span!("patch").entered();
         let old = unit.files[file].clone();
         let edit = Edit::between(&old, source.text())?;
         let new = self.outline_with(source, |source| edit.apply(&old, source));
@@ -113,7 +115,7 @@ impl Preprocessor {
                 done = self.redo(&mut unit, stale)?;
             }
         }
-        unit.log.faults.sort();
+        unit.log.settle_faults();
         (!unit.log.doubts_recovery() && !unit.log.hit_limit()).then_some(unit)
     }
 

@@ -69,7 +69,10 @@ impl Mirror<'_> {
         let outcome = self.search(&mut first, &mut second);
         // After yielding, the exhaustive solution answers such queries.
         if outcome != Ok(Outcome::Yielded) {
-            [first, second].into_iter().filter(|end| !end.search.is_finished()).for_each(|mut end| end.search.publish());
+            [first, second]
+                .into_iter()
+                .filter(|end| !end.search.is_finished())
+                .for_each(|mut end| end.search.publish());
         }
         outcome
     }

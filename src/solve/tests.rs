@@ -181,3 +181,19 @@ fn the_mirror_answers_when_one_end_is_too_costly() {
     };
     assert_eq!([true, false].map(|mirror| overlap(&solver, &plan(mirror), (1, 0))), [Some(false), None]);
 }
+
+#[test]
+fn searches_that_run_out_help_later_ones_to_finish() {
+    // One object reaches every node, and no search can afford to follow it to the end.
+    let node = |index| Node::local(PART, index);
+    let assign = |from, to| Edge { from, to, kind: EdgeKind::Assign(Shift::None), token: 0 };
+    let mut edges: Vec<Edge> = (0..400).map(|index| assign(node(index), node(index + 1))).collect();
+    edges.extend([assign(Node::object(PART, 0), node(0)), assign(node(400), node(0))]);
+    let finished = |cache| {
+        let solver = Sample { nodes: 401, objects: 1, edges: edges.clone() }.solver();
+        let plan = Plan { budget: Some(100), tuning: Tuning { cache, ..Tuning::default() }, ..Plan::default() };
+        (1..40).filter(|step| overlap(&solver, &plan, (step * 10, step * 10 + 1)) == Some(true)).count()
+    };
+    let (warm, cold) = (finished(true), finished(false));
+    assert!(warm == 39 && cold < 10, "{warm} with the cache, {cold} without");
+}

@@ -160,7 +160,7 @@ impl Parser<'_> {
             (kind, name) => {
                 let single = match (kind, name) {
                     (TokenKind::Identifier, _) => (Piece::Operand, ExprKind::Name(name)),
-                    (TokenKind::Number, _) => (Piece::Operand, ExprKind::Number(name)),
+                    (TokenKind::Number | TokenKind::Line, _) => (Piece::Operand, ExprKind::Number(name)),
                     (TokenKind::Character, _) => (Piece::Operand, ExprKind::Character(name)),
                     (_, Name::PLUS | Name::MINUS | Name::BANG | Name::TILDE | Name::STAR | Name::AMP) => {
                         (Piece::Prefix, ExprKind::Unary(name, HOLE))

@@ -14,7 +14,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::messages::{Location, QueryError, Target};
 use super::target::{Instance, Locator, TargetError, Targets};
 use crate::lower::fragment::Op;
-use crate::lower::{Kind, Origin, Program};
+use crate::lower::{Kind, Origin, Program, ProgramItem};
 use crate::peg::{Body, Graph, Linkage, Models, Part, SymbolId};
 use crate::solve::{Solver, Subject};
 use crate::source::{Problem, Project, SourceFile, Sources};
@@ -104,12 +104,23 @@ impl Snapshot {
             .collect();
         let by_key = bodies.iter().map(|entry| (entry.0.key, entry.clone())).collect();
         let bodies = bodies.into_iter().map(|(body, _)| body).collect();
-        let (live, linked) = link(&bodies, &linkage, previous.map(|old| &old.live));
+        let targets = Targets::new(program.clone());
+        // The next query is likely to be about the item that was just edited.
+        let prepare_edited = || {
+            let old = previous.filter(|_| program.work.items == 1)?;
+            let is_new = |item: &&ProgramItem| {
+                old.by_key.get(&item.key).is_none_or(|(body, _)| !Arc::ptr_eq(&body.fragment, item.fragment()))
+            };
+            let origin = program.items.iter().find(is_new)?.origins[0];
+            Some(rayon::join(|| program.source_map(origin), || targets.origins(origin)))
+        };
+        let ((live, linked), _) =
+            rayon::join(|| link(&bodies, &linkage, previous.map(|old| &old.live)), prepare_edited);
         let earlier =
             previous.and_then(|old| old.everything.get().cloned().or_else(|| old.earlier_everything.lock().clone()));
         Snapshot {
             work: Work { units: program.work.units, expanded, lowered: program.work.items, linked },
-            targets: Targets::new(program.clone()),
+            targets,
             project,
             program,
             sources,

@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 
 use crate::lower::fragment::{Fragment, Probe};
 use crate::lower::{Aim, Expression, Kind, Origin, Program, SourceMap};
-use crate::preprocess::{self, Unit};
+use crate::preprocess::{self, Token, Unit};
 use crate::source::{FileId, LineColumn, Name, SourceFile, Span};
 use crate::syntax::keyword::Keyword;
 use crate::syntax::tree::Span as Tokens;
@@ -223,9 +223,11 @@ impl Targets {
         let end = end_of_arguments(&source.text()[..limit.max(name.end)], name.end);
         let expansion =
             unit.expand(&source.display(name.start as u32..end as u32), item, source.id, offset).unwrap_or_default();
-        let matches =
-            tokens.windows(expansion.len().max(1)).zip(first as u32..).filter(|(window, _)| *window == expansion);
-        matches
+        let is_expansion = |window: &[Token]| {
+            window.len() == expansion.len() && window.iter().zip(&expansion).all(|(own, other)| own.stands_for(*other))
+        };
+        (tokens.windows(expansion.len().max(1)).zip(first as u32..))
+            .filter(|(window, _)| is_expansion(window))
             .filter_map(|(_, start)| map.expression_over(Tokens { start, end: start + expansion.len() as u32 }))
             .collect()
     }

@@ -18,9 +18,9 @@ fn check(flags: &str, files: &str) {
     let unit = fixture.run();
     let expected: Vec<Token> = Lexer::new(text.as_bytes(), unit.main_file().id).map(|token| token.token()).collect();
     let actual: Vec<Token> = unit.items.iter().flat_map(|item| item.tokens.iter().copied()).collect();
-    let same = actual.iter().zip(&expected).take_while(|(a, b)| a == b).count();
+    let same = actual.iter().zip(&expected).take_while(|(a, b)| a.stands_for(**b)).count();
     let around = |tokens: &[Token]| spell(&tokens[same.saturating_sub(8)..tokens.len().min(same + 8)]);
-    assert_eq!(around(&actual), around(&expected));
+    assert!(same == actual.len().max(expected.len()), "ours: {}\ngcc's: {}", around(&actual), around(&expected));
     assert_eq!(problems(&unit), [""; 0]);
 }
 

@@ -2,7 +2,8 @@
 
 use super::*;
 
-const MAIN: &str = "#define ID(x) x\n#define HERE __LINE__\n#define PAIR(a) int a; int a##2;\n#include \"twice.h\"\n\
+const MAIN: &str = "#define ID(x) x\n#define HERE __LINE__\n#define BOTH(a) g(a), ID(#a), NAME(a)\n#define NAME(a) n##a\n\
+    #define PAIR(a) int a; int a##2;\n#include \"twice.h\"\n\
     int first(void) {\n  return ID(1 +\n 2);\n}\n/* note */\nPAIR(p)\n#pragma pack(2)\nstruct s {\n  int a;\n};\n\
     int old(a) int a;\n{\n#if 0\n  skipped;\n#else\n  return __COUNTER__;\n#endif\n}\n#include \"twice.h\"\n\
     #include \"guard.h\"\n#include \"guard.h\"\nint line(void) {\n  return HERE;\n}\nint last = 3;\n";
@@ -36,6 +37,21 @@ fn an_edit_expands_only_what_it_touches() {
 }
 
 #[test]
+fn a_new_line_changes_only_the_items_that_need_its_number() {
+    let text = "#define CAT(a, b) a##b\n#define NAME(n) CAT(v, n)\n#define STR(n) #n\n#define BOTH(n) g(n, STR(n))\n\
+        int first; /**/\nint spacer;\nvoid passes(void) { g(__LINE__); g(h(1), __LINE__, 2); }\n\
+        void pastes(void) { g(NAME(__LINE__)); }\nvoid quotes(void) { BOTH(__LINE__); }\n\
+        void labels(int n) { switch (n) case (__LINE__): g((int[]){ 0, __LINE__, 0 }); }\n";
+    let fixture = Fixture::new(text);
+    let before = fixture.run();
+    fixture.edit("main.c", &text.replace("/**/", "/*\n*/"));
+    let after = fixture.preprocessor.update(&before).unwrap();
+    assert_eq!(items(&after), items(&fixture.run()));
+    let is_kept: Vec<bool> = before.items.iter().zip(&after.items).map(|(old, new)| Arc::ptr_eq(old, new)).collect();
+    assert_eq!(is_kept, [true, true, true, false, false, false]);
+}
+
+#[test]
 fn a_header_that_appears_is_noticed() {
     let fixture = Fixture::new("#include \"new.h\"\n");
     let unit = fixture.run();
@@ -47,7 +63,7 @@ fn a_header_that_appears_is_noticed() {
 #[test]
 fn random_edits_equal_a_new_run() {
     let pieces: Vec<&str> =
-        "x| |\n|\n|;|{|}|\n}\n|(|)|,|=|/*|*/|//|\"|'|\\|\\\n|#|ID(|ID|HERE|PAIR(q)|__COUNTER__|int y;|\
+        "x| |\n|\n|;|{|}|\n}\n|(|)|,|=|/*|*/|//|\"|'|\\|\\\n|#|ID(|ID|HERE|g(HERE)|BOTH(HERE)|PAIR(q)|__COUNTER__|int y;|\
         \nint f(void) {\n|k(a) int a;|struct |_Pragma(\"pack(1)\")"
             .split('|')
             .collect();
@@ -74,7 +90,7 @@ fn random_edits_equal_a_new_run() {
                 let origins: Vec<_> = (0..unit.items.len()).map(|item| unit.origins(item)).collect();
                 (items(unit), problems(unit), unit.extents.clone(), hashes, origins)
             };
-            assert!(describe(&unit) == describe(&fixture.run()), "seed {seed}, {path} ending as:\n{text}");
+            assert_eq!(describe(&unit), describe(&fixture.run()), "seed {seed}, {path} ending as:\n{text}");
         }
     }
     assert!(patched > 1000, "only {patched} edits took the incremental path");
