@@ -5,12 +5,17 @@ import re
 import time
 from pathlib import Path
 
-from client import Server, quantile
+from client import Json, Server, quantile
 
 HOVER_BUDGET = 2000
 SETTLING_SECONDS = 2.5
 # A statement that assigns through a pointer, on a line of its own.
 ASSIGNMENT = re.compile(rb"^[ \t]+(\w+)->\w+ = \w+;$", re.MULTILINE)
+
+
+def pointer_of(file: Path, text: bytes, assignment: re.Match[bytes]) -> Json:
+    line, column = text.count(b"\n", 0, assignment.start()) + 1, assignment.start(1) - assignment.start() + 1
+    return {"file": str(file), "line": line, "column": column}
 
 
 def measure(server: Server, file: Path, count: int, seed: int = 1) -> list[float]:
@@ -21,8 +26,7 @@ def measure(server: Server, file: Path, count: int, seed: int = 1) -> list[float
     times: list[float] = []
     while len(times) < count:
         match = chooser.choice(candidates)
-        line, column = text.count(b"\n", 0, match.start()) + 1, match.start(1) - match.start() + 1
-        target = {"file": str(file), "line": line, "column": column}
+        target = pointer_of(file, text, match)
         try:
             server.call("pointsTo", target=target, budget=1)
         except RuntimeError:

@@ -1,5 +1,7 @@
 """Large programs: real ones beside `gcc -fsyntax-only`, and a generated one at two sizes."""
 
+import contextlib
+import itertools
 import json
 import os
 import random
@@ -72,6 +74,19 @@ def gcc_seconds(entries: list[Json], every: int) -> float:
     return (time.perf_counter() - start) * len(units) / len(units[::every])
 
 
+def query_times(server: Server, files: list[Path]) -> list[float]:
+    """Milliseconds of may-alias queries at the default budget, on neighbouring pointers in random files."""
+    times = []
+    for file in random.Random(1).sample(files, min(len(files), 100)):
+        text = file.read_bytes()
+        targets = [edits.pointer_of(file, text, match) for match in edits.ASSIGNMENT.finditer(text)]
+        for a, b in itertools.pairwise(targets[:5]):
+            with contextlib.suppress(RuntimeError):  # In a skipped group.
+                server.call("mayAlias", a=a, b=b)
+                times.append(server.last_ms)
+    return times
+
+
 def row(binary: Path, root: Path) -> list[object]:
     entries = json.loads((root / "compile_commands.json").read_text())
     gcc = gcc_seconds(entries, every=max(1, len(entries) // 100))
@@ -79,11 +94,14 @@ def row(binary: Path, root: Path) -> list[object]:
     status = server.call("status")
     load = server.elapsed()
     lowered = 100 * (1 - status["opaqueFunctions"] / status["functions"])
-    files = (Path(entry["directory"], entry["file"]) for entry in entries)
-    busiest = max(filter(Path.is_file, files), key=lambda file: len(edits.ASSIGNMENT.findall(file.read_bytes())))
+    files = sorted(filter(Path.is_file, {Path(entry["directory"], entry["file"]) for entry in entries}))
+    queries = query_times(server, files)
+    busiest = max(files, key=lambda file: len(edits.ASSIGNMENT.findall(file.read_bytes())))
     times = edits.measure(server, busiest, 10)
     counts = [status["units"], status["functions"], f"{lowered:.2f}", status["partialFunctions"]]
-    return [root.name, *counts, load, gcc, load / gcc, server.close(), quantile(times, 0.5)]
+    latencies = [quantile(queries, 0.5), quantile(queries, 0.99), quantile(times, 0.5)]
+    return [root.name, *counts, load, gcc, load / gcc, server.close(), *latencies]
 
 
-HEADER = ["program", "units", "bodies", "lowered %", "partly", "load s", "gcc s", "load ÷ gcc", "peak MB", "edit ms"]
+HEADER = ["program", "units", "bodies", "lowered %", "partly", "load s", "gcc s", "load ÷ gcc", "peak MB"]
+HEADER += ["query p50 ms", "query p99 ms", "edit ms"]
