@@ -66,11 +66,14 @@ impl Preprocessor {
         extents.shrink_to_fit();
         trace.stretches.shrink_to_fit();
         trace.visits.shrink_to_fit();
+        let mut file_numbers: Box<[_]> = pinned.iter().map(|(at, outline)| (outline.source.id, at as u32)).collect();
+        file_numbers.sort_unstable();
         let run = Run {
             number: self.runs.fetch_add(1, Ordering::Relaxed),
             spec: spec.clone(),
             rules,
             trace,
+            file_numbers,
             lookups: resolver.into_lookups(),
             unreadable,
             problems,

@@ -34,6 +34,8 @@ pub(super) struct Run {
     pub spec: UnitSpec,
     pub rules: Rules,
     pub trace: Trace,
+    /// Sorted, since a query looks for its file in every unit.
+    pub file_numbers: Box<[(FileId, u32)]>,
     pub lookups: Box<[Lookup]>,
     pub unreadable: Vec<FileId>,
     /// Problems with no place in the text.
@@ -88,7 +90,13 @@ impl Unit {
 
     /// The version of a file that this unit's spans refer to.
     pub fn file(&self, file: FileId) -> Option<&Arc<SourceFile>> {
-        self.files().find(|source| source.id == file)
+        self.number_of(file).map(|number| &self.files[number].source)
+    }
+
+    fn number_of(&self, file: FileId) -> Option<usize> {
+        let numbers = &self.run.file_numbers;
+        let &(found, number) = numbers.get(numbers.partition_point(|&(id, _)| id < file))?;
+        (found == file).then_some(number as usize)
     }
 
     pub fn problems(&self) -> Vec<Problem> {
@@ -145,7 +153,7 @@ impl Unit {
 
     /// The first and last position of each pass that the route makes through a range.
     fn passages(&self, file: FileId, range: Range<u32>) -> Vec<(Position, Position)> {
-        let Some(number) = self.files().position(|source| source.id == file) else { return Vec::new() };
+        let Some(number) = self.number_of(file) else { return Vec::new() };
         let outline = &self.files[number];
         let (first_gap, last_gap) = (outline.gap_at(range.start), outline.gap_at(range.end));
         let stretches = self.run.trace.walk().filter(|(file, ..)| *file as usize == number);

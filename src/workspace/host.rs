@@ -16,7 +16,9 @@ use super::snapshot::Snapshot;
 use crate::lower::Lowerer;
 use crate::peg::Models;
 use crate::preprocess::{Preprocessor, Unit};
-use crate::source::{Options, Override, Problem, ProblemKind, Project, SettingsError, Sources, UnitSpec, discover};
+use crate::source::{
+    FileId, Options, Override, Problem, ProblemKind, Project, SettingsError, Sources, UnitSpec, discover,
+};
 use crate::syntax::stack::WORKER_STACK;
 
 pub enum Change {
@@ -57,6 +59,8 @@ struct State {
     adopted: BTreeSet<PathBuf>,
     snapshot: Option<Arc<Snapshot>>,
     is_stale: bool,
+    /// The buffers that changed since the snapshot, if it had read them all and nothing else has changed.
+    only_edited: Option<Vec<FileId>>,
 }
 
 /// A thread with the stack that parsing and queries need.
@@ -80,7 +84,8 @@ impl Workspace {
         let (models, problems) = read_models(&project);
         let (root, adopted) = (project.root.clone(), BTreeSet::new());
         let options = Options { root: Some(root.clone()), ..options };
-        let state = State { options, project, models, problems, adopted, snapshot: None, is_stale: true };
+        let state =
+            State { options, project, models, problems, adopted, snapshot: None, is_stale: true, only_edited: None };
         let preprocessor = Preprocessor::new(Arc::new(Sources::default()));
         Ok(Workspace {
             root,
@@ -127,7 +132,7 @@ impl Workspace {
             Some(current) => current,
             None => {
                 let snapshot = rayon::scope(|_| Arc::new(self.load(&state, progress)));
-                state.is_stale = false;
+                (state.is_stale, state.only_edited) = (false, Some(Vec::new()));
                 state.snapshot.insert(snapshot).clone()
             }
         }
@@ -151,8 +156,14 @@ impl Workspace {
         let mut rediscover = false;
         state.is_stale |= !changes.is_empty();
         for change in changes {
+            if !matches!(&change, Change::Edited { path, .. } if state.has_read(path)) {
+                state.only_edited = None;
+            }
             match change {
-                Change::Edited { path, text } => _ = sources.set_overlay(&path, text),
+                Change::Edited { path, text } => {
+                    let file = sources.set_overlay(&path, text);
+                    state.only_edited.iter_mut().for_each(|edited| edited.push(file));
+                }
                 Change::Closed(path) => _ = state.adopted.remove(sources.path(sources.remove_overlay(&path))),
                 Change::Adopted(path) => _ = state.adopted.insert(sources.path(sources.id(&path)).to_owned()),
                 Change::Overrides(overrides) => (state.options.overrides, rediscover) = (overrides, true),
@@ -176,6 +187,7 @@ impl Workspace {
         let (done, total) = (AtomicUsize::new(0), state.project.units.len());
         let read = |(id, spec): (u64, &UnitSpec)| {
             let unit = match known.get(&id).filter(|unit| unit.spec() == spec) {
+                Some(&unit) if state.spares(unit) => unit.clone(),
                 Some(&unit) => self.preprocessor.update(unit).map_or_else(|| unit.clone(), Arc::new),
                 None => Arc::new(self.preprocessor.run(spec)),
             };
@@ -210,10 +222,18 @@ impl State {
     /// Whether a file that exists may change which units there are, or how they are analysed.
     fn shapes_project(&self, path: &Path) -> bool {
         let is_source = path.extension().is_some_and(|extension| extension == "c" || extension == "h");
-        let is_known = || self.snapshot.as_ref().is_some_and(|snapshot| snapshot.source(path).is_some());
         Project::is_configuration(path)
             || self.project.settings.models.files.iter().any(|file| file == path)
-            || is_source && !is_known()
+            || is_source && !self.has_read(path)
+    }
+
+    fn has_read(&self, path: &Path) -> bool {
+        self.snapshot.as_ref().is_some_and(|snapshot| snapshot.source(path).is_some())
+    }
+
+    /// Whether a unit is surely up to date. Checking all the headers of thousands of units takes longer than a keystroke.
+    fn spares(&self, unit: &Unit) -> bool {
+        self.only_edited.as_ref().is_some_and(|edited| edited.iter().all(|&file| unit.file(file).is_none()))
     }
 
     /// Bad settings leave the last good ones in force.
