@@ -1,4 +1,4 @@
-"""What the benchmarks share: a client for `aliasd rpc`, and tables."""
+"""What the benchmarks share: a JSON-RPC client, and tables."""
 
 import json
 import os
@@ -6,28 +6,34 @@ import subprocess
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 Json = dict[str, Any]
 
 
-class Server:
-    def __init__(self, binary: Path, root: Path, *settings: str) -> None:
-        self.started = time.perf_counter()
-        command = [str(binary), "rpc", "--root", str(root), *(f"--set={setting}" for setting in settings)]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+class Client:
+    def __init__(self, requests: IO[str], replies: IO[str]) -> None:
+        self.requests, self.replies = requests, replies
         self.last_ms = 0.0
 
     def call(self, method: str, **params: object) -> Json:
-        assert self.process.stdin and self.process.stdout
         start = time.perf_counter()
         request = {"jsonrpc": "2.0", "id": 1, "method": f"aliasd/{method}", "params": params}
-        print(json.dumps(request), file=self.process.stdin, flush=True)
-        reply = json.loads(self.process.stdout.readline())
+        print(json.dumps(request), file=self.requests, flush=True)
+        reply = json.loads(self.replies.readline())
         self.last_ms = (time.perf_counter() - start) * 1000
         if "error" in reply:
             raise RuntimeError(f"{method} {params}: {reply['error']['message']}")
         return dict(reply["result"] or {})
+
+
+class Server(Client):
+    def __init__(self, binary: Path, root: Path, *settings: str) -> None:
+        self.started = time.perf_counter()
+        command = [str(binary), "rpc", "--root", str(root), *(f"--set={setting}" for setting in settings)]
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        assert self.process.stdin and self.process.stdout
+        super().__init__(self.process.stdin, self.process.stdout)
 
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
@@ -38,8 +44,7 @@ class Server:
 
     def close(self) -> float:
         """Ends the server, and returns its peak memory in MB."""
-        assert self.process.stdin
-        self.process.stdin.close()
+        self.requests.close()
         return os.wait4(self.process.pid, 0)[2].ru_maxrss / 1024
 
 

@@ -5,7 +5,7 @@ import re
 import time
 from pathlib import Path
 
-from client import Json, Server, quantile
+from client import Client, Json, Server, quantile
 
 HOVER_BUDGET = 2000
 SETTLING_SECONDS = 2.5
@@ -18,7 +18,7 @@ def pointer_of(file: Path, text: bytes, assignment: re.Match[bytes]) -> Json:
     return {"file": str(file), "line": line, "column": column}
 
 
-def measure(server: Server, file: Path, count: int, seed: int = 1) -> list[float]:
+def measure(server: Client, file: Path, count: int, seed: int = 1) -> list[float]:
     """Returns the milliseconds of each edit."""
     text = file.read_bytes()
     candidates = list(ASSIGNMENT.finditer(text))

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import budgets
+import crowd
 import edits
 import scale
 from client import Json, table
@@ -72,6 +73,7 @@ class Bench:
             "gains": lambda: budgets.gains(binary, self.roots, queries),
             "plot": lambda: budgets.plot(binary, self.roots, queries, PROJECT / "docs/images/budget.svg"),
             "edits": lambda: table("Edits", edits.HEADER, [edits.row(binary, sqlite, sqlite / "sqlite3.c")]),
+            "crowd": lambda: crowd.compare(binary, sqlite, sqlite / "sqlite3.c"),
             "growth": lambda: scale.growth(binary),
             "large": lambda: table("Large programs", scale.HEADER, (scale.row(binary, at) for at in self.large)),
         }

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::host::beside_loads;
 use super::messages::{Alias, AliasesAnswer, AliasesParams, QueryError, Scope};
 use super::queries::{Control, at_one_statement};
 use super::snapshot::Snapshot;
@@ -20,7 +21,9 @@ impl Snapshot {
             |item: &&usize| !control.cancel.is_cancelled() && self.program.items[**item].fragment().function.is_some();
         let found: Vec<Vec<Instance>> = match &items[..] {
             [item] => vec![self.written_expressions(*item, params.kind)],
-            _ => items.par_iter().filter(wanted).map(|&item| self.written_expressions(item, params.kind)).collect(),
+            _ => beside_loads(|| {
+                items.par_iter().filter(wanted).map(|&item| self.written_expressions(item, params.kind)).collect()
+            }),
         };
         // A macro's argument, or a header's function, is one piece of text with several instances.
         let mut by_span: FxHashMap<Span, Vec<Instance>> = FxHashMap::default();

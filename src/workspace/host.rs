@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 use std::hash::{Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Once};
+use std::sync::{Arc, LazyLock, Once};
 
 use parking_lot::Mutex;
 use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::Xxh3;
 
@@ -68,6 +69,16 @@ pub fn worker_thread(name: &str) -> std::thread::Builder {
     std::thread::Builder::new().name(name.into()).stack_size(WORKER_STACK)
 }
 
+/// Runs a long parallel job on threads other than those that load, so that no edit has to wait for it.
+pub(super) fn beside_loads<T: Send>(job: impl FnOnce() -> T + Send) -> T {
+    static POOL: LazyLock<Option<ThreadPool>> =
+        LazyLock::new(|| ThreadPoolBuilder::new().stack_size(WORKER_STACK).build().ok());
+    match &*POOL {
+        Some(pool) => pool.install(job),
+        None => job(),
+    }
+}
+
 fn unit_id(spec: &UnitSpec, root: &Path) -> u64 {
     // Relative, so that a copy of the workspace gives the same answers in the same order.
     let mut hasher = Xxh3::new();
@@ -79,7 +90,7 @@ impl Workspace {
     /// Finds the units and the settings. Nothing is read until the first snapshot.
     pub fn open(options: Options) -> Result<Workspace, SettingsError> {
         static POOL: Once = Once::new();
-        POOL.call_once(|| _ = rayon::ThreadPoolBuilder::new().stack_size(WORKER_STACK).build_global());
+        POOL.call_once(|| _ = ThreadPoolBuilder::new().stack_size(WORKER_STACK).build_global());
         let project = Arc::new(discover(&options)?);
         let (models, problems) = read_models(&project);
         let (root, adopted) = (project.root.clone(), BTreeSet::new());
