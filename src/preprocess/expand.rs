@@ -148,7 +148,9 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
     #[inline]
     pub(super) fn macro_named(&self, token: &Lexeme) -> Option<&'a Definition> {
         let may_expand = token.kind == TokenKind::Identifier && !token.has(Lexeme::PAINTED);
-        if may_expand { self.feed.definition(token.name, self.root.last) } else { None }
+        // Arguments that are not closed may have run past directives that no token follows.
+        let at = self.root.last.max(Position { step: self.gap.step, offset: 0 });
+        if may_expand { self.feed.definition(token.name, at) } else { None }
     }
 
     #[inline]
