@@ -13,6 +13,7 @@ pub mod lists;
 pub mod models;
 pub mod node;
 pub mod offset;
+pub mod outlet;
 pub mod part;
 mod patch;
 mod probe;
@@ -22,7 +23,7 @@ pub mod symbols;
 pub mod types;
 
 pub use body::Body;
-pub use build::forgery;
+pub use build::{LARGEST_SENTINEL, forgery};
 pub use definition::Definition;
 pub use graph::Graph;
 pub use link::{Changes, Linkage};

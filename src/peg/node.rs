@@ -252,6 +252,11 @@ impl Signature {
     pub const ANY_CALL: Signature = Signature { arity: u8::MAX, pointers: 0, carried: u16::MAX, allocates: false };
     pub const ANY_FUNCTION: Signature = Signature { arity: u8::MAX, pointers: 0, carried: 0, allocates: false };
 
+    /// A function that reads a pointer which the call does not pass cannot be the one called.
+    pub fn fits(self, function: Signature) -> bool {
+        function.carried & !self.carried == 0
+    }
+
     pub fn same_shape(self, other: Signature) -> bool {
         (self.arity, self.pointers) == (other.arity, other.pointers)
     }
@@ -260,8 +265,7 @@ impl Signature {
 impl Slot {
     fn meets(self, other: Slot) -> bool {
         let (call, function) = if self.caller { (self, other) } else { (other, self) };
-        // A function that reads a pointer which the call does not pass cannot be the one called.
-        if !call.caller || function.caller || function.signature.carried & !call.signature.carried != 0 {
+        if !call.caller || function.caller || !call.signature.fits(function.signature) {
             return false;
         }
         let allocates =

@@ -233,6 +233,10 @@ impl Span {
         self.low.max(0) as u64
     }
 
+    pub fn lies_within(self, size: u64) -> bool {
+        self.low >= 0 && self.high + i64::from(self.size) <= size as i64
+    }
+
     pub fn overlaps(self, other: Span) -> bool {
         let (size, other_size) = (i64::from(self.size), i64::from(other.size));
         if self.high + size <= other.low || other.high + other_size <= self.low {

@@ -11,7 +11,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::body::Body;
 use super::node::{Object, ObjectKind};
-use super::offset::{MOST_OFFSETS, Offset};
+use super::offset::{MOST_OFFSETS, Offset, Path, Shift};
 use crate::lower::fragment::{Member, Record, RecordKey};
 
 /// Records cannot nest in themselves, but two units may use one tag for different things.
@@ -121,6 +121,19 @@ impl Types {
     /// Whether what pointers to two structs point at may overlap.
     pub fn may_overlap(&self, a: RecordKey, b: RecordKey) -> bool {
         !self.places(a, b).is_empty() || !self.places(b, a).is_empty()
+    }
+
+    /// The structs that a pointer to `extent` bytes lies wholly inside, by the types that it had along its path.
+    /// A type that a later cast contradicts is not believed.
+    pub fn around(&self, path: &Path, extent: Option<u64>) -> SmallVec<[RecordKey; 2]> {
+        let enclosing = |shifts: &[Shift]| {
+            let [Shift::Expect(record), ref later @ ..] = *shifts else { return None };
+            let offset = later.iter().fold(Offset::START, |offset, &shift| offset.shifted(shift));
+            let contradicts =
+                |shift: &Shift| matches!(*shift, Shift::Expect(other) if !self.may_overlap(record, other));
+            (offset.extent(extent).lies_within(self.size(record)?) && !later.iter().any(contradicts)).then_some(record)
+        };
+        (0..path.shifts().len()).filter_map(|first| enclosing(&path.shifts()[first..])).collect()
     }
 
     fn places(&self, wanted: RecordKey, within: RecordKey) -> Arc<[Place]> {

@@ -146,8 +146,7 @@ impl Mirror<'_> {
     }
 
     fn overlap(&self, a: &Side, a_targets: &Targets, b: &Side, b_targets: &Targets) -> bool {
-        let moved = |side: &Side, targets: &Targets| targets.clone().along(self.graph, &side.path);
-        moved(a, a_targets).overlaps(self.graph, a.extent, &moved(b, b_targets), b.extent)
+        Targets::meet(self.graph, [(a, a_targets), (b, b_targets)])
     }
 }
 

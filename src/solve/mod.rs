@@ -1,7 +1,8 @@
 //! Graph nodes and a budget, turned into verdicts, sets and paths. Nothing here knows of C syntax or of files.
 //!
 //! `automaton`, `demand`, `mirror` and `cache` are the demand search; `andersen` and `steensgaard` the other engines;
-//! `oracle` chooses between them; `refine` adds the sensitivities; `queries` puts them in order of cost.
+//! `oracle` chooses between them; `refine` adds the sensitivities, with facts from `callers`, `escape` and
+//! `leftovers`; `queries` puts them in order of cost.
 
 mod andersen;
 mod automaton;
@@ -11,6 +12,7 @@ mod callers;
 mod chain;
 mod demand;
 mod escape;
+mod leftovers;
 mod meter;
 mod mirror;
 mod numbering;
@@ -31,6 +33,7 @@ use self::background::Background;
 use self::cache::Cache;
 use self::callers::{Callers, Calls};
 use self::escape::Escapes;
+use self::leftovers::Leftovers;
 pub use self::meter::Cancel;
 pub use self::queries::{Meeting, Subject};
 pub use self::refine::{Step, overlap};
@@ -104,6 +107,7 @@ pub struct Solver {
     edge_count: usize,
     cache: Cache,
     escapes: Escapes,
+    leftovers: Leftovers,
     exhaustive: Background,
     unification: OnceLock<Unification>,
     callers: Callers,
@@ -118,6 +122,7 @@ impl Solver {
             graph: Arc::new(graph),
             cache: survivors.unwrap_or_default(),
             escapes: Escapes::default(),
+            leftovers: Leftovers::default(),
             exhaustive: Background::default(),
             unification: OnceLock::new(),
             callers: Callers::default(),

@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 use super::andersen::Solution;
 use super::cache::Cache;
 use super::demand::Search;
+use super::leftovers::Leftovers;
 use super::meter::{Exhausted, Meter};
 use super::mirror::{Base, Mirror, Outcome, Side};
 use super::steensgaard::Unification;
@@ -28,6 +29,7 @@ pub struct Oracle<'a> {
     plan: &'a Plan,
     /// Used in place of the shared cache when the query must not depend on earlier ones.
     own_cache: Option<Cache>,
+    own_leftovers: OnceLock<Leftovers>,
     /// Insertions by demand searches.
     searched: u64,
     whole: Option<Whole<'a>>,
@@ -70,6 +72,7 @@ impl<'a> Oracle<'a> {
             meter,
             plan,
             own_cache,
+            own_leftovers: OnceLock::new(),
             searched: 0,
             whole,
             is_hopeless: false,
@@ -84,6 +87,14 @@ impl<'a> Oracle<'a> {
 
     fn cache(&self) -> &Cache {
         self.own_cache.as_ref().unwrap_or(&self.solver.cache)
+    }
+
+    pub fn leftovers(&self) -> &Leftovers {
+        if self.own_cache.is_some() {
+            self.own_leftovers.get_or_init(Leftovers::default)
+        } else {
+            &self.solver.leftovers
+        }
     }
 
     fn may_wait(&self) -> bool {
@@ -213,10 +224,10 @@ impl<'a> Oracle<'a> {
         };
         self.answer(by_search, |whole| {
             let targets = |side: &Side| match &side.base {
-                Base::Node(node) => whole.points_to(*node).along(graph, &side.path),
-                Base::Known(targets) => targets.clone().along(graph, &side.path),
+                Base::Node(node) => whole.points_to(*node),
+                Base::Known(targets) => targets.clone(),
             };
-            targets(a).overlaps(graph, a.extent, &targets(b), b.extent)
+            Targets::meet(graph, [(a, &targets(a)), (b, &targets(b))])
         })
     }
 }

@@ -6,7 +6,7 @@ mod plumbing;
 mod values;
 
 pub use plumbing::{needs_plumbing, plumb};
-pub use values::{build, forgery};
+pub use values::{LARGEST_SENTINEL, build, forgery};
 
 use std::sync::OnceLock;
 

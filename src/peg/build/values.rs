@@ -15,7 +15,7 @@ use crate::peg::summary::Sources;
 use crate::peg::symbols::{Behaviour, Symbols};
 
 /// No object lives this close to address zero.
-const LARGEST_SENTINEL: u64 = 4095;
+pub const LARGEST_SENTINEL: u64 = 4095;
 
 pub(super) struct Builder<'a> {
     pub out: Emitter<'a>,

@@ -190,9 +190,11 @@ impl Symbols {
             (Behaviour::Defined, Some(function), _) if self.entities[symbol.index()].definitions.len() == 1 => {
                 Signature { allocates: is_fresh && body.is_raw_pointer(function.result), ..body.own_signature() }
             }
-            (Behaviour::Modelled(_), _, &GlobalKind::Function { arity, pointers, .. }) => {
+            (Behaviour::Modelled(_), _, &GlobalKind::Function { arity, pointers, system, .. }) => {
                 let allocates = is_fresh && self.analysis.context;
-                Signature { arity, pointers: pointers as u16, carried: 0, allocates }
+                // The C library reads the pointers that it asks for.
+                let carried = if system { pointers as u16 } else { 0 };
+                Signature { arity, pointers: pointers as u16, carried, allocates }
             }
             _ => Signature::ANY_FUNCTION,
         }

@@ -7,7 +7,7 @@ use super::Refiner;
 use super::frames::{At, FrameId, Moment};
 use super::guard::Guard;
 use super::origin::{Identity, Origin, Root, Source};
-use crate::peg::{Node, Offset, Path};
+use crate::peg::{Node, Offset, Path, Shift};
 use crate::solve::escape::Flight;
 use crate::solve::meter::Exhausted;
 use crate::solve::mirror::{Base, Side};
@@ -70,7 +70,16 @@ impl Refiner<'_, '_> {
                 Some(first == second || Targets::of(first).overlaps(self.graph, None, &Targets::of(second), None))
             }
             _ if first != second && first.is_object() && second.is_object() => Some(false),
+            _ if self.lie_in_unrelated_structs(a, x, b, y) => Some(false),
             _ => (self.is_newer(&x.root, &y.root) || self.is_newer(&y.root, &x.root)).then_some(false),
+        }
+    }
+
+    fn lie_in_unrelated_structs(&self, a: &Pointer, x: &Origin, b: &Pointer, y: &Origin) -> bool {
+        self.analysis.types && {
+            let types = self.graph.types();
+            let (firsts, seconds) = (types.around(&a.path(x), a.extent), types.around(&b.path(y), b.extent));
+            firsts.iter().any(|&first| seconds.iter().any(|&second| !types.may_overlap(first, second)))
         }
     }
 
@@ -95,7 +104,7 @@ impl Refiner<'_, '_> {
         let &Root::Opaque { born, is_leaf, .. } = value else { return false };
         let made = match object {
             Root::Local(frame, _) => Moment::Entry(*frame),
-            Root::Fresh { at, .. } => self.frames.moment(*at),
+            Root::Fresh { at, .. } | Root::Stray { at, .. } => self.frames.moment(*at),
             _ => return false,
         };
         !self.frames.may_precede(made, born) || is_leaf && self.is_private(object, born)
@@ -142,6 +151,9 @@ impl Refiner<'_, '_> {
                 let block =
                     self.frames.get(named.frame).code.part.call_nodes(named.value).and_then(|nodes| nodes.block);
                 (block.map_or(Base::Known(Targets::default()), Base::Node), path_from_named)
+            }
+            Root::Stray { names, .. } => {
+                return Ok(Side { base: Base::Node(*names), path: Path::default().after(Shift::Blur), extent: None });
             }
             Root::Opaque { source: Source::Node(node), .. } => (Base::Node(*node), &origin.path),
             Root::Opaque { source: Source::Read(pointers, access), .. } => {

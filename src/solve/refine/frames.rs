@@ -10,9 +10,10 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use crate::lower::fragment::{BlockId, Callee, Point, Value};
+use crate::lower::fragment::{BlockId, Callee, Class, Point, Value};
 use crate::peg::symbols::Behaviour;
 use crate::peg::{Body, Graph, Part, PartId};
+use crate::solve::leftovers::Narrow;
 
 /// A callee is looked into only if it is this small and this near.
 const LARGEST_CALLEE: usize = 200;
@@ -101,6 +102,11 @@ impl<'a> Frames<'a> {
         self.get(call.frame).code.body.call(call.value)?.1.get(index as usize).map(|&value| call.with(value))
     }
 
+    pub fn narrow_params(&self, frame: FrameId) -> Narrow {
+        let passed = |call: At| self.narrow_params(call.frame).arguments(&self.get(call.frame).code.body, call.value);
+        self.get(frame).call.map(passed).unwrap_or_default()
+    }
+
     /// The frame for a call, if it is worth looking into.
     pub fn callee(&mut self, call: At) -> Option<FrameId> {
         if let Some(&known) = self.callees.get(&call) {
@@ -121,11 +127,13 @@ impl<'a> Frames<'a> {
         let mut definitions = symbols.definitions(function);
         let body = definitions.next().filter(|_| definitions.next().is_none())?;
         let is_recursive = self.ancestry(call.frame).any(|frame| self.get(frame).code.body.key == body.key);
+        // A function that was worth entering may get its result from one that stores it through a parameter.
+        let has_pointer_result = matches!(caller.code.body.fragment.inst(call.value).class, Class::Pointer(_));
         let is_worthwhile = symbols.analysis.context
             && matches!(symbols.behaviour(function), Behaviour::Defined)
             && body.fragment.function.is_some()
             && body.fragment.insts.len() <= LARGEST_CALLEE
-            && caller.depth < DEEPEST_CALLEE
+            && caller.depth < DEEPEST_CALLEE + u32::from(!has_pointer_result)
             && !is_recursive;
         Some(Code { part: self.graph.part_of(body).filter(|_| is_worthwhile)?.clone(), body: body.clone() })
     }

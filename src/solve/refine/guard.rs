@@ -130,10 +130,21 @@ impl Refiner<'_, '_> {
     /// Whether a branch on the way to a block has shown that a value is not null. That holds in loops too.
     pub(super) fn is_tested(&self, at: At, block: BlockId) -> bool {
         let body = self.frames.body(at.frame);
-        let is_about = |operand| matches!(operand, Operand::Value(tested) if body.same_number(tested.value) == body.same_number(at.value));
         let branches = self.branches_to(at.frame, block, None, None).into_iter().filter(|_| body.is_ordered());
         let mut conditions = branches.flat_map(|(branch, taken)| self.conditions(at.frame, branch, taken));
-        conditions.any(|test| is_about(test.left) && test.right == Operand::Number(0) && test.outcomes & EQUAL == 0)
+        conditions.any(|test| self.compares_with_null(test, at) && test.outcomes & EQUAL == 0)
+    }
+
+    /// Whether control takes an edge only if a value is null.
+    pub(super) fn finds_null(&self, at: At, branch: BlockId, taken: BlockId) -> bool {
+        let mut conditions = self.conditions(at.frame, branch, taken).into_iter();
+        conditions.any(|test| self.compares_with_null(test, at) && test.outcomes == EQUAL)
+    }
+
+    fn compares_with_null(&self, test: Condition, at: At) -> bool {
+        let body = &self.frames.get(at.frame).code.body;
+        matches!(test.left, Operand::Value(tested) if body.same_number(tested.value) == body.same_number(at.value))
+            && test.right == Operand::Number(0)
     }
 
     /// The edges that control must have taken.

@@ -14,6 +14,7 @@ mod memory;
 mod origin;
 pub mod overlap;
 mod trace;
+mod written;
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -143,11 +144,16 @@ impl<'a, 'o> Refiner<'a, 'o> {
 
     /// What holds wherever the operands are evaluated. If they never all are, that is not what the user is asking.
     fn shared_guard(&mut self, operands: &[&Operand]) -> Result<Guard, Exhausted> {
+        let all = self.joint_guard(operands)?;
+        Ok(if all.is_feasible() { all } else { Guard::default() })
+    }
+
+    fn joint_guard(&mut self, operands: &[&Operand]) -> Result<Guard, Exhausted> {
         let mut all = Guard::default();
         for operand in operands.iter().filter(|_| self.fuel > 0).collect::<Vec<_>>() {
             all = all.and(&self.guard(self.frames.innermost, operand.at.block, None, None)?);
         }
-        Ok(if all.is_feasible() { all } else { Guard::default() })
+        Ok(all)
     }
 
     fn contact_of(&mut self, a: &Operand, b: &Operand) -> Result<Option<(Origin, Origin)>, Exhausted> {
@@ -237,11 +243,11 @@ pub fn exclude_each_other(oracle: &mut Oracle, code: &Code, a: &Operand, b: &Ope
     const FEWEST_OBJECTS: usize = 5;
     let mut refiner = Refiner::new(oracle, code, &Vec::new(), Effort::Full, FUEL);
     let [here, there] = [a, b].map(|operand| Moment::At(refiner.frames.innermost, operand.at));
-    if !refiner.analysis.path
-        || !code.body.is_ordered()
-        || refiner.frames.may_precede(here, there)
-        || refiner.frames.may_precede(there, here)
-    {
+    if !refiner.analysis.path || !code.body.is_ordered() {
+        return Ok(false);
+    }
+    let are_on_one_path = refiner.frames.may_precede(here, there) || refiner.frames.may_precede(there, here);
+    if are_on_one_path && refiner.joint_guard(&[a, b])?.is_feasible() {
         return Ok(false);
     }
     let (first, second) = (refiner.pointer(a)?.origins, refiner.pointer(b)?.origins);

@@ -33,6 +33,11 @@ pub enum Root {
         named: At,
         path_from_named: Path,
     },
+    /// Somewhere in a block that is made during the call `at`, but that its summary does not tell of.
+    Stray {
+        at: At,
+        names: Node,
+    },
     /// A value that the trace did not look behind; the graph says what it may be.
     Opaque {
         at: At,
@@ -64,7 +69,7 @@ impl Root {
             Root::Null => None,
             Root::Static(object) => Some(Identity::Static(object)),
             Root::Local(frame, local) => Some(Identity::Local(frame, local)),
-            Root::Fresh { at, .. } => Some(Identity::Fresh(at)),
+            Root::Fresh { at, .. } | Root::Stray { at, .. } => Some(Identity::Fresh(at)),
             Root::Opaque { at, .. } => Some(Identity::Value(at)),
         }
     }

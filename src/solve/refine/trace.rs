@@ -15,7 +15,9 @@ use crate::peg::definition::member;
 use crate::peg::ssa::Phi;
 use crate::peg::symbols::Behaviour;
 use crate::peg::{Access, Definition, Node, ObjectKind, Path, Port, Shift, forgery};
+use crate::solve::leftovers::{self, Leftover};
 use crate::solve::meter::Exhausted;
+use crate::solve::targets::Targets;
 
 /// Past this many values, or this many traces within traces, a trace stops at the first values that have a node.
 const MOST_VALUES: usize = 160;
@@ -37,10 +39,12 @@ struct Lead {
     forged: Option<Node>,
     /// The wrapper call whose result it is about to become, and the path from there.
     named: Option<(At, Path)>,
+    /// Something is written through it on the way.
+    is_written: bool,
 }
 
-/// A lead's value, path, forgery and wrapper call.
-type LeadKey = (At, Path, Option<Node>, Option<At>);
+/// A lead's value, path, forgery and wrapper call, and whether it is written through.
+type LeadKey = (At, Path, Option<Node>, Option<At>, bool);
 
 #[derive(Default)]
 struct Trace {
@@ -48,9 +52,17 @@ struct Trace {
     origins: Vec<Origin>,
     /// The guards with which each value was met.
     seen: FxHashMap<LeadKey, SmallVec<[Guard; 1]>>,
+    /// Looking for writes is costly, so it is done in a second trace, if the first had a use for it.
+    seeks_writes: bool,
+    has_constant_leftover: bool,
 }
 
 impl Lead {
+    fn new(at: At) -> Lead {
+        let (path, guard, trail, forged, named) = Default::default();
+        Lead { at, path, guard, is_direct: true, is_intact: true, trail, forged, named, is_written: false }
+    }
+
     fn to(&self, at: At, shift: Shift) -> Lead {
         Lead { at, path: self.path.after(shift), ..self.clone() }
     }
@@ -73,7 +85,7 @@ impl Trace {
     fn admit(&mut self, lead: &mut Lead) -> bool {
         let ways = self
             .seen
-            .entry((lead.at, lead.path.clone(), lead.forged, lead.named.as_ref().map(|named| named.0)))
+            .entry((lead.at, lead.path.clone(), lead.forged, lead.named.as_ref().map(|named| named.0), lead.is_written))
             .or_default();
         if ways.iter().any(|guard| guard.is_within(&lead.guard)) {
             return false;
@@ -91,9 +103,17 @@ impl Refiner<'_, '_> {
         if let Some(known) = self.traced.get(&at) {
             return Ok(known.clone());
         }
-        let (path, guard, trail) = Default::default();
-        let first = Lead { at, path, guard, is_direct: true, is_intact: true, trail, forged: None, named: None };
-        let mut trace = Trace { leads: vec![first], ..Trace::default() };
+        let mut trace = self.trace(at, false)?;
+        if trace.has_constant_leftover && !self.is_shallow() {
+            trace = self.trace(at, true)?;
+        }
+        let origins: Rc<[Origin]> = trace.origins.into();
+        self.traced.insert(at, origins.clone());
+        Ok(origins)
+    }
+
+    fn trace(&mut self, at: At, seeks_writes: bool) -> Result<Trace, Exhausted> {
+        let mut trace = Trace { leads: vec![Lead::new(at)], seeks_writes, ..Trace::default() };
         self.depth += 1;
         while let Some(mut lead) = trace.leads.pop() {
             if trace.admit(&mut lead) {
@@ -102,9 +122,7 @@ impl Refiner<'_, '_> {
             }
         }
         self.depth -= 1;
-        let origins: Rc<[Origin]> = trace.origins.into();
-        self.traced.insert(at, origins.clone());
-        Ok(origins)
+        Ok(trace)
     }
 
     pub(super) fn is_shallow(&self) -> bool {
@@ -118,6 +136,9 @@ impl Refiner<'_, '_> {
             lead.forged = lead.forged.filter(|_| !matches!(inst.class, Class::Pointer(_)));
             lead.is_intact &=
                 body.size_of(inst.class) == body.fragment.pointer_size && !matches!(inst.class, Class::Float { .. });
+            if trace.seeks_writes && !lead.is_written && matches!(inst.op, Op::Load { .. }) {
+                lead.is_written = self.is_written(at)?;
+            }
             let is_memory = matches!(definition, Definition::Load { .. } | Definition::Call | Definition::Variable(..));
             let is_incoming =
                 matches!(inst.op, Op::Store { value, .. } if matches!(body.definition(value), Definition::Param(_)));
@@ -233,13 +254,8 @@ impl Refiner<'_, '_> {
         if let Base::Pointer(pointer) = base {
             return self.origins(at.with(pointer));
         }
-        let (path, guard, trail) = Default::default();
         let mut trace = Trace::default();
-        self.variable(
-            &Lead { at, path, guard, is_direct: true, is_intact: true, trail, forged: None, named: None },
-            base,
-            &mut trace,
-        );
+        self.variable(&Lead::new(at), base, &mut trace);
         Ok(trace.origins.into())
     }
 
@@ -324,7 +340,7 @@ impl Refiner<'_, '_> {
             trace.origins.push(lead.end(Root::Fresh { at, named, path_from_named }));
         }
         if let Some(remainder) = nodes.remainder {
-            self.stop(lead, Source::Node(remainder), self.frames.moment(at), true, trace);
+            self.remainder(lead, remainder, trace)?;
         }
         // Nothing in a summary says that a call cannot fail, or return a number.
         self.end_in_number(lead, lead.forged.is_none(), trace);
@@ -337,6 +353,33 @@ impl Refiner<'_, '_> {
                 ..lead.clone()
             };
             trace.leads.extend(arguments.get(*index as usize).map(passed));
+        }
+        Ok(())
+    }
+
+    /// What a call returns besides the block and the arguments that its summary tells of.
+    fn remainder(&mut self, lead: &Lead, node: Node, trace: &mut Trace) -> Result<(), Exhausted> {
+        let (at, part) = (lead.at, self.frames.get(lead.at.frame).code.part.clone());
+        let is_worthwhile = self.asks_graph && self.fuel > 0 && lead.is_intact;
+        let params = self.frames.narrow_params(at.frame);
+        let leftovers = if is_worthwhile { leftovers::of(self.oracle, &part, at.value, params)? } else { None };
+        let Some(leftovers) = leftovers else {
+            self.stop(lead, Source::Node(node), self.frames.moment(at), true, trace);
+            return Ok(());
+        };
+        for &leftover in leftovers.iter() {
+            let root = match leftover {
+                Leftover::Block(names) => Root::Stray { at, names },
+                Leftover::Static(object) => {
+                    let is_constant = self.graph.object(object).constant;
+                    if is_constant && lead.is_written || Targets::of(object).along(self.graph, &lead.path).is_empty() {
+                        continue;
+                    }
+                    trace.has_constant_leftover |= is_constant;
+                    Root::Static(object)
+                }
+            };
+            trace.origins.push(lead.end(root));
         }
         Ok(())
     }

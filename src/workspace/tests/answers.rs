@@ -242,6 +242,59 @@ fn types_are_trusted_only_on_request() {
     );
 }
 
+/// The verdicts on pairs of expressions in `main.c`, each given with its line.
+fn verdicts<const N: usize>(settings: &[&str], program: &str, pairs: [[(u32, &str); 2]; N]) -> [Verdict; N] {
+    let tree = Tree::new(program);
+    let workspace = open(Options { root: Some(tree.root().into()), ..Options::default() }, settings);
+    let targets = pairs.map(|pair| pair.map(|(line, expr)| target(Path::new("main.c"), line, expr)));
+    targets.map(|[a, b]| verdict(&workspace, a, b, unlimited()))
+}
+
+#[test]
+fn members_of_unrelated_structs_are_apart_if_types_are_trusted() {
+    let program = "struct account { long id; int balance; char notes[1]; }; struct other { char *name; };
+    struct holder { double x; struct account inside; };
+    void use(struct account *a, struct other *o, struct holder *h) {
+      a->id = *o->name + h->x;
+    }";
+    let pairs = [["&a->balance", "o"], ["&a->balance", "h"], ["a->notes", "o"], ["(struct other *)a", "&o->name"]];
+    let pairs = pairs.map(|pair| pair.map(|expr| (4, expr)));
+    let (no, may) = (Verdict::NoAlias, Verdict::MayAlias);
+    assert_eq!(verdicts(&["analysis.types=true"], program, pairs), [no, may, may, may]);
+    assert_eq!(verdicts(&[], program, pairs), [may; 4]);
+}
+
+#[test]
+fn types_are_checked_in_sets_of_any_size() {
+    let numbers: Vec<String> = (0..300).map(|index| format!("n{index}")).collect();
+    let (numbers, addresses) = (numbers.join(", "), numbers.join(", &"));
+    let program = format!(
+        "struct wide {{ long a, b; }} one; int {numbers}; void *all[] = {{ &one, &{addresses} }};
+        int main(int count, char **arguments) {{
+          void *any = all[count]; struct wide *wide = any;
+          return wide->a;
+        }}"
+    );
+    let pairs = [[(4, "wide"), (4, "&n7")], [(4, "wide"), (4, "&one.b")]];
+    assert_eq!(verdicts(&["analysis.types=true"], &program, pairs), [Verdict::NoAlias, Verdict::MayAlias]);
+}
+
+#[test]
+fn unrelated_pointers_under_contrary_conditions_are_apart() {
+    let program = "int a, b, c, d, e, *all[] = {&a, &b, &c, &d, &e};
+    void use(int flag, int *p, int *q, int *r) {
+      if (flag)
+        *p = 1;
+      if (!flag)
+        *q = *p;
+      if (flag > 1)
+        *r = 3;
+    }
+    int main(int n, char **arguments) { use(n, all[n], all[n + 1], all[n + 2]); }";
+    let pairs = [[(4, "p"), (6, "q")], [(4, "p"), (8, "r")], [(4, "p"), (6, "p")]];
+    assert_eq!(verdicts(&[], program, pairs), [Verdict::NoAlias, Verdict::MayAlias, Verdict::MayAlias]);
+}
+
 #[test]
 fn users_can_model_functions_and_name_pools() {
     let program = "void *grab(void); char *first_word(char *); static char pool[64], line[8];

@@ -140,7 +140,7 @@ impl Algebra<'_, '_, '_> {
             Root::Fresh { named, .. } => {
                 part(named.frame).call_nodes(named.value)?.block.filter(|block| block.is_object())
             }
-            Root::Null | Root::Opaque { .. } => None,
+            Root::Null | Root::Stray { .. } | Root::Opaque { .. } => None,
         }
     }
 
