@@ -8,6 +8,7 @@ use std::sync::Arc;
 use lru::LruCache;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::definition::Definition;
 use super::expand::Expander;
@@ -17,11 +18,8 @@ use super::trace::{Log, MacroChange, MacroRef, Position};
 use super::unit::Unit;
 use crate::source::Name;
 
-/// Every definition and `#undef` of a unit, chained by name from the latest back.
-pub struct History {
-    latest: FxHashMap<Name, u32>,
-    changes: Vec<(MacroChange, Option<u32>)>,
-}
+/// Every definition and `#undef` of a unit, by name and in order.
+pub struct History(FxHashMap<Name, SmallVec<[MacroChange; 1]>>);
 
 impl History {
     fn of(unit: &Unit) -> History {
@@ -39,21 +37,15 @@ impl History {
             }
         }
         changes.sort_by_key(|change| change.at);
-        let mut latest = FxHashMap::with_capacity_and_hasher(changes.len(), Default::default());
-        let changes =
-            changes.into_iter().zip(0..).map(|(change, index)| (change, latest.insert(change.name, index))).collect();
-        History { latest, changes }
+        let mut history = History(FxHashMap::with_capacity_and_hasher(changes.len(), Default::default()));
+        changes.into_iter().for_each(|change| history.0.entry(change.name).or_default().push(change));
+        history
     }
 
     pub fn definition<'a>(&self, unit: &'a Unit, name: Name, at: Position) -> Option<&'a Definition> {
-        let mut index = *self.latest.get(&name)?;
-        loop {
-            let (change, earlier) = &self.changes[index as usize];
-            if change.at <= at {
-                return change.definition.map(|found| unit.files[found.file as usize].definition(found.directive));
-            }
-            index = (*earlier)?;
-        }
+        let changes = self.0.get(&name)?;
+        let found = changes[..changes.partition_point(|change| change.at <= at)].last()?.definition?;
+        Some(unit.files[found.file as usize].definition(found.directive))
     }
 }
 
