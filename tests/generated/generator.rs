@@ -31,6 +31,14 @@ static node *clone(const node *from) { return memcpy(with_header(sizeof *from), 
 static node *remembered(node *next) { return gn = new_node(&i2, next); }
 static node *cached(void) { static node *only; return only ? only : (only = new_node(&i1, &n1)); }
 static node *regrown(node *from) { node *old = malloc(sizeof *old); *old = *from; return realloc(old, 2 * sizeof *old); }
+static const int frozen = 1;
+static void *a_global(void) { return &i2; }
+static void *a_constant(void) { return (void *)&frozen; }
+static void *noted(size_t size) { return g1 = malloc(size); }
+static void *sources[] = {with_header, a_global, noted, a_constant};
+static void deliver(int source, int **out) { *out = ((void *(*)(size_t))sources[source])(sizeof **out); }
+static int *obtain(int source) { int *got; deliver(source, &got); return got; }
+static int *obtain_late(int source, int wait) { int *got; if (wait) return obtain_late(source, 0); deliver(source, &got); return got; }
 static int *first(int *a, int *b) { return a; }
 static int *second(int *a, int *b) { return b; }
 static int *choose(int flag, int *a, int *b) { if (flag) return a; return b; }
@@ -208,6 +216,10 @@ impl Writer {
             "p = pick($p, $p);",
             "q = last(2, $p, $p);",
             "allocator = with_header;",
+            "p = obtain(c & 3);",
+            "q = obtain_late(coin() + 2 * coin(), $c);",
+            "r = obtain_late(2 * coin(), $c), *r = 0;",
+            "{ int source = coin() + 2 * coin(); p = obtain(source); if (source < 3) *p = 0; }",
             "{ node held = *$n; *$n = held; }",
             "memcpy(&s, list, sizeof s);",
         ];
