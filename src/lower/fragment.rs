@@ -373,6 +373,8 @@ pub struct Member {
     /// Of the whole member; 0 for a flexible array.
     pub size: u64,
     pub array: bool,
+    /// It is an array of bytes, which code may use as room for anything.
+    pub buffer: bool,
     /// The struct or union that it is, or is an array of.
     pub record: Option<RecordKey>,
     /// Equal for members of compatible types, to find common leading members.

@@ -203,6 +203,7 @@ impl Lowering<'_> {
                 offset,
                 size: bits.map_or(size, |bits| bits.bytes.into()),
                 array: ty.is_array(),
+                buffer: ty.is_array() && ty.innermost().as_integer().is_some_and(|element| element.size == 1),
                 record: nested.map(|nested| nested.record.key),
                 signature: digest([signature(ty), request.width.unwrap_or(0)]),
             });

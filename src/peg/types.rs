@@ -1,7 +1,7 @@
 //! `analysis.types`: which structs a pointer to a struct may be trusted to point at.
 //!
 //! Two structs are relatives if one starts with the other, if a union holds both, or if they have common leading
-//! members. A pointer may point at any relative of its type, and nowhere else.
+//! members. A pointer may point at any relative of its type or into a buffer of bytes, and nowhere else.
 
 use std::sync::Arc;
 
@@ -150,6 +150,7 @@ impl Types {
             places.push(at);
         }
         for member in self.members(within).filter(|_| depth > 0) {
+            places.extend(self.place_in_buffer(wanted, member, at).filter(|place| !places.contains(place)));
             let Some(inner) = member.record else { continue };
             let mut place = Place { start: at.start + member.offset, last: at.last + member.offset, ..at };
             if let Some(element) = self.size(inner).filter(|_| member.array) {
@@ -159,6 +160,12 @@ impl Types {
             }
             self.find_places(wanted, inner, place, places, depth - 1);
         }
+    }
+
+    /// A struct may be built anywhere in a buffer that has room for it.
+    fn place_in_buffer(&self, wanted: RecordKey, member: &Member, at: Place) -> Option<Place> {
+        let slack = member.size.checked_sub(self.size(wanted).filter(|_| member.buffer)?)?;
+        Some(Place { start: at.start + member.offset, last: at.last + member.offset + slack, stride: 1 })
     }
 
     /// Where a pointer at `offset` in an object can be, if it points to a `wanted`.
@@ -185,9 +192,10 @@ impl Types {
                 (_, false) => Offset::upward(start, super::offset::gcd(stride, size as u32)),
             });
         }
-        // A block may have a header before its struct, and anything at all after it.
+        // A block may have a header before its struct, and anything at all after it or in a buffer that ends it.
         if object.kind == ObjectKind::Heap && !is_single {
-            found.push(Offset::upward(size as i64, 1));
+            let tail = self.members(record).last().filter(|last| last.buffer).map_or(size, |last| last.offset);
+            found.push(Offset::upward(tail as i64, 1));
         }
         found.retain(|place| place.accessed(0, 1).overlaps(here));
         match offset.position() {

@@ -265,6 +265,35 @@ fn members_of_unrelated_structs_are_apart_if_types_are_trusted() {
 }
 
 #[test]
+fn a_struct_may_live_in_a_buffer_that_has_room_for_it() {
+    let program = "struct item { double x; }; struct box { int *owner; char small[4]; char room[32]; };
+    struct tight { int *holder; char small[4]; };
+    void use(struct box *box, struct tight *tight, struct item *item) {
+      item->x = *box->owner + *tight->holder;
+    }
+    int main(void) {
+      static struct box box; static struct tight tight;
+      use(&box, &tight, (struct item *)(box.room + 4));
+    }";
+    let pairs = [["item", "box"], ["item", "box->room"], ["item", "box->small"], ["item", "tight"]];
+    let (no, may) = (Verdict::NoAlias, Verdict::MayAlias);
+    let pairs = pairs.map(|pair| pair.map(|expr| (4, expr)));
+    assert_eq!(verdicts(&["analysis.types=true"], program, pairs), [may, may, no, no]);
+}
+
+#[test]
+fn a_struct_may_follow_another_from_the_buffer_that_ends_it() {
+    let program = "struct item { double x; }; struct header { int *owner; char rest[1]; }; void *malloc(unsigned long);
+    struct item *kept[2];
+    int main(int n, char **arguments) {
+      struct header *header = malloc(64); kept[n] = (struct item *)header->rest;
+      return kept[1]->x;
+    }";
+    let pairs = [[(5, "kept[1]"), (5, "header->rest")], [(5, "kept[1]"), (5, "&header->owner")]];
+    assert_eq!(verdicts(&["analysis.types=true"], program, pairs), [Verdict::MayAlias, Verdict::NoAlias]);
+}
+
+#[test]
 fn types_are_checked_in_sets_of_any_size() {
     let numbers: Vec<String> = (0..300).map(|index| format!("n{index}")).collect();
     let (numbers, addresses) = (numbers.join(", "), numbers.join(", &"));
