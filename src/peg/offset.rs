@@ -126,6 +126,11 @@ impl Offset {
         matches!(self.spread, Spread::First | Spread::InArray)
     }
 
+    /// Whether it may be at any byte of a declared array.
+    pub fn is_in_bytes(self) -> bool {
+        self.spread == Spread::InArray && self.stride == 1
+    }
+
     /// Applies any shift but `Expect`, which depends on the object.
     pub fn shifted(self, shift: Shift) -> Offset {
         match shift {

@@ -203,7 +203,8 @@ impl Types {
             // One past the end of the object.
             Some(position) if Some(position as u64) == object.size => smallvec![offset],
             Some(_) if !found.is_empty() => smallvec![offset],
-            _ if found.len() > MOST_OFFSETS => smallvec![offset],
+            // Each buffer would add an offset for each size of struct, which slows the solvers and proves little.
+            _ if found.len() > MOST_OFFSETS || found.iter().any(|place| place.is_in_bytes()) => smallvec![offset],
             _ => found,
         }
     }
