@@ -35,8 +35,7 @@ impl Question {
             Question::Tag(name) => tag_digest(environment.tag(name, position)),
             Question::Scope(name) => environment.scope(name, position),
             Question::FromSystem(name) => {
-                let in_header = |position| environment.unit.is_in_system_header(position);
-                (name.bytes().starts_with(b"__builtin_") || environment.definitions(name).any(in_header)).into()
+                (name.bytes().starts_with(b"__builtin_") || environment.is_from_system(name)).into()
             }
             Question::UnitScope => environment.unit_scope(),
             Question::MissesHeaders => environment.misses_headers().into(),

@@ -6,6 +6,7 @@
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::cache::Cache;
 use super::digest::digest;
@@ -24,6 +25,8 @@ use crate::syntax::stack;
 pub const OWN_SCOPE: u64 = u64::MAX - 1;
 /// Set in the scopes that belong to a single unit.
 pub const PRIVATE: u64 = 1;
+/// Declarations of one name that are looked at. Only broken code needs more, and then the name counts as undeclared.
+const MOST_TRIED: usize = 256;
 
 /// A struct or union with its members, or an enum.
 #[derive(Clone, Copy)]
@@ -43,14 +46,20 @@ pub enum Need {
 /// What an edit inside function bodies leaves as it is.
 struct Tables {
     outlines: Vec<Arc<Outline>>,
-    /// The last link of each key's chain.
-    last: FxHashMap<Key, u32>,
-    /// An item that may declare the key, and the link before.
-    links: Vec<(u32, Option<u32>)>,
+    declarers: FxHashMap<Key, Declarers>,
     declarations: Box<[OnceLock<Box<Declarations>>]>,
     /// Whether each item belongs to the unit itself, rather than to a header.
     own: Vec<bool>,
     misses_headers: bool,
+}
+
+/// The items that may declare one key. What they say together is noted once, since there may be very many.
+#[derive(Default)]
+struct Declarers {
+    positions: SmallVec<[u32; 2]>,
+    last_body: Option<u32>,
+    any_static: bool,
+    any_from_system: bool,
 }
 
 #[derive(Clone, Default)]
@@ -108,18 +117,21 @@ impl Environment {
     pub fn new(id: u64, unit: Arc<Unit>, cache: Arc<Cache>) -> Environment {
         let count = unit.items.len();
         let outlines: Vec<_> = unit.items.iter().map(|item| cache.outline(item)).collect();
-        let mut last = FxHashMap::with_capacity_and_hasher(count * 3 / 2, Default::default());
-        let mut links = Vec::with_capacity(count * 3 / 2);
+        let mut declarers = FxHashMap::<Key, Declarers>::with_capacity_and_hasher(count * 3 / 2, Default::default());
         for (position, outline) in outlines.iter().enumerate() {
+            let is_from_system = unit.is_in_system_header(position);
             let names = outline.names.iter().chain(&outline.enumerators).map(|&name| Key::Ordinary(name));
             for key in names.chain(outline.tags.iter().map(|&tag| Key::Tag(tag))) {
-                links.push((position as u32, last.insert(key, links.len() as u32)));
+                let known = declarers.entry(key).or_default();
+                known.positions.push(position as u32);
+                known.last_body = outline.body.map(|_| position as u32).or(known.last_body);
+                known.any_from_system |= is_from_system;
+                known.any_static |= outline.words.has(Keyword::Static);
             }
         }
         let declarations = (0..count).map(|_| OnceLock::new()).collect();
         let own = outlines.iter().enumerate().map(|(position, outline)| is_own(&unit, position, outline)).collect();
-        let tables =
-            Arc::new(Tables { outlines, last, links, declarations, own, misses_headers: misses_headers(&unit) });
+        let tables = Arc::new(Tables { outlines, declarers, declarations, own, misses_headers: misses_headers(&unit) });
         Environment { id, unit, tables, slots: vec![Slot::default(); count].into(), cache }
     }
 
@@ -133,7 +145,9 @@ impl Environment {
         }
         let mut slots = self.slots.clone();
         for (position, (before, after)) in old.items.iter().zip(unit.items.iter()).enumerate() {
-            if self.is_own(position) != is_own(unit, position, self.outline(position)) {
+            if self.is_own(position) != is_own(unit, position, self.outline(position))
+                || old.is_in_system_header(position) != unit.is_in_system_header(position)
+            {
                 return None;
             }
             if !Arc::ptr_eq(before, after) && before.hash != after.hash {
@@ -159,21 +173,30 @@ impl Environment {
         self.tables.own[position]
     }
 
-    /// The items that may declare a key, last first.
-    fn declaring(&self, key: Key) -> impl Iterator<Item = usize> {
-        let link = |index: u32| self.tables.links[index as usize];
-        let last = self.tables.last.get(&key).map(|&index| link(index));
-        std::iter::successors(last, move |(_, before)| before.map(link)).map(|(position, _)| position as usize)
+    /// The items before a position that may declare a key, last first.
+    fn declaring(&self, key: Key, before: usize) -> impl DoubleEndedIterator<Item = usize> {
+        let all = self.tables.declarers.get(&key).map_or(&[][..], |known| &known.positions);
+        let earlier = &all[..all.partition_point(|&position| (position as usize) < before)];
+        earlier.iter().rev().map(|&position| position as usize)
+    }
+
+    fn declarers(&self, name: Name) -> Option<&Declarers> {
+        self.tables.declarers.get(&Key::Ordinary(name))
     }
 
     /// The items that may define a function or variable.
-    pub fn definitions(&self, name: Name) -> impl Iterator<Item = usize> {
-        self.declaring(Key::Ordinary(name))
+    pub fn definitions(&self, name: Name) -> impl DoubleEndedIterator<Item = usize> {
+        self.declaring(Key::Ordinary(name), usize::MAX)
+    }
+
+    /// Whether a system header declares a name.
+    pub fn is_from_system(&self, name: Name) -> bool {
+        self.declarers(name).is_some_and(|known| known.any_from_system)
     }
 
     /// All the ordinary names of the unit.
     pub fn names(&self) -> impl Iterator<Item = Name> {
-        self.tables.last.keys().filter_map(|key| if let Key::Ordinary(name) = key { Some(*name) } else { None })
+        self.tables.declarers.keys().filter_map(|key| if let Key::Ordinary(name) = key { Some(*name) } else { None })
     }
 
     fn declarations(&self, position: usize) -> Option<&Declarations> {
@@ -191,12 +214,12 @@ impl Environment {
     }
 
     pub fn entity(&self, name: Name, before: usize) -> Option<Entity> {
-        let mut earlier = self.declaring(Key::Ordinary(name)).filter(|&position| position < before);
+        let mut earlier = self.declaring(Key::Ordinary(name), before).take(MOST_TRIED);
         earlier.find_map(|position| self.declarations(position)?.entities.get(&name).copied())
     }
 
     pub fn tag(&self, name: Name, before: usize) -> Option<Tag> {
-        let mut earlier = self.declaring(Key::Tag(name)).filter(|&position| position < before);
+        let mut earlier = self.declaring(Key::Tag(name), before).take(MOST_TRIED);
         earlier.find_map(|position| self.declarations(position)?.tags.get(&name).copied())
     }
 
@@ -223,9 +246,8 @@ impl Environment {
 
     /// An inline-only body with no other declaration shadows nothing, so it is as good as static.
     fn is_internal(&self, name: Name) -> bool {
-        self.definitions(name).any(|position| {
-            self.outline(position).words.has(Keyword::Static)
-                || self.is_inline_only(position) && self.is_declared_once(name)
+        self.declarers(name).is_some_and(|known| {
+            known.any_static || matches!(known.positions[..], [only] if self.is_inline_only(only as usize))
         })
     }
 
@@ -250,7 +272,7 @@ impl Environment {
     /// that digest could depend on itself.
     fn is_shared(&self, name: Name, definition: usize) -> bool {
         *self.slots[definition].shared.get_or_init(|| {
-            let first = self.definitions(name).last().unwrap_or(definition);
+            let first = self.definitions(name).next_back().unwrap_or(definition);
             self.need(definition) == Need::WhenUsed
                 && (first + 1..definition).all(|between| {
                     let mentions = || self.unit.items[between].tokens.iter().any(|token| token.name == name);
@@ -264,7 +286,7 @@ impl Environment {
         if !self.is_internal(name) {
             return Symbol::EXTERNAL;
         }
-        let definition = self.definitions(name).find(|&position| self.outline(position).body.is_some());
+        let definition = self.declarers(name).and_then(|known| known.last_body).map(|position| position as usize);
         match definition.filter(|&definition| self.is_shared(name, definition)) {
             Some(definition) if definition == user => OWN_SCOPE,
             Some(definition) if definition < user && !stack::exhausted() => self.lowered(definition).scope(),

@@ -48,6 +48,8 @@ pub struct Interpreter<'a> {
     included_once: FxHashSet<FileId>,
     packing: Packing,
     bytes_entered: usize,
+    /// The files that were open when includes nested too deep. Trying them again could double the work at each level.
+    runaways: FxHashSet<FileId>,
     pub resolver: Resolver<'a>,
     pub trace: Trace,
     pub weak: Vec<Weak>,
@@ -110,6 +112,7 @@ impl<'a> Interpreter<'a> {
             included_once: FxHashSet::default(),
             packing: Packing::default(),
             bytes_entered: 0,
+            runaways: FxHashSet::default(),
             resolver,
             trace: Trace::default(),
             weak: Vec::new(),
@@ -284,7 +287,7 @@ impl<'a> Interpreter<'a> {
         if is_guarded || self.included_once.contains(&resolved.file) {
             return Ok(());
         }
-        self.check_limits(&includer)?;
+        self.check_limits(&includer, resolved.file)?;
         if inclusion == Inclusion::Once {
             self.included_once.insert(resolved.file);
         }
@@ -310,8 +313,12 @@ impl<'a> Interpreter<'a> {
         Ok(self.pin(outline))
     }
 
-    fn check_limits(&mut self, includer: &Visit) -> Result<(), Failure> {
-        let message = if usize::from(includer.depth) >= limits::INCLUDE_DEPTH {
+    fn check_limits(&mut self, includer: &Visit, header: FileId) -> Result<(), Failure> {
+        let is_too_deep = usize::from(includer.depth) >= limits::INCLUDE_DEPTH;
+        if is_too_deep {
+            self.runaways.extend(self.stack.iter().map(|frame| frame.outline.source.id));
+        }
+        let message = if is_too_deep || self.runaways.contains(&header) {
             format!("includes nest more than {} deep", limits::INCLUDE_DEPTH)
         } else if self.trace.visits.len() > limits::INCLUSIONS {
             format!("the unit includes more than {} files", limits::INCLUSIONS)
