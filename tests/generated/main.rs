@@ -1,6 +1,6 @@
 //! Generated programs are compiled and run, and every `no-alias` and `must-alias` is checked against what happened.
 //!
-//! `ALIASD_SEEDS=0..20000 cargo test --release --test generated` runs a larger batch; `CC=tcc` speeds it up.
+//! `ALIASD_SEEDS=0..20000 cargo test --release --test generated` runs a larger batch; `ALIASD_CC=tcc` speeds it up.
 
 mod generator;
 
@@ -27,7 +27,7 @@ fn run_all(folder: &Path, seeds: &[u64]) -> Vec<Run> {
     let mut driver = String::from(
         "int puts(const char *); long enter(void) { static long calls; return ++calls; }\nint main(void) {\n",
     );
-    let mut compiler = Command::new(std::env::var("CC").unwrap_or_else(|_| "cc".into()));
+    let mut compiler = Command::new(std::env::var("ALIASD_CC").unwrap_or_else(|_| "cc".into()));
     for seed in seeds {
         writeln!(driver, "  int main{seed}(void); main{seed}(); puts(\"end\");").unwrap();
         std::fs::write(
