@@ -101,4 +101,9 @@ fn return_memory() {
     let collect = || unsafe { libmimalloc_sys::mi_collect(true) };
     rayon::spawn_broadcast(move |_| collect());
     collect();
+    // SAFETY: as above. Some sizes of block come from the system's allocator.
+    #[cfg(target_env = "gnu")]
+    unsafe {
+        libc::malloc_trim(0);
+    }
 }
