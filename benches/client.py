@@ -1,7 +1,6 @@
 """What the benchmarks share: a JSON-RPC client, and tables."""
 
 import json
-import os
 import subprocess
 import time
 from collections.abc import Iterable, Sequence
@@ -38,14 +37,19 @@ class Server(Client):
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 
+    def megabytes(self, field: str) -> float:
+        lines = Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
+        return next(int(line.split()[1]) for line in lines if line.startswith(f"{field}:")) / 1024
+
     def resident_mb(self) -> float:
-        pages = Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]
-        return int(pages) * os.sysconf("SC_PAGE_SIZE") / 2**20
+        return self.megabytes("VmRSS")
 
     def close(self) -> float:
         """Ends the server, and returns its peak memory in MB."""
+        peak = self.megabytes("VmHWM")  # Not `ru_maxrss`, which starts at the size of this process.
         self.requests.close()
-        return os.wait4(self.process.pid, 0)[2].ru_maxrss / 1024
+        self.process.wait()
+        return peak
 
 
 def quantile(values: Sequence[float], share: float) -> float:

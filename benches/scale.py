@@ -16,6 +16,7 @@ import edits
 from client import Json, Server, quantile, table
 
 FUNCTIONS_A_FILE = 100
+GROWTH_ROUNDS = 9
 TEMPLATE = """struct node *f{own}(struct node *from, int *value) {{
   struct node *made = allocate(sizeof *made);
   for (struct node *at = from; at; at = at->next)
@@ -43,17 +44,18 @@ def generate(root: Path, files: int) -> None:
 
 
 def growth(binary: Path) -> None:
-    def load(files: int) -> tuple[float, float]:
-        with tempfile.TemporaryDirectory() as folder:
-            generate(Path(folder), files)
-            runs = []
-            for _ in range(3):
-                server = Server(binary, Path(folder))
-                assert server.call("status")["functions"] > files * FUNCTIONS_A_FILE
-                runs.append((server.elapsed(), server.close()))
-            return min(runs)
+    def load(root: Path, files: int) -> tuple[float, float]:
+        server = Server(binary, root)
+        assert server.call("status")["functions"] > files * FUNCTIONS_A_FILE
+        return server.elapsed(), server.close()
 
-    small, large = load(50), load(500)
+    with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
+        programs = [(Path(first), 50), (Path(second), 500)]
+        for program in programs:
+            generate(*program)
+        # In turns, so that a slow spell of the machine falls on both.
+        rounds = [[load(*program) for program in programs] for _ in range(GROWTH_ROUNDS)]
+    small, large = (sorted(runs)[GROWTH_ROUNDS // 2] for runs in zip(*rounds, strict=True))
     rows = [["5,000", *small], ["50,000", *large], ["ratio", large[0] / small[0], large[1] / small[1]]]
     table("A generated program", ["functions", "load s", "peak MB"], rows)
 
