@@ -14,6 +14,10 @@ void shifted(char *b, size_t by, size_t n) { memcpy(b, b + by, n); }
 void for_dead_code(char *to, char *from) { strcpy(to, from); } //~ error overlap
 void drop_word(char *s) { strcpy(s, strchr(s, ' ')); } //~ warning overlap
 void each(char **all) { while (*all) drop_word(*all++); }
+static char *skip(char *s) { while (*s == ' ') s++; return s; }
+void trim(char *s) { strcpy(s, skip(s)); } //~ warning overlap
+void trim_if(char *s, int is_wanted) { if (is_wanted) strcpy(s, skip(s)); } //~ warning overlap
+void trim_into(char *to, char *s) { strcpy(to, skip(s)); }
 char *at(char *b, size_t index) { return b + index; }
 //- main.c
 #include <stdlib.h>

@@ -25,6 +25,10 @@ fn comes_before(body: &Body, earlier: Value, later: Value) -> bool {
 
 impl Refiner<'_, '_> {
     pub(super) fn stay_apart(&mut self, a: (At, Option<u64>), b: (At, Option<u64>)) -> Result<bool, Exhausted> {
+        // Values are numbered, and ordered, only within one function.
+        if a.0.frame != b.0.frame {
+            return Ok(false);
+        }
         let (at, body) = (a.0, self.frames.body(a.0.frame));
         let mut seen = FxHashSet::default();
         let mut pairs = vec![(a.0.value, b.0.value)];
