@@ -50,8 +50,11 @@ pub fn demands(symbols: &Symbols, body: &Body, callee: GlobalId, arguments: &[Va
         |position| has(restricted, position) || params.get(position).is_some_and(|param| param.restrict);
     let class = |position: usize| body.fragment.inst(arguments[position]).class;
     let named = 0..arguments.len().min(arity.max(params.len()));
-    let pointers: Vec<usize> =
-        named.clone().filter(|&position| body.pointee(class(position)).is_some_and(|to| !to.function)).collect();
+    let is_callback = |position| body.pointee(class(position)).is_some_and(|to| to.function);
+    // As in `pthread_create`, what follows a callback is only handed to it.
+    let is_handed_on = |position| defined.is_none() && position > 0 && is_callback(position - 1);
+    let is_data = |&position: &usize| body.pointee(class(position)).is_some() && !is_callback(position);
+    let pointers: Vec<usize> = named.clone().filter(is_data).filter(|&position| !is_handed_on(position)).collect();
     if pointers.len() < 2 || !pointers.iter().any(|&position| is_restricted(position)) {
         return Vec::new();
     }

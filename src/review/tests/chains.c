@@ -17,6 +17,9 @@ void each(char **all) { while (*all) drop_word(*all++); }
 static char *skip(char *s) { while (*s == ' ') s++; return s; }
 void trim(char *s) { strcpy(s, skip(s)); } //~ warning overlap
 void trim_if(char *s, int is_wanted) { if (is_wanted) strcpy(s, skip(s)); } //~ warning overlap
+struct line { struct line *next; };
+static void trim_line(char *s) { strcpy(s, skip(s)); } //~ warning overlap
+void trim_all(struct line *first) { for (struct line *at = first; at; at = at->next) trim_line((char *)at); }
 void trim_into(char *to, char *s) { strcpy(to, skip(s)); }
 char *at(char *b, size_t index) { return b + index; }
 //- main.c

@@ -11,6 +11,8 @@ void members(struct pair *restrict a, struct pair *restrict b) { a->x = b->y; }
 void wraps(char *restrict to, const char *restrict from) { add((int *)to, (const int *)from, 1); } // aliasd: ignore
 void declared(char *restrict to, const char *restrict from, size_t n);
 void readers(const char *restrict a, const char *restrict b);
+int spawn(int *restrict id, void *(*start)(void *), void *restrict argument);
+void *work(void *argument);
 
 static void relay(int *to, int *from) { add(to, from, 4); } //~ error restrict
 
@@ -28,5 +30,6 @@ void calls(int n) {
     wraps(s, s); //~ error restrict
     declared(s, s, 4); //~ error restrict
     declared(s, s + 4, 4), readers(s, s);
+    spawn(&p.x, work, &p);
     relay(w, w);
 }

@@ -215,7 +215,10 @@ impl Search<'_> {
         self.result.are_related |= !matches!(outcome, Outcome::Unrelated);
         let (certainty, object, steps) = match outcome {
             Outcome::Overlap { certainty, object, steps } => (certainty, object, steps),
-
+            // A trace that was cut short refutes nothing.
+            Outcome::Unrelated if suspicion.is_some() && algebra.refiner.fuel == 0 => {
+                return Ok((suspicion.clone(), false));
+            }
             // Callers may yet fix the offsets, as when they pass one index twice.
             Outcome::Harmless => return Ok((None, refiner.wants_callers && callers.is_empty())),
             Outcome::Unrelated => return Ok((None, algebra.may_meet_earlier(self.conflict)?)),
