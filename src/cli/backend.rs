@@ -14,8 +14,7 @@ use super::{Outcome, output, progress};
 use crate::rpc::methods::{self, Call};
 use crate::rpc::{Client, Remote, Service, socket};
 use crate::source::{Options, Settings, find_root};
-use crate::workspace::Control;
-use crate::workspace::messages::Status;
+use crate::workspace::{Control, RootCause};
 
 pub struct Backend {
     /// Canonical.
@@ -94,7 +93,7 @@ impl Backend {
     }
 
     pub fn problems_note(&mut self) -> Option<String> {
-        let status: Status = self.ask("aliasd/status", &()).ok()?;
+        let causes: Vec<RootCause> = self.ask("aliasd/causes", &()).ok()?;
         let mut command = "aliasd status".to_owned();
         if self.root != find_root(Path::new(".")) {
             let root = super::report::from_here(&self.root);
@@ -102,7 +101,7 @@ impl Backend {
         }
         let Options { files, flags, overrides, .. } = &self.options;
         let same = if files.len() + flags.len() + overrides.len() > 0 { ", with the same options" } else { "" };
-        let problems = output::count(status.problems.len(), "problem");
-        (!status.problems.is_empty()).then(|| format!("the workspace has {problems}; see `{command}`{same}"))
+        let problems = output::count(causes.len(), "problem");
+        (!causes.is_empty()).then(|| format!("the workspace has {problems}; see `{command}`{same}"))
     }
 }

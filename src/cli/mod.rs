@@ -6,6 +6,7 @@ mod aliases;
 mod backend;
 mod check;
 mod graph;
+mod init;
 mod options;
 mod output;
 mod points_to;
@@ -64,6 +65,8 @@ enum Command {
     Graph(graph::Args),
     /// Show what was loaded, and what could not be
     Status(status::Args),
+    /// Write a commented aliasd.toml with the settings that may help
+    Init(init::Args),
     /// Answer JSON-RPC requests on stdin, one to a line
     Rpc,
     /// Keep the workspace loaded, and answer JSON-RPC requests and query commands on a Unix socket
@@ -94,6 +97,7 @@ impl Cli {
             Command::Check(args) => check::run(args, &self.workspace),
             Command::Graph(args) => graph::run(args, &self.workspace),
             Command::Status(args) => status::run(args, &self.workspace),
+            Command::Init(args) => init::run(args, &self.workspace),
             Command::Rpc => servers::rpc(&self.workspace),
             Command::Lsp { .. } => servers::lsp(&self.workspace),
             Command::Serve => servers::serve(&self.workspace),

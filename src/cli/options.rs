@@ -30,6 +30,15 @@ pub struct WorkspaceArgs {
     /// Override a setting of aliasd.toml, as in analysis.types=true
     #[arg(long = "set", global = true, value_name = "KEY=VALUE")]
     overrides: Vec<Override>,
+    /// Run the workspace's compiler for its macros and headers if it matches, as in '/opt/sdk/bin/*-gcc'
+    #[arg(
+        long = "allow-compiler",
+        global = true,
+        value_name = "GLOB",
+        env = "ALIASD_ALLOW_COMPILER",
+        value_delimiter = ':'
+    )]
+    allowed_compilers: Vec<String>,
     /// The socket of `aliasd serve` [default: derived from the root]
     #[arg(long, global = true, value_name = "PATH")]
     pub socket: Option<PathBuf>,
@@ -49,6 +58,7 @@ impl WorkspaceArgs {
             files: self.files.clone(),
             flags: flags.collect(),
             overrides: self.overrides.clone(),
+            allowed_compilers: self.allowed_compilers.clone(),
         }
     }
 }

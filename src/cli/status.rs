@@ -1,4 +1,4 @@
-//! `aliasd status`.
+//! `aliasd status`: a summary, then what to mend first, on one screen.
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -10,15 +10,21 @@ use super::backend::Backend;
 use super::options::{Format, WorkspaceArgs};
 use super::output::{self, count};
 use super::report::{Mark, Report};
+use crate::workspace::RootCause;
 use crate::workspace::messages::{Location, ProblemReport, Status};
 
-const MOST_PROBLEMS: usize = 50;
-const MOST_NAMES: usize = 12;
+/// With two lines each and their help, these fit under the summary on 24 lines.
+const MOST_CAUSES: usize = 4;
+/// The columns that a row's list of names may take.
+const LIST_WIDTH: usize = 54;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// A file or folder of the workspace [default: the current folder]
     path: Option<PathBuf>,
+    /// List every problem and unseen function
+    #[arg(long)]
+    all: bool,
     /// How to print the answer
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -30,34 +36,77 @@ pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
     }
     let mut backend = Backend::open(workspace, args.path.as_deref())?;
     let status: Status = backend.ask("aliasd/status", &())?;
-    match args.format {
-        Format::Json => output::print_json(&status)?,
-        Format::Text => describe(Report::new(&backend.root), &status).print()?,
+    if args.format == Format::Json {
+        output::print_json(&status)?;
+        return Ok(ExitCode::SUCCESS);
     }
+    let mut report = Report::new(&backend.root);
+    summarise(&mut report, &status, if args.all { usize::MAX } else { LIST_WIDTH });
+    if args.all {
+        list_problems(&mut report, &status.problems);
+    } else {
+        list_causes(&mut report, &status.causes[..status.causes.len().min(MOST_CAUSES)]);
+    }
+    report.print()?;
     Ok(ExitCode::SUCCESS)
 }
 
-fn describe(mut report: Report, status: &Status) -> Report {
-    for problem in status.problems.iter().take(MOST_PROBLEMS) {
-        report.section(Level::WARNING, &format!("{} [{}]", problem.message, problem.kind), mark(problem).as_slice());
-        report.help(&problem.help);
-        report.line("");
-    }
+fn summarise(report: &mut Report, status: &Status, width: usize) {
     let mut row = |name: &str, value: String| report.line(&format!("{:<11}{value}", format!("{name}:")));
     row("root", status.root.clone());
     row("database", status.database.clone().unwrap_or_else(|| "none".into()));
-    row("units", status.units.to_string());
+    let targets =
+        if status.targets.is_empty() { String::new() } else { format!(", for {}", fit(&status.targets, width)) };
+    row("units", format!("{}{targets}", status.units));
+    row("world", format!("{}, {}", status.world, status.world_reason));
     let Status { functions, opaque_functions: opaque, partial_functions: partial, .. } = status;
     row("functions", format!("{functions} ({opaque} opaque, {partial} partly understood)"));
     row("graph", format!("{}, {}", count(status.nodes, "node"), count(status.edges, "edge")));
-    if !status.unseen_functions.is_empty() {
-        let (named, others) = status.unseen_functions.split_at(MOST_NAMES.min(status.unseen_functions.len()));
-        let more = if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
-        row("unseen", format!("{}{more} (neither defined nor modelled)", named.join(", ")));
+    if !status.unseen_ranking.is_empty() {
+        let ranked =
+            status.unseen_ranking.iter().map(|unseen| format!("{} ({})", unseen.name, count(unseen.calls, "call")));
+        row("unseen", fit(&ranked.collect::<Vec<_>>(), width));
     }
-    let hidden = if status.problems.len() > MOST_PROBLEMS { " (`--format json` lists them all)" } else { "" };
-    row("problems", format!("{}{hidden}", status.problems.len()));
-    report
+    let (problems, causes) = (status.problems.len(), status.causes.len());
+    let grouped = if problems > causes { format!(", from {}", count(causes, "cause")) } else { String::new() };
+    let is_cut = width < usize::MAX && problems > causes.min(MOST_CAUSES);
+    row("problems", format!("{problems}{grouped}{}", if is_cut { " (`--all` lists them)" } else { "" }));
+}
+
+/// As many of the names as fit in `width` columns, and at least one.
+pub fn fit(names: &[String], width: usize) -> String {
+    let ends = names.iter().scan(0, |end, name| {
+        *end += name.len() + 2;
+        Some(*end)
+    });
+    let (shown, others) = names.split_at(ends.take_while(|&end| end <= width).count().max(1).min(names.len()));
+    let more = if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
+    shown.join(", ") + &more
+}
+
+fn list_causes(report: &mut Report, causes: &[RootCause]) {
+    for (index, RootCause { problem, count: problems, units }) in causes.iter().enumerate() {
+        if index == 0 {
+            report.line("");
+        }
+        report.section(Level::WARNING, &format!("{} [{}]", problem.message, problem.kind), &[]);
+        if let Some(Mark { at, .. }) = mark(problem) {
+            let more = format!(": {} in {}", count(*problems, "problem"), count(units.len().max(1), "unit"));
+            let place = report.place(&at.file, at.line, at.column);
+            report.line(&format!("--> {place}{}", if *problems > 1 { &more } else { "" }));
+        }
+        if causes.get(index + 1).is_none_or(|next| next.problem.kind != problem.kind) {
+            report.help(&problem.help);
+        }
+    }
+}
+
+fn list_problems(report: &mut Report, problems: &[ProblemReport]) {
+    for problem in problems {
+        report.line("");
+        report.section(Level::WARNING, &format!("{} [{}]", problem.message, problem.kind), mark(problem).as_slice());
+        report.help(&problem.help);
+    }
 }
 
 fn mark(problem: &ProblemReport) -> Option<Mark> {

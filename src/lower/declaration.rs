@@ -52,11 +52,16 @@ impl Lowering<'_> {
                 ty = ty.as_value();
             }
         }
+        let value = if has(Keyword::Constexpr) { self.constexpr_value(ty, initializer) } else { None };
         if !linked && !has(Keyword::Static) {
-            return self.declare_local(name, ty, specifiers, declared);
+            self.declare_local(name, ty, specifiers, declared);
+            if let (Some(value), Some(Entity::Local(id, _)), false) = (value, self.lookup(name), self.code.muted) {
+                self.scopes.constants.insert(id, value);
+            }
+            return;
         }
 
-        let mut object = self.object(name, ty, specifiers, declarator, linked);
+        let mut object = Object { value, ..self.object(name, ty, specifiers, declarator, linked) };
         self.scopes.bind(Key::Ordinary(name), Entity::Static(object));
         // `register long sp asm("rsp")` at file scope names a register.
         let defines =
@@ -84,10 +89,19 @@ impl Lowering<'_> {
         self.record_declared(declarator.token, Entity::Static(object));
     }
 
-    /// `__auto_type`, or the `auto` of C23.
+    fn constexpr_value(&mut self, ty: Type, initializer: Option<&Initializer>) -> Option<i64> {
+        let integer = ty.as_integer()?;
+        match initializer? {
+            &Initializer::Expr(value) => self.constant(value).map(|value| integer.wrap(value)),
+            Initializer::List(elements) if elements.is_empty() => Some(0),
+            Initializer::List(elements) => self.constexpr_value(ty, Some(&elements[0].value)),
+        }
+    }
+
+    /// `__auto_type`, or the `auto` of C23. Implicit `int`, its older meaning, went with C99.
     fn is_inferred(&self, Specifiers { words, base, .. }: &Specifiers) -> bool {
         let untyped = base.is_none() && !words.has_type();
-        words.has(Keyword::AutoType) || words.has(Keyword::Auto) && untyped && self.machine.standard > 201710
+        words.has(Keyword::AutoType) || words.has(Keyword::Auto) && untyped && self.machine.standard > 0
     }
 
     fn typedef_type(&mut self, mut ty: Type, specifiers: &Specifiers, declarator: &Declarator) -> Type {
@@ -206,12 +220,14 @@ impl Lowering<'_> {
 
     pub(super) fn compound_literal(&mut self, name: &TypeName, initializer: &Initializer) -> Typed {
         let ty = self.type_name(name);
-        if !self.static_data {
+        let has = |keyword| name.specifiers.words.has(keyword);
+        if !self.static_data && !has(Keyword::Static) {
             let id = self.local(None, LocalKind::CompoundLiteral, ty);
             return self.initialize_local(Typed::object(Location::of(Base::Local(id)), ty), initializer);
         }
+        let traits = if has(Keyword::ThreadLocal) { Object::THREAD_LOCAL } else { 0 };
         let name = Name::new("(compound literal)");
-        let object = Object { block: Some(self.block_scope(name)), ..Object::new(name, ty) };
+        let object = Object { block: Some(self.block_scope(name)), traits, ..Object::new(name, ty) };
         let object = self.define_static(object, Some(initializer));
         Typed::object(Location::of(Base::Global(self.global(object))), object.ty)
     }

@@ -3,9 +3,10 @@
 //! An index built from outlines says which items may declare a name. Such an item is parsed and typed when the name
 //! is first asked for. An item sees only those before it, so the questions never go round in a circle.
 
+use std::hash::BuildHasher;
 use std::sync::{Arc, OnceLock};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
 use super::cache::Cache;
@@ -15,7 +16,7 @@ use super::item::{self, Declarations, Lowered};
 use super::layout::Layout;
 use super::scope::{Entity, Key};
 use super::types::Type;
-use crate::preprocess::{Machine, Unit};
+use crate::preprocess::Unit;
 use crate::source::{Name, ProblemKind, SourceFile};
 use crate::syntax::keyword::Keyword;
 use crate::syntax::outline::Outline;
@@ -74,30 +75,6 @@ pub struct Environment {
     tables: Arc<Tables>,
     slots: Box<[Slot]>,
     cache: Arc<Cache>,
-}
-
-fn machine_digest(machine: Machine) -> u64 {
-    let Machine {
-        pointer_size,
-        long_size,
-        long_double_size,
-        wchar_size,
-        wide_align,
-        char_is_signed,
-        short_enums,
-        standard,
-    } = machine;
-    let bytes = [
-        pointer_size,
-        long_size,
-        long_double_size,
-        wchar_size,
-        wide_align,
-        char_is_signed.into(),
-        short_enums.into(),
-        0,
-    ];
-    digest([u64::from_le_bytes(bytes), standard.into()])
 }
 
 fn misses_headers(unit: &Unit) -> bool {
@@ -301,7 +278,7 @@ impl Environment {
     pub fn lowered(&self, position: usize) -> &Arc<Lowered> {
         self.slots[position].lowered.get_or_init(|| {
             let hash = self.unit.items[position].hash;
-            let common = digest([hash as u64, (hash >> 64) as u64, machine_digest(self.unit.machine)]);
+            let common = digest([hash as u64, (hash >> 64) as u64, FxBuildHasher.hash_one(self.unit.machine)]);
             // Lowerings that no other unit can use are kept apart, so that the others need not try them.
             let private = digest([common, self.id]);
             let fits = |candidate: &Arc<Lowered>| {

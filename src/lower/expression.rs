@@ -7,7 +7,7 @@ use super::context::Lowering;
 use super::fragment::{Base, Op, Operator, Relation};
 use super::operand::{Location, Operand, Typed};
 use super::scope::Entity;
-use super::types::{Kind, Rank, Type};
+use super::types::{CONST, Kind, Rank, Type};
 use crate::source::Name;
 use crate::syntax::tree::{ExprId, ExprKind, TypeName, TypeOrExpr};
 use crate::syntax::{ProblemKind, stack};
@@ -47,9 +47,26 @@ impl Lowering<'_> {
         if result.lvalue().is_none() {
             return result;
         }
-        let value = self.at(self.tree[self.tree.without_parentheses(id)].token, |this| this.load(result));
+        let node = &self.tree[self.tree.without_parentheses(id)];
+        let value = match node.kind {
+            ExprKind::Name(name)
+                if result.ty.qualifiers & CONST != 0
+                    && let Some(value) = self.named_constant(name) =>
+            {
+                Typed::constant(value, result.ty.unqualified())
+            }
+            _ => self.at(node.token, |this| this.load(result)),
+        };
         self.record_value(id, value);
         value
+    }
+
+    fn named_constant(&mut self, name: Name) -> Option<i64> {
+        match self.lookup(name)? {
+            Entity::Static(object) => object.value,
+            Entity::Local(id, _) => self.scopes.constants.get(&id).copied(),
+            _ => None,
+        }
     }
 
     pub(super) fn constant(&mut self, id: ExprId) -> Option<i64> {

@@ -1,4 +1,4 @@
-//! Sizes, alignments and the places of members, as GCC has them on System V targets.
+//! Sizes, alignments and the places of members, as gcc has them on each kind of target.
 
 use std::sync::{Arc, LazyLock};
 
@@ -9,6 +9,7 @@ use super::context::Lowering;
 use super::digest::{digest, spelling};
 use super::fragment::{Member, Record, RecordKey};
 use super::types::{ATOMIC, Kind, Length, RecordType, Type};
+use crate::preprocess::BitFields;
 use crate::source::Name;
 
 /// No object is larger, which keeps sums of sizes in bits from overflowing.
@@ -61,6 +62,29 @@ pub struct Heading {
     pub align: Option<u64>,
     pub transparent: bool,
     pub guessed: bool,
+}
+
+/// The storage that a run of bit-fields shares in Microsoft's layout. The run takes all of it.
+#[derive(Default)]
+struct SharedStorage {
+    /// In bytes, or 0 outside a run.
+    size: u64,
+    end_bit: u64,
+}
+
+impl SharedStorage {
+    /// The first bit of the next member.
+    fn place(&mut self, next_bit: u64, width: Option<u64>, size: u64, align: u64) -> u64 {
+        match width {
+            Some(0) if self.size == 0 => return next_bit,
+            Some(width @ 1..) if self.size == size && next_bit + width <= self.end_bit => return next_bit,
+            _ => {}
+        }
+        let start = next_bit.max(self.end_bit).next_multiple_of(align * 8);
+        self.size = if matches!(width, Some(1..)) { size } else { 0 };
+        self.end_bit = (start + self.size * 8).min(LARGEST * 8);
+        start
+    }
 }
 
 static LAYOUTS: LazyLock<DashMap<u64, &'static Layout, FxBuildHasher>> = LazyLock::new(DashMap::default);
@@ -155,7 +179,8 @@ impl Lowering<'_> {
             Kind::Record(_) => self.layout(ty).map_or(1, |layout| layout.align),
             Kind::Vector { .. } => size.next_power_of_two(),
             Kind::Unknown { .. } => self.machine.pointer_size.into(),
-            _ if size == 8 || size == 12 => self.machine.wide_align.max(1).into(),
+            _ if size == 12 => 4,
+            _ if size == 8 => self.machine.wide_align.max(1).into(),
             _ => size,
         }
     }
@@ -163,7 +188,9 @@ impl Lowering<'_> {
     pub(super) fn lay_out(&mut self, heading: &Heading, requests: &[Request]) -> &'static Layout {
         let (mut next_bit, mut end_bit, mut align, mut open) = (0u64, 0u64, 1, heading.guessed);
         let (mut fields, mut members) = (Vec::with_capacity(requests.len()), Vec::with_capacity(requests.len()));
-        let cap = self.pack.filter(|&pack| pack > 0).map_or(u64::MAX, u64::from);
+        let pack = if self.machine.packs_structs { None } else { self.pack.or(self.machine.default_pack) };
+        let cap = pack.filter(|&pack| pack > 0).map_or(u64::MAX, u64::from);
+        let mut shared = SharedStorage::default();
         for (position, request) in requests.iter().enumerate() {
             let nested = self.layout(request.ty.innermost());
             let known = self.size_of(request.ty);
@@ -174,7 +201,14 @@ impl Lowering<'_> {
 
             let natural = self.align_of(request.ty);
             let wanted = request.align.unwrap_or(1).max(if request.packed { 1 } else { natural }).min(cap);
+            let is_microsoft = self.machine.bit_fields == BitFields::Microsoft;
+            let unnamed_aligns = match self.machine.bit_fields {
+                BitFields::SystemV => false,
+                BitFields::Arm => true,
+                BitFields::Microsoft => request.width != Some(0) || shared.size > 0,
+            };
             let start = match request.width {
+                _ if is_microsoft && !heading.union => shared.place(next_bit, request.width, size, wanted),
                 None => next_bit.next_multiple_of(wanted * 8),
                 Some(0) => next_bit.next_multiple_of(natural * 8),
                 Some(width) => {
@@ -188,9 +222,12 @@ impl Lowering<'_> {
                 }
             };
             let end = (start + request.width.unwrap_or(size * 8)).min(LARGEST * 8);
-            end_bit = end_bit.max(end);
+            end_bit = end_bit.max(end).max(shared.end_bit);
             next_bit = if heading.union { 0 } else { end };
             if request.width.is_some() && request.name.is_none() {
+                if unnamed_aligns {
+                    align = align.max(if request.width == Some(0) && !is_microsoft { natural } else { wanted });
+                }
                 continue;
             }
 

@@ -82,7 +82,7 @@ impl Lowering<'_> {
 
     fn unit_type(&self, prefix: &[u8]) -> Type {
         match prefix {
-            b"L" => self.integer_of_size(self.machine.wchar_size, self.machine.wchar_size == 4),
+            b"L" => self.integer_of_size(self.machine.wchar_size, self.machine.wchar_is_signed),
             b"u" => self.integer_of_size(2, false),
             b"U" => self.integer_of_size(4, false),
             _ => self.char_type(),
@@ -120,7 +120,7 @@ impl Lowering<'_> {
 
     pub(super) fn character(&mut self, spelling: Name) -> Typed {
         let (prefix, text) = split_quoted(spelling.bytes());
-        let ty = self.unit_type(prefix);
+        let ty = if prefix == b"u8" { self.integer_of_size(1, false) } else { self.unit_type(prefix) };
         let Some(unit) = ty.as_integer() else { return Typed::number(ty) };
         let mut units = Vec::new();
         decode(text, unit.size, &mut units);

@@ -6,7 +6,7 @@
 use super::context::Lowering;
 use super::fragment::{Base, Class, Op, Operator, Place, Relation, Value};
 use super::layout::Bits;
-use super::types::{ATOMIC, Kind, Length, Rank, Type, VOLATILE};
+use super::types::{ATOMIC, Kind, Length, NULLPTR, Rank, Type, VOLATILE};
 
 #[derive(Clone, Copy)]
 pub struct Typed {
@@ -86,7 +86,8 @@ impl Typed {
     }
 
     pub fn is_null_constant(self) -> bool {
-        self.as_constant() == Some(0) && self.ty.pointee().is_none_or(|to| to.is_void() && to.qualifiers == 0)
+        self.as_constant() == Some(0)
+            && self.ty.pointee().is_none_or(|to| to.is_void() && to.qualifiers & !NULLPTR == 0)
     }
 }
 

@@ -30,6 +30,8 @@ pub struct Object {
     pub traits: u8,
     /// The target of an `alias`, or an `asm` label.
     pub same_as: Option<Name>,
+    /// That of a `constexpr` integer.
+    pub value: Option<i64>,
 }
 
 impl Object {
@@ -42,7 +44,7 @@ impl Object {
     pub const IMPLICIT: u8 = 32;
 
     pub fn new(name: Name, ty: Type) -> Object {
-        Object { name, ty, block: None, traits: 0, same_as: None }
+        Object { name, ty, block: None, traits: 0, same_as: None, value: None }
     }
 
     pub fn is(self, wanted: u8) -> bool {
@@ -57,8 +59,9 @@ impl Entity {
             Entity::Type(ty) => digest([1, ty.digest()]),
             Entity::Value(value) => digest([2, value.ty.digest(), value.as_constant().map_or(1 << 63, |n| n as u64)]),
             Entity::Local(id, ty) => digest([3, ty.digest(), id.0.into()]),
-            Entity::Static(Object { ty, traits, same_as, .. }) => {
-                digest([4, ty.digest(), traits.into(), same_as.map_or(0, spelling)])
+            Entity::Static(Object { ty, traits, same_as, value, .. }) => {
+                let parts = [4, ty.digest(), traits.into(), same_as.map_or(0, spelling)];
+                digest(parts.into_iter().chain(value.map(i64::cast_unsigned)))
             }
         }
     }
@@ -92,6 +95,8 @@ pub struct Scopes {
     depth: u32,
     /// By tag and block.
     layouts: FxHashMap<(Name, u32), &'static Layout>,
+    /// The values of the `constexpr` integers among the locals.
+    pub constants: FxHashMap<LocalId, i64>,
 }
 
 impl Scopes {
@@ -154,7 +159,8 @@ impl Scopes {
 
     /// The scopes as they were at an earlier place, as one block.
     pub fn as_at(&self, mut visible: Visible) -> Scopes {
-        let mut scopes = Scopes { layouts: self.layouts.clone(), depth: 1, ..Scopes::default() };
+        let mut scopes =
+            Scopes { layouts: self.layouts.clone(), constants: self.constants.clone(), depth: 1, ..Scopes::default() };
         while let Some(binding) = self.bindings.get((visible.0 as usize).wrapping_sub(1)) {
             if !scopes.current.contains_key(&binding.key) {
                 scopes.bind(binding.key, binding.entity);

@@ -18,6 +18,8 @@ pub const CONST: u8 = 1;
 pub const VOLATILE: u8 = 2;
 pub const RESTRICT: u8 = 4;
 pub const ATOMIC: u8 = 8;
+/// On the `void` that `nullptr_t` points to, which makes that a type of its own.
+pub const NULLPTR: u8 = 16;
 
 #[derive(Clone, Copy)]
 pub struct Type {
@@ -164,6 +166,14 @@ impl Type {
 
     pub fn int() -> Type {
         Type::integer(Rank::Int, 4, true)
+    }
+
+    pub fn bool() -> Type {
+        Type::integer(Rank::Bool, 1, false)
+    }
+
+    pub fn nullptr() -> Type {
+        Type::void().qualified(NULLPTR).pointer().named(Name::new("nullptr_t"))
     }
 
     pub fn double() -> Type {

@@ -14,17 +14,16 @@ use crate::syntax::tree::{
 };
 
 const LARGEST_ALIGNMENT: u64 = 1 << 28;
-/// What `aligned` without a number asks for.
-const DEFAULT_ALIGNMENT: u64 = 16;
 
 fn qualifiers(words: Words) -> u8 {
     let bits = [
         (Keyword::Const, CONST),
+        (Keyword::Constexpr, CONST),
         (Keyword::Volatile, VOLATILE),
         (Keyword::Restrict, RESTRICT),
         (Keyword::Atomic, ATOMIC),
     ];
-    bits.iter().filter(|(keyword, _)| words.has(*keyword)).map(|(_, bit)| bit).sum()
+    bits.iter().filter(|(keyword, _)| words.has(*keyword)).fold(0, |all, (_, bit)| all | bit)
 }
 
 fn is_packed<'a>(mut attributes: impl Iterator<Item = &'a Attribute>) -> bool {
@@ -69,7 +68,7 @@ impl Lowering<'_> {
         let integer = |rank, size| Type::integer(rank, size, !has(Keyword::Unsigned));
         match () {
             () if has(Keyword::Void) => Type::void(),
-            () if has(Keyword::Bool) => Type::integer(Rank::Bool, 1, false),
+            () if has(Keyword::Bool) => Type::bool(),
             () if has(Keyword::Char) && (has(Keyword::Signed) || has(Keyword::Unsigned)) => integer(Rank::Char, 1),
             () if has(Keyword::Char) => self.char_type(),
             () if has(Keyword::Short) => integer(Rank::Short, 2),
@@ -158,7 +157,7 @@ impl Lowering<'_> {
 
     pub(super) fn alignment<'a>(&mut self, attributes: impl Iterator<Item = &'a Attribute>) -> Option<u64> {
         let asked = attributes.filter_map(|attribute| match attribute {
-            Attribute::Aligned(None) => Some(DEFAULT_ALIGNMENT),
+            Attribute::Aligned(None) => Some(self.machine.default_align.into()),
             Attribute::Aligned(Some(TypeOrExpr::Expr(id))) => self.constant(*id).map(|align| align as u64),
             Attribute::Aligned(Some(TypeOrExpr::Type(name))) => {
                 let ty = self.type_name(name);
@@ -190,7 +189,7 @@ impl Lowering<'_> {
             };
         };
         let tagged = record.tag.map(|tag| self.declare_tag(tag, union));
-        let packed = is_packed(record.attributes.iter());
+        let packed = self.machine.packs_structs || is_packed(record.attributes.iter());
         let mut heading = Heading {
             tag: record.tag,
             union,
@@ -233,22 +232,29 @@ impl Lowering<'_> {
     }
 
     fn enum_type(&mut self, list: &Tagged<Enumerator>) -> Type {
+        let fixed = list.underlying.as_ref().map(|specifiers| self.base_type(specifiers).unqualified());
         let Some(body) = &list.body else {
             let tag = list.tag.unwrap_or(Name::EMPTY);
+            if let Some(ty) = fixed {
+                self.scopes.bind(Key::Tag(tag), Entity::Type(ty));
+            }
             return match self.scopes.get(Key::Tag(tag)) {
                 Some(Entity::Type(ty)) => ty,
                 _ => self.outside.tag(tag).map_or(Type::integer(Rank::Int, 4, false), |declared| declared.ty),
             };
         };
         let (mut next, mut least, mut greatest) = (Typed::constant(0, Type::int()), 0i128, 0i128);
+        let mut values = Vec::with_capacity(body.len());
         for enumerator in body {
             let given = enumerator.value.map_or(next, |value| self.unevaluated(|this| this.rvalue(value)));
-            let mut value = Typed::number(Type::int());
+            let mut value = Typed::number(fixed.unwrap_or_else(Type::int));
             next = value;
             if let (Some(bits), Some(integer)) = (given.as_constant(), given.ty.as_integer()) {
                 let exact = if integer.signed { i128::from(bits) } else { i128::from(bits as u64) };
                 (least, greatest) = (least.min(exact), greatest.max(exact));
-                value = Typed::constant(bits, if i32::try_from(exact).is_ok() { Type::int() } else { given.ty });
+                let fits_int = i32::try_from(exact).is_ok();
+                value = Typed::constant(bits, fixed.unwrap_or(if fits_int { Type::int() } else { given.ty }));
+                values.push((enumerator.name, bits, fits_int));
                 next = Typed::constant(bits.wrapping_add(1), self.integer_of_size(8, integer.signed));
             }
             self.scopes.bind(Key::Ordinary(enumerator.name), Entity::Value(value));
@@ -258,10 +264,13 @@ impl Lowering<'_> {
             let bits = u32::from(size) * 8 - u32::from(least < 0);
             size >= smallest && greatest < 1 << bits && least >= -(1 << bits)
         };
-        let mut ty = match &list.underlying {
-            Some(specifiers) => self.base_type(specifiers),
-            None => self.integer_of_size([1, 2, 4].into_iter().find(|&size| fits(size)).unwrap_or(8), least < 0),
-        };
+        let size = [1, 2, 4].into_iter().find(|&size| fits(size)).unwrap_or(8);
+        let mut ty = fixed.unwrap_or_else(|| self.integer_of_size(size, least < 0));
+        // Once the list is closed, an enumerator too wide for `int` has the enum's type. In C23 the others follow it.
+        let all_follow = self.machine.is_c23() && values.iter().any(|&(.., fits_int)| !fits_int);
+        for (name, bits, _) in values.into_iter().filter(|&(.., fits_int)| all_follow || !fits_int) {
+            self.scopes.bind(Key::Ordinary(name), Entity::Value(Typed::constant(bits, ty)));
+        }
         for attribute in &list.attributes {
             if let Attribute::Mode(mode) = *attribute {
                 ty = self.with_mode(ty, mode);

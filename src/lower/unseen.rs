@@ -8,7 +8,7 @@ use super::layout::{Heading, Request};
 use super::literal::string_bytes;
 use super::operand::{Location, Typed};
 use super::scope::{Entity, Key, Object};
-use super::types::{CONST, Kind, Length, Rank, RecordType, Signature, Type};
+use super::types::{CONST, Kind, Length, RecordType, Signature, Type};
 use crate::preprocess::TokenKind;
 use crate::source::Name;
 use crate::syntax::keyword::Keyword;
@@ -18,6 +18,7 @@ use crate::syntax::tree::{Asm, AsmOperand, Span, TypeName};
 #[derive(Clone, Copy)]
 pub enum WellKnown {
     Bool,
+    Nullptr,
     Integer { size: u8, signed: bool },
     Word { signed: bool },
     Float(u8, &'static str),
@@ -29,6 +30,7 @@ impl WellKnown {
         let integer = |size| WellKnown::Integer { size, signed: !name.bytes().contains(&b'u') };
         Some(match name.bytes() {
             b"bool" => WellKnown::Bool,
+            b"nullptr_t" => WellKnown::Nullptr,
             b"int8_t" | b"uint8_t" => integer(1),
             b"int16_t" | b"uint16_t" => integer(2),
             b"int32_t" | b"uint32_t" => integer(4),
@@ -53,12 +55,13 @@ impl WellKnown {
 impl Lowering<'_> {
     pub(super) fn undeclared_type(&mut self, name: Name, token: u32) -> Type {
         match WellKnown::of(name) {
-            Some(WellKnown::Bool) => Type::integer(Rank::Bool, 1, false),
+            Some(WellKnown::Bool) => Type::bool(),
+            Some(WellKnown::Nullptr) => Type::nullptr(),
             Some(WellKnown::Integer { size, signed }) => self.integer_of_size(size, signed),
             Some(WellKnown::Word { signed }) => self.integer_of_size(self.machine.pointer_size, signed),
             Some(WellKnown::Float(size, name)) => Type::new(Kind::Float(size, name)),
             Some(WellKnown::VaList) => {
-                let names = &["arguments", "saved", "offsets"][..if self.machine.pointer_size == 8 { 3 } else { 1 }];
+                let names = &["arguments", "saved", "offsets", "vectors"][..self.machine.va_list_words.into()];
                 let ty = Type::void().pointer();
                 let member =
                     |name| Request { name: Some(Name::new(name)), ty, width: None, align: None, packed: false };
@@ -74,8 +77,12 @@ impl Lowering<'_> {
 
     pub(super) fn undeclared_value(&mut self, name: Name) -> Typed {
         match name.bytes() {
-            b"NULL" | b"nullptr" => Typed::constant(0, Type::void().pointer()),
-            b"true" | b"false" => Typed::constant((name.bytes() == b"true").into(), Type::int()),
+            b"NULL" => Typed::constant(0, Type::void().pointer()),
+            b"nullptr" => Typed::constant(0, Type::nullptr()),
+            b"true" | b"false" => {
+                let is_macro = !self.machine.is_c23() && self.outside.misses_headers();
+                Typed::constant((name.bytes() == b"true").into(), if is_macro { Type::int() } else { Type::bool() })
+            }
             b"__func__" | b"__FUNCTION__" | b"__PRETTY_FUNCTION__" => {
                 self.literal(self.owner.bytes(), self.char_type().qualified(CONST))
             }

@@ -7,6 +7,7 @@ use super::pragma::Pragma;
 use super::substitute::{escape, unquote};
 use super::{TokenKind, features};
 use crate::source::Name;
+use crate::source::compiler::Environment;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum BuiltIn {
@@ -61,15 +62,24 @@ const IN_CLANG: &[(&str, BuiltIn)] = &[
     ("__is_identifier", BuiltIn::IsIdentifier),
 ];
 
+const WITH_EMBED: &[(&str, BuiltIn)] = &[("__has_embed", BuiltIn::HasInclude)];
+
 impl BuiltIn {
     /// The directives that declare them, so that `#ifdef` and `#undef` treat them like any macro.
-    pub fn prelude(is_clang: bool) -> String {
-        let declared = IN_GCC.iter().chain(IN_CLANG.iter().filter(|_| is_clang));
+    pub fn prelude(environment: &Environment) -> String {
+        let given = |name, list| if environment.value(name).is_some() { list } else { &[][..] };
+        let declared =
+            [IN_GCC, given("__clang__", IN_CLANG), given("__STDC_EMBED_FOUND__", WITH_EMBED)].into_iter().flatten();
         declared.map(|(name, _)| format!("#__built_in {name}\n")).collect()
     }
 
     pub fn named(name: Name) -> Option<BuiltIn> {
-        IN_GCC.iter().chain(IN_CLANG).find(|(spelling, _)| spelling.as_bytes() == name.bytes()).map(|entry| entry.1)
+        IN_GCC
+            .iter()
+            .chain(IN_CLANG)
+            .chain(WITH_EMBED)
+            .find(|(spelling, _)| spelling.as_bytes() == name.bytes())
+            .map(|entry| entry.1)
     }
 
     pub fn takes_operand(self) -> bool {
@@ -112,12 +122,12 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
             BuiltIn::Moment(text) => string(text.as_bytes()),
             BuiltIn::HasInclude => Some(name),
             BuiltIn::HasAttribute => {
-                number(features::standard_attribute(&word).max(features::is_attribute(&word).into()))
+                number(features::standard_attribute(&word, self.rules.is_c23).max(features::is_attribute(&word).into()))
             }
             BuiltIn::HasStandardAttribute if operand.len() > 1 => number(features::is_attribute(&word).into()),
-            BuiltIn::HasStandardAttribute => number(features::standard_attribute(&word)),
+            BuiltIn::HasStandardAttribute => number(features::standard_attribute(&word, self.rules.is_c23)),
             BuiltIn::HasBuiltin => number(features::is_builtin(&word).into()),
-            BuiltIn::HasClangFeature => number(features::is_clang_feature(&word).into()),
+            BuiltIn::HasClangFeature => number(features::is_clang_feature(&word, self.rules.sanitizers).into()),
             BuiltIn::IsIdentifier => number(1),
             BuiltIn::Pragma => {
                 let text = unquote(operand.first()?)?;

@@ -16,12 +16,12 @@ impl From<bool> for Value {
     }
 }
 
-pub fn evaluate(tokens: &[Lexeme], machine: &Machine) -> Result<bool, String> {
+pub fn value(tokens: &[Lexeme], machine: &Machine) -> Result<i64, String> {
     let mut parser = Parser { tokens, machine, depth: 0 };
     let value = parser.expression(0, true)?;
     match parser.tokens.first() {
         Some(extra) => Err(format!("an operator is missing before `{}`; is a macro undefined?", extra.name)),
-        None => Ok(value.bits != 0),
+        None => Ok(value.bits),
     }
 }
 

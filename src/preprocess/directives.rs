@@ -1,11 +1,13 @@
 //! The first run through a unit: carries out each directive between two gaps, and records the route.
 
 use std::mem;
+use std::path::Path;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::definition::Definition;
+use super::embed::Embedding;
 use super::expand::{Expander, Rules};
 use super::feed::{Feed, Frozen, Gap};
 use super::include::{Header, Resolver, Whereabouts};
@@ -187,6 +189,7 @@ impl<'a> Interpreter<'a> {
             }
             DirectiveKind::Undef => drop(self.macros.remove(&directive.name)),
             DirectiveKind::Include(inclusion) => self.include(index, inclusion, log)?,
+            DirectiveKind::Embed => self.embed(index, log)?,
             DirectiveKind::If(_) => self.choose_branch(outline, index, log)?,
             // The branch before it was taken, so go to the `#endif`.
             DirectiveKind::Elif(_) | DirectiveKind::Else => {
@@ -238,7 +241,7 @@ impl<'a> Interpreter<'a> {
     }
 
     fn condition(&mut self, index: u32, log: &mut Log) -> Result<bool, String> {
-        condition::evaluate(&self.expand_operands(index, log)?, &self.machine)
+        Ok(condition::value(&self.expand_operands(index, log)?, &self.machine)? != 0)
     }
 
     /// The operands of a directive with their macros expanded, and `defined` and `__has_include` answered.
@@ -251,7 +254,8 @@ impl<'a> Interpreter<'a> {
         let gap = Gap::of_tokens(self.trace.steps - 1, visit, outline, outline.operands(index));
         let (faults, uses) = (log.faults.len(), log.line_uses.len() + log.counter_uses.len());
         let mut expander = Expander::new(feed, gap, self.rules, mem::take(log));
-        let mut reads_line = false;
+        let (mut reads_line, mut embedded) = (false, Vec::new());
+        let (machine, sources) = (self.machine, &self.preprocessor.sources);
         let tokens = std::iter::from_fn(|| {
             let token = expander.next()?;
             reads_line |= token.kind == TokenKind::Line;
@@ -260,6 +264,14 @@ impl<'a> Interpreter<'a> {
                 Name::HAS_INCLUDE | Name::HAS_INCLUDE_NEXT => expander.header_operand().map(|header| {
                     resolver.resolve(header, whereabouts, token.name == Name::HAS_INCLUDE_NEXT).is_some()
                 }),
+                Name::HAS_EMBED => {
+                    let found = Embedding::parse(&expander.embed_operands(), &machine).ok().and_then(|embedding| {
+                        let file = resolver.resolve(embedding.resource, whereabouts, false)?.file;
+                        embedded.push(file);
+                        Some(if embedding.bytes(sources.path(file)).ok()?.is_empty() { "2" } else { "1" })
+                    });
+                    return Some(Ok(token.replaced(TokenKind::Number, found.unwrap_or("0"))));
+                }
                 _ => return Some(Ok(token.exact())),
             };
             let answer = answer.map(|holds| token.replaced(TokenKind::Number, if holds { "1" } else { "0" }));
@@ -269,6 +281,7 @@ impl<'a> Interpreter<'a> {
         *log = expander.log;
         log.faults[faults..].iter_mut().for_each(|fault| fault.cause = Cause::Directive);
         self.is_rigid |= reads_line || log.line_uses.len() + log.counter_uses.len() > uses;
+        embedded.into_iter().for_each(|file| _ = self.depend_on_bytes(file));
         tokens
     }
 
@@ -303,6 +316,35 @@ impl<'a> Interpreter<'a> {
         };
         self.enter(visit, resolved.whereabouts);
         Ok(())
+    }
+
+    fn embed(&mut self, index: u32, log: &mut Log) -> Result<(), Failure> {
+        let (whereabouts, includer) = (self.frame().whereabouts, self.visit());
+        let embedding =
+            Embedding::parse(&self.expand_operands(index, log).map_err(bad)?, &self.machine).map_err(bad)?;
+        let name = embedding.resource.name;
+        let resolved = self.resolver.resolve(embedding.resource, whereabouts, false);
+        let resource = resolved.ok_or_else(|| (ProblemKind::MissingHeader, format!("cannot find `{name}`")))?.file;
+        self.depend_on_bytes(resource)?;
+        self.check_limits(&includer, resource)?;
+        let sources = &self.preprocessor.sources;
+        let bytes = embedding.bytes(sources.path(resource)).map_err(|why| (ProblemKind::UnreadableFile, why))?;
+        if bytes.len() > limits::EMBEDDED_BYTES {
+            return Err((ProblemKind::Limit, format!("`{name}` has more than {} MiB", limits::EMBEDDED_BYTES >> 20)));
+        }
+        let numbers = sources.generated(Path::new("<embedded>"), &embedding.text(&bytes));
+        let file = self.read(numbers.id)?;
+        self.enter(
+            Visit { file, renumbered: None, depth: includer.depth + 1, is_main: false, ..includer },
+            whereabouts,
+        );
+        Ok(())
+    }
+
+    /// Makes any change to a file that is not text call for a new run.
+    fn depend_on_bytes(&mut self, file: FileId) -> Result<u32, Failure> {
+        self.is_rigid = true;
+        self.read(file)
     }
 
     fn read(&mut self, file: FileId) -> Result<u32, Failure> {
@@ -365,7 +407,7 @@ impl<'a> Interpreter<'a> {
     }
 }
 
-/// The operands of the two operators that are not expanded like the rest of a condition.
+/// The operands of the operators that are not expanded like the rest of a condition.
 impl<'a, F: Feed<'a>> Expander<'a, F> {
     fn defined_operand(&mut self) -> Option<Name> {
         let mut operand = self.next_unexpanded()?;
@@ -374,6 +416,15 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
             self.next_unexpanded().filter(|close| close.name == Name::CLOSE_PAREN)?;
         }
         (operand.kind == TokenKind::Identifier).then_some(operand.name)
+    }
+
+    fn embed_operands(&mut self) -> Vec<Lexeme> {
+        let mut depth = 0;
+        let is_inside = |token: &Lexeme| {
+            depth += i32::from(token.name == Name::OPEN_PAREN) - i32::from(token.name == Name::CLOSE_PAREN);
+            depth > 0
+        };
+        std::iter::from_fn(|| self.next()).take_while(is_inside).skip(1).collect()
     }
 
     fn header_operand(&mut self) -> Option<Header> {

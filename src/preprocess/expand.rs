@@ -18,6 +18,9 @@ use crate::source::{Name, ProblemKind, limits};
 pub struct Rules {
     /// An ISO standard was asked for, not a GNU one.
     pub is_iso: bool,
+    pub is_c23: bool,
+    /// Their names, with commas between them.
+    pub sanitizers: Name,
     /// Give up on an unclosed bracket where the layout of the text says that it should have closed.
     pub recovers: bool,
     /// What `__BASE_FILE__` names.

@@ -1,5 +1,7 @@
 //! The answers to `__has_attribute` and `__has_builtin`, as gcc 12 gives them for C on x86-64.
 
+use crate::source::Name;
+
 const ATTRIBUTES: &str = "access alias aligned alloc_align alloc_size always_inline artificial assume_aligned \
     cdecl cf_check cleanup cold common const constructor copy deprecated designated_init destructor error \
     externally_visible fallthrough fastcall fentry_name fentry_section flatten force_align_arg_pointer format \
@@ -42,6 +44,8 @@ const MATH: &str = "acos asin atan atan2 cbrt ceil copysign cos cosh exp exp2 fa
     hypot ldexp llrint llround log log10 log2 lrint lround modf nan nearbyint pow rint round signbit sin sinh sqrt \
     tan tanh trunc";
 
+const IN_C23: &str = "deprecated fallthrough maybe_unused nodiscard noreturn _Noreturn reproducible unsequenced";
+
 const CLANG_FEATURES: &str = "c_alignas c_alignof c_atomic c_generic_selections c_static_assert c_thread_local";
 
 fn lists(table: &str, word: &str) -> bool {
@@ -57,8 +61,9 @@ pub fn is_attribute(word: &str) -> bool {
 }
 
 /// The date from which the standard has `[[word]]`, or 0.
-pub fn standard_attribute(word: &str) -> u32 {
+pub fn standard_attribute(word: &str, is_c23: bool) -> u32 {
     match without_underscores(word) {
+        word if is_c23 && lists(IN_C23, word) => 202311,
         "deprecated" | "fallthrough" | "maybe_unused" => 201904,
         "nodiscard" => 202003,
         _ => 0,
@@ -76,6 +81,13 @@ pub fn is_builtin(word: &str) -> bool {
         || word.starts_with("__sync_")
 }
 
-pub fn is_clang_feature(word: &str) -> bool {
-    lists(CLANG_FEATURES, without_underscores(word))
+pub fn is_clang_feature(word: &str, sanitizers: Name) -> bool {
+    let word = without_underscores(word);
+    match word.strip_suffix("_sanitizer") {
+        Some(wanted) => {
+            let wanted = wanted.trim_end_matches("_behavior");
+            sanitizers.to_string().split(',').any(|name| name.trim_start_matches("kernel-") == wanted)
+        }
+        None => lists(CLANG_FEATURES, word),
+    }
 }

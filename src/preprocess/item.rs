@@ -75,33 +75,3 @@ impl ItemPool {
         })
     }
 }
-
-/// What a unit's flags and predefined macros say about layouts and keywords.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Machine {
-    pub pointer_size: u8,
-    pub long_size: u8,
-    pub long_double_size: u8,
-    pub wchar_size: u8,
-    /// The alignment of `long long` and `double` in a struct: 4 on i386.
-    pub wide_align: u8,
-    pub char_is_signed: bool,
-    pub short_enums: bool,
-    /// `__STDC_VERSION__`, or 0 before C99.
-    pub standard: u32,
-}
-
-impl Default for Machine {
-    fn default() -> Self {
-        Machine {
-            pointer_size: 8,
-            long_size: 8,
-            long_double_size: 16,
-            wchar_size: 4,
-            wide_align: 8,
-            char_is_signed: true,
-            short_enums: false,
-            standard: 201710,
-        }
-    }
-}

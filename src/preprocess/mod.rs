@@ -2,7 +2,8 @@
 //!
 //! In the order that data flows:
 //! - `scan`, `lexer`, `outline` and `definition` read a file, once for all units.
-//! - `run` starts a unit. `directives` steers it from gap to gap, with `condition`, `include` and `pragma`.
+//! - `run` starts a unit. `directives` steers it from gap to gap, with `condition`, `include`, `embed`
+//!   and `pragma`.
 //! - `expand`, `substitute` and `built_in` expand the macros in the gaps, which reach them through a `feed`.
 //! - `cut` and `shape` divide the result into items.
 //! - A `unit` keeps the items and a `trace` of the route. `replay` follows that for origins and for `update`.
@@ -12,12 +13,14 @@ mod condition;
 mod cut;
 mod definition;
 mod directives;
+mod embed;
 mod expand;
 mod features;
 mod feed;
 mod include;
 pub mod item;
 mod lexer;
+mod machine;
 mod outline;
 mod pragma;
 mod replay;
@@ -40,7 +43,8 @@ use rustc_hash::FxBuildHasher;
 
 use crate::source::compiler::Compiler;
 use crate::source::{FileId, ProblemKind, SourceFile, Sources};
-pub use item::{Item, Machine, Token, TokenKind};
+pub use item::{Item, Token, TokenKind};
+pub use machine::{BitFields, Machine};
 use outline::Outline;
 pub use unit::{Origin, Unit};
 
@@ -56,8 +60,9 @@ pub struct Preprocessor {
 }
 
 impl Preprocessor {
+    #[cfg(test)]
     pub fn new(sources: Arc<Sources>) -> Preprocessor {
-        Preprocessor::with_compiler(sources, Compiler::on_path())
+        Preprocessor::with_compiler(sources, Compiler::on_path(Default::default()))
     }
 
     pub fn with_compiler(sources: Arc<Sources>, compiler: Compiler) -> Preprocessor {

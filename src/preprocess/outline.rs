@@ -18,6 +18,7 @@ pub enum DirectiveKind {
     /// Declares a built-in macro. Only the generated prelude uses it.
     BuiltIn,
     Include(Inclusion),
+    Embed,
     If(Test),
     Elif(Test),
     Else,
@@ -186,6 +187,7 @@ impl Directive {
             b"include_next" => Include(Inclusion::Next),
             b"import" => Include(Inclusion::Once),
             b"__include_macros" => Include(Inclusion::MacrosOnly),
+            b"embed" => Embed,
             b"if" => If(Test::Expression),
             b"ifdef" => If(Test::Defined),
             b"ifndef" => If(Test::Undefined),

@@ -15,8 +15,7 @@ use super::pragma::Weak;
 use super::trace::{Cause, Log, Position};
 use super::unit::{Run, Unit};
 use super::{Machine, Preprocessor, Token};
-use crate::source::compiler::Environment;
-use crate::source::flags::Flags;
+use crate::source::compiler::{Environment, headers};
 use crate::source::{Name, Place, Problem, ProblemKind, UnitSpec};
 
 impl Preprocessor {
@@ -32,17 +31,18 @@ impl Preprocessor {
     }
 
     fn run_once(&self, spec: &UnitSpec, recovers: bool) -> Unit {
-        let environment = self.compiler.environment(&spec.flags.dialect);
-        let machine = machine(&environment, &spec.flags);
+        let environment = self.compiler.environment(&spec.flags);
+        let machine = Machine::new(&environment, &spec.flags);
         let main_file = Name::of_path(&spec.spelled);
         let rules = Rules {
             is_iso: environment.value("__STRICT_ANSI__").is_some(),
+            is_c23: machine.standard >= 202311,
+            sanitizers: spec.flags.sanitizers(),
             recovers,
             main_file,
             prefix_map: spec.flags.prefix_map,
         };
-        let mut problems =
-            Vec::from_iter(environment.shortfall.as_ref().map(|why| Problem::new(ProblemKind::NoCompiler, why)));
+        let mut problems = environment.problems.clone();
 
         let pinned = boxcar::Vec::new();
         let resolver = Resolver::new(&self.sources, environment.search_path(&spec.flags));
@@ -58,6 +58,11 @@ impl Preprocessor {
         cutter.finish(&mut log);
         log.settle_faults();
 
+        if pinned.iter().any(|(_, outline)| outline.source.path().starts_with(headers::LIBRARY_FOLDER)) {
+            let message =
+                format!("no C library for {} is installed, so built-in declarations stand in", environment.target);
+            problems.push(Problem::new(ProblemKind::NoLibrary, message));
+        }
         let Interpreter { resolver, mut trace, weak, unreadable, is_rigid, .. } = interpreter;
         let end = Position { step: trace.steps - 1, offset: pinned[0].source.text().len() as u32 };
         self.declare_weak(&weak, &mut cutter, &pinned[0], end);
@@ -71,6 +76,7 @@ impl Preprocessor {
         let run = Run {
             number: self.runs.fetch_add(1, Ordering::Relaxed),
             spec: spec.clone(),
+            target: Name::new(&environment.target),
             rules,
             trace,
             file_numbers,
@@ -104,7 +110,7 @@ impl Preprocessor {
         let mut command_line = flags.macros.clone();
         command_line.extend(flags.macro_files.iter().map(|file| format!("#__include_macros \"{file}\"\n")));
         command_line.extend(flags.forced_includes.iter().map(|file| format!("#include \"{file}\"\n")));
-        let prelude = BuiltIn::prelude(environment.value("__clang__").is_some()) + &environment.predefined;
+        let prelude = BuiltIn::prelude(environment) + &environment.predefined;
         // A forced include is found in the working directory, and `__FILE__` then starts with `./`.
         let (directory, name) = (Name::of_path(&spec.directory), Name::new("./<command line>"));
         interpreter.open(generated("<command line>", &command_line), directory, name);
@@ -124,26 +130,5 @@ impl Preprocessor {
                 cutter.extents.push(Extent { start: end, last: end, skip: 0, is_restart: false });
             }
         }
-    }
-}
-
-fn machine(environment: &Environment, flags: &Flags) -> Machine {
-    let usual = Machine::default();
-    let size = |name: &str, usual: u8| environment.value(name).and_then(|value| value.parse().ok()).unwrap_or(usual);
-    let is_i386 = environment.value("__i386__").is_some();
-    let version = environment.value("__STDC_VERSION__").and_then(|value| value.trim_end_matches('L').parse().ok());
-    Machine {
-        pointer_size: size("__SIZEOF_POINTER__", usual.pointer_size),
-        long_size: size("__SIZEOF_LONG__", usual.long_size),
-        long_double_size: size("__SIZEOF_LONG_DOUBLE__", if is_i386 { 12 } else { usual.long_double_size }),
-        wchar_size: size("__SIZEOF_WCHAR_T__", usual.wchar_size),
-        wide_align: if is_i386 { 4 } else { usual.wide_align },
-        char_is_signed: environment.value("__CHAR_UNSIGNED__").is_none(),
-        short_enums: flags
-            .dialect
-            .iter()
-            .rfind(|flag| flag.ends_with("short-enums"))
-            .is_some_and(|flag| flag == "-fshort-enums"),
-        standard: version.filter(|&version| version >= 199901).unwrap_or(0),
     }
 }

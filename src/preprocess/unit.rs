@@ -12,7 +12,7 @@ use super::outline::Outline;
 use super::replay::Histories;
 use super::trace::{Log, Position, Trace, Visit};
 use super::{Item, Machine, Token};
-use crate::source::{FileId, Problem, SourceFile, Span, UnitSpec};
+use crate::source::{FileId, Name, Problem, SourceFile, Span, UnitSpec};
 
 /// Immutable, and holds on to the version of each file that it was made from.
 #[derive(Clone)]
@@ -32,6 +32,7 @@ pub struct Unit {
 pub(super) struct Run {
     pub number: u64,
     pub spec: UnitSpec,
+    pub target: Name,
     pub rules: Rules,
     pub trace: Trace,
     /// Sorted, since a query looks for its file in every unit.
@@ -77,6 +78,11 @@ impl Origin {
 impl Unit {
     pub fn spec(&self) -> &UnitSpec {
         &self.run.spec
+    }
+
+    /// The triple.
+    pub fn target(&self) -> Name {
+        self.run.target
     }
 
     pub fn main_file(&self) -> &Arc<SourceFile> {

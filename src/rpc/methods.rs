@@ -22,6 +22,7 @@ pub const METHODS: &[Method] = &[
     Method::query("aliasd/check", check),
     Method::query("aliasd/graph", |call, params| call.ask(params, review::picture::graph)),
     Method::query("aliasd/status", |call, _| encode(&call.service.workspace.snapshot().status())),
+    Method::query("aliasd/causes", |call, _| encode(&call.service.workspace.snapshot().root_causes())),
     Method::change("aliasd/didChange", did_change),
     Method::change("aliasd/didClose", did_close),
     Method::change("aliasd/didChangeFiles", did_change_files),

@@ -42,7 +42,17 @@ pub(super) fn fingerprint(options: &Options, root: &Path) -> String {
         Some(folder) => format!("-I{}", paths::canonical(folder.as_ref()).display()),
         None => flag.clone(),
     });
-    format!("{:?}", (env!("CARGO_PKG_VERSION"), root, files, flags.collect::<Vec<_>>(), &options.overrides))
+    format!(
+        "{:?}",
+        (
+            env!("CARGO_PKG_VERSION"),
+            root,
+            files,
+            flags.collect::<Vec<_>>(),
+            &options.overrides,
+            &options.allowed_compilers
+        )
+    )
 }
 
 impl Service {

@@ -70,7 +70,7 @@ impl Watch {
         let files = inputs.iter().chain(&read).chain(project.units.iter().map(|unit| &unit.file));
         let searched = project.units.iter().flat_map(|unit| &unit.flags.folders).map(|folder| folder.path.as_path());
         let folders: FxHashSet<&Path> = files.filter_map(|file| file.parent()).chain(searched).collect();
-        self.add(folders.into_iter().map(Path::to_owned).chain([project.root.clone(), project.root.join("build")]));
+        self.add(folders.into_iter().map(Path::to_owned).chain([project.root.clone()]).chain(project.build_folders()));
         self.shared.lock().inputs = inputs;
     }
 

@@ -7,14 +7,41 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::flags::{self, Flags};
+use super::clangd::Clangd;
+use super::flags::{self, Toolchain};
 use super::{FileId, Place, Problem, ProblemKind, SourceFile, UnitSpec, limits, paths};
 
 pub const FILE_NAME: &str = "compile_commands.json";
 
-/// The database that belongs to `folder` itself.
+/// The database that belongs to `folder` itself. Of several, the least deep, and then the first by name.
 pub fn in_folder(folder: &Path) -> Option<PathBuf> {
-    [folder.join(FILE_NAME), folder.join("build").join(FILE_NAME)].into_iter().find(|path| path.is_file())
+    let database = |folder: &Path| Some(folder.join(FILE_NAME)).filter(|path| path.is_file());
+    database(folder).or_else(|| database(&folder.join("build"))).or_else(|| {
+        // What is built in these is seldom built from them.
+        let is_shared = std::env::home_dir().is_some_and(|home| home == folder)
+            || folder == std::env::temp_dir()
+            || folder.parent().is_none();
+        if is_shared { None } else { build_folders(folder).iter().find_map(|folder| database(folder)) }
+    })
+}
+
+/// Where build systems and IDEs put their output, by name.
+pub fn build_folders(root: &Path) -> Vec<PathBuf> {
+    let inside = |folder: &Path| {
+        let entries = folder.read_dir().into_iter().flatten().flatten();
+        let mut folders: Vec<PathBuf> = entries.map(|entry| entry.path()).collect();
+        folders.sort();
+        folders
+    };
+    let is_named = |folder: &PathBuf| {
+        let name = folder.file_name().unwrap_or_default().to_string_lossy();
+        matches!(&*name, "build" | "builddir" | "_build" | "out")
+            || ["cmake-build-", "build-", "build_"].iter().any(|start| name.starts_with(start))
+    };
+    let mut folders: Vec<PathBuf> = inside(root).into_iter().filter(is_named).collect();
+    folders.extend(["build", "builddir", "out", "out/build"].iter().flat_map(|name| inside(&root.join(name))));
+    folders.retain(|folder| folder.is_dir());
+    folders
 }
 
 #[derive(Deserialize)]
@@ -124,8 +151,14 @@ impl Database {
     }
 
     /// The C units among the entries whose file is `wanted`.
-    pub fn units(self, wanted: impl Fn(&Path) -> bool + Sync, problems: &mut Vec<Problem>) -> Vec<UnitSpec> {
-        let commands: Vec<_> = self.entries.par_iter().map(|entry| entry.command(&self.directory(entry))).collect();
+    pub fn units(
+        self,
+        wanted: impl Fn(&Path) -> bool + Sync,
+        clangd: &Clangd,
+        problems: &mut Vec<Problem>,
+    ) -> Vec<UnitSpec> {
+        let commands: Vec<_> =
+            self.entries.par_iter().map(|entry| entry.command(&self.directory(entry), clangd)).collect();
         problems.extend(self.problems);
         let mut units = Vec::new();
         let mut unknown_flags = FxHashSet::default();
@@ -139,7 +172,7 @@ impl Database {
             } else {
                 command.errors.into_iter().for_each(|error| report(ProblemKind::BrokenEntry, error));
                 for flag in command.unknown_flags.into_iter().filter(|flag| unknown_flags.insert(flag.clone())) {
-                    report(ProblemKind::UnknownFlag, format!("unknown flag `{flag}` is ignored"));
+                    report(ProblemKind::UnknownFlag, unknown_flag(&flag));
                 }
                 units.push(command.unit);
             }
@@ -149,6 +182,10 @@ impl Database {
         problems.extend(summary(ProblemKind::BrokenEntry, &missing, absent));
         units
     }
+}
+
+pub fn unknown_flag(flag: &str) -> String {
+    format!("the flag `{flag}` may change the code, and is ignored")
 }
 
 /// One problem for many entries with the same fault.
@@ -173,31 +210,35 @@ impl Entry {
         let raw: RawEntry = serde_json::from_value(value).map_err(|error| error.to_string())?;
         let arguments = match (raw.arguments, raw.command) {
             (Some(arguments), _) => arguments,
-            (None, Some(command)) => shlex::split(&command).ok_or("a quote in `command` is not closed")?,
+            (None, Some(command)) => flags::split_command(&command).ok_or("a quote in `command` is not closed")?,
             (None, None) => return Err("it has neither `arguments` nor `command`".into()),
         };
         Ok(Entry { place: place.clone(), directory: raw.directory, file: raw.file, arguments })
     }
 
-    fn command(&self, directory: &Path) -> Command {
+    fn command(&self, directory: &Path, clangd: &Clangd) -> Command {
         let directory = paths::canonical(directory);
         let file = paths::canonical(&directory.join(&self.file));
-        let (arguments, errors) = flags::expand_response_files(self.arguments.clone(), &directory);
-        let mut flags = Flags::default();
-        let leftovers = flags.extend(&arguments, &directory);
-        let mut programs = arguments.iter().take(2).filter(|word| !word.starts_with('-'));
+        let (toolchain, arguments) = Toolchain::of_command(&self.arguments);
+        let is_for_cpp = toolchain.is_for_cpp();
+        let mut command = flags::Command::new(toolchain, arguments, &directory);
+        clangd.apply(&file, &mut command);
+        let (flags, leftovers) = command.parse(&directory);
         let is_c = match leftovers.language {
             Some(language) => matches!(&*language, "c" | "cpp-output"),
-            None => {
-                (self.file.ends_with(".c") || self.file.ends_with(".i")) && !programs.any(|word| word.ends_with("++"))
-            }
+            None => (self.file.ends_with(".c") || self.file.ends_with(".i")) && !is_for_cpp,
         };
         // `file` is often absolute where the command, and so `__FILE__`, is not.
         let names_file = |word: &&String| {
             Path::new(word).file_name() == Path::new(&self.file).file_name()
                 && paths::canonical(&directory.join(word)) == file
         };
-        let spelled = arguments.iter().find(names_file).unwrap_or(&self.file).into();
-        Command { unit: UnitSpec { file, spelled, directory, flags }, is_c, unknown_flags: leftovers.unknown, errors }
+        let spelled = self.arguments.iter().find(names_file).unwrap_or(&self.file).into();
+        Command {
+            unit: UnitSpec { file, spelled, directory, flags },
+            is_c,
+            unknown_flags: leftovers.unknown,
+            errors: leftovers.errors,
+        }
     }
 }

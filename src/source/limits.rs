@@ -2,6 +2,8 @@
 
 /// Bytes in a source file.
 pub const FILE_BYTES: u64 = 256 << 20;
+/// Bytes that one `#embed` yields.
+pub const EMBEDDED_BYTES: usize = 4 << 20;
 /// Bytes in a compilation database.
 pub const DATABASE_BYTES: u64 = 1 << 30;
 /// Response files read for one command.

@@ -1,5 +1,6 @@
 //! Disk, editor buffers, compilation databases and settings, turned into files, flags and positions.
 
+mod clangd;
 pub mod compiler;
 mod database;
 mod encoding;

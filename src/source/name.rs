@@ -101,5 +101,5 @@ predefined! {
     STAR_ASSIGN "*=" SLASH_ASSIGN "/=" PERCENT_ASSIGN "%=" AMP_ASSIGN "&=" PIPE_ASSIGN "|=" CARET_ASSIGN "^="
     SHIFT_LEFT_ASSIGN "<<=" SHIFT_RIGHT_ASSIGN ">>="
     DEFINED "defined" VA_ARGS "__VA_ARGS__" VA_OPT "__VA_OPT__" HAS_INCLUDE "__has_include"
-    HAS_INCLUDE_NEXT "__has_include_next" LINE "__LINE__"
+    HAS_INCLUDE_NEXT "__has_include_next" HAS_EMBED "__has_embed" LINE "__LINE__" CONSTEXPR "constexpr"
 }

@@ -27,6 +27,8 @@ problem_kinds! {
     BrokenEntry "broken-entry" true "regenerate compile_commands.json, or mend this entry"
     MovedCheckout "moved-checkout" false "regenerate compile_commands.json in this checkout"
     UnknownFlag "unknown-flag" false "if it sets macros or include folders, add those to `workspace.flags`"
+    UnknownTarget "unknown-target" false "let the compiler be asked with --allow-compiler, or add its macros to `workspace.flags`"
+    NoLibrary "no-library" false "install the target's C library, or name it with `--sysroot` in `workspace.flags`"
     ForeignCode "foreign-code" true "describe its functions in `models.files` for sharper answers"
     NoSources "no-sources" false "name the project's folder with --root, or its files with --file"
     NoCompiler "no-compiler" false "install gcc or clang as `cc`, or name the system headers' folders with -I"

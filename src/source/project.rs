@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::clangd::{self, Clangd};
 use super::database::{self, Database};
-use super::flags::{self, Chain, Flags};
+use super::flags::{self, Chain, Command, Flags, Toolchain};
 use super::layout::Layout;
 use super::{Override, Place, Problem, ProblemKind, Settings, SettingsError, paths, settings};
 
@@ -24,6 +25,8 @@ pub struct Options {
     /// `-I`, `-D` and `-U`, as a compiler would take them.
     pub flags: Vec<String>,
     pub overrides: Vec<Override>,
+    /// `--allow-compiler`. Nothing in a workspace can add to these.
+    pub allowed_compilers: Vec<String>,
 }
 
 /// One way in which one file is compiled.
@@ -35,6 +38,13 @@ pub struct UnitSpec {
     pub spelled: PathBuf,
     pub directory: PathBuf,
     pub flags: Flags,
+}
+
+impl UnitSpec {
+    fn new(file: &Path, directory: &Path, flags: Flags) -> UnitSpec {
+        let spelled = file.strip_prefix(directory).unwrap_or(file).to_owned();
+        UnitSpec { file: paths::canonical(file), spelled, directory: directory.to_owned(), flags }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -79,14 +89,16 @@ pub fn discover(options: &Options) -> Result<Project, SettingsError> {
     let mut project = Project { root: root.clone(), settings, database: None, units: Vec::new(), problems: Vec::new() };
     let is_included =
         |file: &Path| !file.starts_with(&root) || !excluded.matched_path_or_any_parents(file, false).is_ignore();
+    let clangd = Clangd::new(&root);
     if !options.files.is_empty() {
-        project.add_named(&options.files);
-    } else if let Some(database) = project.open_database() {
-        project.units = database.units(is_included, &mut project.problems);
+        project.add_named(&options.files, &clangd);
+    } else if let Some(database) = project.open_database(&clangd) {
+        project.units = database.units(is_included, &clangd, &mut project.problems);
     }
     if project.units.is_empty() {
-        project.add_all(is_included);
+        project.add_all(is_included, &clangd);
     }
+    project.problems.extend(clangd.into_problems());
     project.add_flags(&project.settings.workspace.flags.clone(), &root);
     project.add_flags(&options.flags, &here);
     project.drop_repeats();
@@ -108,7 +120,14 @@ fn exclusions(root: &Path, settings: &Settings) -> Result<Gitignore, SettingsErr
 impl Project {
     /// Whether a change to `path` calls for discovering the project again.
     pub fn is_configuration(path: &Path) -> bool {
-        [settings::FILE_NAME, database::FILE_NAME, FLAGS_FILE, ".gitignore"].iter().any(|name| path.ends_with(name))
+        [settings::FILE_NAME, database::FILE_NAME, FLAGS_FILE, clangd::FILE_NAME, ".gitignore"]
+            .iter()
+            .any(|name| path.ends_with(name))
+    }
+
+    /// The folders in which a database may yet appear.
+    pub fn build_folders(&self) -> Vec<PathBuf> {
+        database::build_folders(&self.root)
     }
 
     /// A unit for a file that the project does not compile, with the flags of the nearest one that it does.
@@ -116,17 +135,14 @@ impl Project {
         let file = paths::canonical(file);
         match self.units.iter().rev().max_by_key(|unit| paths::shared_depth(&unit.file, &file)) {
             Some(near) => UnitSpec { spelled: file.clone(), file, ..near.clone() },
-            None => self.unit(&file, Flags::default()),
+            None => UnitSpec::new(&file, &self.root, Flags::default()),
         }
     }
 
-    fn unit(&self, file: &Path, flags: Flags) -> UnitSpec {
-        let spelled = file.strip_prefix(&self.root).unwrap_or(file).to_owned();
-        UnitSpec { file: paths::canonical(file), spelled, directory: self.root.clone(), flags }
-    }
-
-    fn open_database(&mut self) -> Option<Database> {
-        let (folder, path) = self.root.ancestors().find_map(|folder| Some((folder, database::in_folder(folder)?)))?;
+    fn open_database(&mut self, clangd: &Clangd) -> Option<Database> {
+        let named = clangd.database_folder().and_then(|folder| Some((&*self.root, database::in_folder(&folder)?)));
+        let nearest = || self.root.ancestors().find_map(|folder| Some((folder, database::in_folder(folder)?)));
+        let (folder, path) = named.or_else(nearest)?;
         let database = Database::read(&path, folder);
         // A database further up that knows nothing of the root belongs to another project.
         (folder == self.root || database.has_file_under(&self.root)).then(|| {
@@ -135,27 +151,27 @@ impl Project {
         })
     }
 
-    fn add_named(&mut self, files: &[PathBuf]) {
+    fn add_named(&mut self, files: &[PathBuf], clangd: &Clangd) {
         // The root of a lone file can be a whole home folder.
         const ENTRIES_TO_SCAN: usize = 5000;
         let files: Vec<PathBuf> = files.iter().map(|file| paths::canonical(file)).collect();
-        if let Some(database) = self.open_database() {
+        if let Some(database) = self.open_database(clangd) {
             // What is wrong with the rest of the database is no concern of these files.
             let mut problems = Vec::new();
-            self.units = database.units(|file| files.iter().any(|named| named == file), &mut problems);
+            self.units = database.units(|file| files.iter().any(|named| named == file), clangd, &mut problems);
             self.problems.extend(problems.into_iter().filter(|problem| !problem.hides_code()));
         }
         let unlisted: Vec<PathBuf> =
             files.into_iter().filter(|file| self.units.iter().all(|unit| unit.file != *file)).collect();
         if !unlisted.is_empty() {
-            self.add_unlisted(&unlisted, &Layout::scan(&self.root, ENTRIES_TO_SCAN, |_| true));
+            self.add_unlisted(&unlisted, &Layout::scan(&self.root, ENTRIES_TO_SCAN, |_| true), clangd);
         }
     }
 
-    fn add_all(&mut self, is_included: impl Fn(&Path) -> bool) {
+    fn add_all(&mut self, is_included: impl Fn(&Path) -> bool, clangd: &Clangd) {
         let layout = Layout::scan(&self.root, usize::MAX, is_included);
         self.database = None;
-        self.add_unlisted(&layout.sources, &layout);
+        self.add_unlisted(&layout.sources, &layout, clangd);
         if let Some((first, others)) = layout.foreign.split_first() {
             let message = match others.len() {
                 0 => "this file is not C, and so not analysed".to_owned(),
@@ -166,36 +182,43 @@ impl Project {
         }
     }
 
-    fn add_unlisted(&mut self, files: &[PathBuf], layout: &Layout) {
-        let listed = flags::read_text(&self.root.join(FLAGS_FILE)).ok().map(|text| {
-            let words: Vec<String> = text.lines().flat_map(split_flag_line).collect();
-            self.parse_flags(&words, &self.root.clone())
-        });
+    fn add_unlisted(&mut self, files: &[PathBuf], layout: &Layout, clangd: &Clangd) {
+        let root = self.root.clone();
+        let mut lists = FxHashMap::default();
         for file in files {
-            let flags = listed.clone().unwrap_or_else(|| layout.infer_flags(&self.root, file));
-            self.units.push(self.unit(file, flags));
+            let mut folders = file.ancestors().skip(1).filter(|folder| folder.starts_with(&root)).chain([&*root]);
+            let listed = folders.find_map(|folder| {
+                let words = lists.entry(folder).or_insert_with(|| read_flags_file(folder));
+                Some((folder, words.clone()?))
+            });
+            let (directory, words) = listed.as_ref().map_or((&*root, &[][..]), |(folder, words)| (folder, words));
+            let mut command = Command::new(Toolchain::default(), words, directory);
+            clangd.apply(file, &mut command);
+            let given = self.parse_flags(command, directory);
+            let mut flags = if listed.is_some() { Flags::default() } else { layout.infer_flags(&root, file) };
+            add_named_flags(&mut flags, &given);
+            self.units.push(UnitSpec::new(file, directory, flags));
         }
     }
 
-    fn parse_flags(&mut self, words: &[String], directory: &Path) -> Flags {
-        let mut flags = Flags::default();
-        for flag in flags.extend(words, directory).unknown {
-            self.problems.push(Problem::new(ProblemKind::UnknownFlag, format!("unknown flag `{flag}` is ignored")));
+    fn parse_flags(&mut self, command: Command, directory: &Path) -> Flags {
+        let (flags, leftovers) = command.parse(directory);
+        let unknown =
+            leftovers.unknown.iter().map(|flag| Problem::new(ProblemKind::UnknownFlag, database::unknown_flag(flag)));
+        for problem in
+            unknown.chain(leftovers.errors.into_iter().map(|why| Problem::new(ProblemKind::BadSettings, why)))
+        {
+            if !self.problems.contains(&problem) {
+                self.problems.push(problem);
+            }
         }
         flags
     }
 
-    fn add_flags(&mut self, words: &[String], directory: &Path) {
-        let words: Vec<String> = words.iter().flat_map(|word| split_flag_line(word)).collect();
-        let added = self.parse_flags(&words, directory);
-        for unit in &mut self.units {
-            // A folder that the user names beats a guessed one, also for `#include "..."`.
-            if unit.flags.folders.iter().any(|folder| folder.chain == Chain::Inferred) {
-                let named = added.folders.iter().filter(|folder| folder.chain <= Chain::Angle);
-                unit.flags.folders.splice(..0, named.map(|&folder| flags::Folder { chain: Chain::Quote, ..folder }));
-            }
-            unit.flags.append(&added);
-        }
+    fn add_flags(&mut self, lines: &[String], directory: &Path) {
+        let words: Vec<String> = lines.iter().flat_map(|line| flags::split_line(line)).collect();
+        let added = self.parse_flags(Command::new(Toolchain::default(), &words, directory), directory);
+        self.units.iter_mut().for_each(|unit| add_named_flags(&mut unit.flags, &added));
     }
 
     fn drop_repeats(&mut self) {
@@ -208,14 +231,17 @@ impl Project {
     }
 }
 
-/// A line holds one word, but people also write `-I include`.
-fn split_flag_line(line: &str) -> Vec<String> {
-    match line.trim().split_once(' ') {
-        Some((flag, value)) if matches!(flag, "-I" | "-D" | "-U") || flag.starts_with("-i") => {
-            vec![flag.to_owned(), value.trim().to_owned()]
-        }
-        _ => vec![line.trim().to_owned()],
+fn read_flags_file(folder: &Path) -> Option<Vec<String>> {
+    Some(flags::read_text(&folder.join(FLAGS_FILE)).ok()?.lines().flat_map(flags::split_line).collect())
+}
+
+fn add_named_flags(flags: &mut Flags, added: &Flags) {
+    // A folder that the user names beats a guessed one, also for `#include "..."`.
+    if flags.folders.iter().any(|folder| folder.chain == Chain::Inferred) {
+        let named = added.folders.iter().filter(|folder| folder.chain <= Chain::Angle);
+        flags.folders.splice(..0, named.map(|&folder| flags::Folder { chain: Chain::Quote, ..folder }));
     }
+    flags.append(added);
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ use dashmap::DashMap;
 use parking_lot::Mutex;
 use rustc_hash::FxBuildHasher;
 
+use super::compiler::headers;
 use super::{FileId, Name, SourceFile, limits, paths};
 
 #[derive(Default)]
@@ -162,8 +163,8 @@ impl Sources {
 
     fn look(&self, folder: &Path, header: &Path) -> Option<Found> {
         let path = folder.join(header);
-        if folder == Path::new(super::compiler::BUILT_IN_FOLDER) {
-            let text = super::compiler::built_in_header(header.to_str()?)?;
+        if headers::is_built_in(folder) {
+            let text = headers::text(folder, header.to_str()?)?;
             return Some(Found { file: self.generated(&path, text).id, folder: Name::of_path(folder) });
         }
         let file = match path.metadata() {

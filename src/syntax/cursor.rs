@@ -33,7 +33,7 @@ pub struct Parser<'a> {
     pub(super) tokens: &'a [Token],
     pub(super) at: u32,
     pub(super) tree: Tree,
-    c23: bool,
+    pub(super) c23: bool,
     depth: u32,
     /// What a name means outside the item.
     outside: &'a mut dyn FnMut(Name) -> Meaning,
@@ -51,7 +51,7 @@ impl<'a> Parser<'a> {
             tokens,
             at: 0,
             tree: Tree::default(),
-            c23: machine.standard > 201710,
+            c23: machine.is_c23(),
             depth: 0,
             outside,
             meanings: FxHashMap::default(),
@@ -78,7 +78,10 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn keyword(&self, at: u32) -> Option<Keyword> {
-        if self.c23 { Keyword::of_c23(self.name(at)) } else { Keyword::of(self.name(at)) }
+        let name = self.name(at);
+        // The compiler that we asked may be older than the one that the code is for.
+        let is_c23 = self.c23 || name == Name::CONSTEXPR && self.token(at + 1).kind == TokenKind::Identifier;
+        if is_c23 { Keyword::of_c23(name) } else { Keyword::of(name) }
     }
 
     /// The identifier there, unless it is a keyword.

@@ -105,7 +105,7 @@ impl Parser<'_> {
     fn parameters(&mut self) -> Parsed<Parameters> {
         let mut found = Parameters::default();
         if self.peek() == Name::CLOSE_PAREN {
-            return Ok(found);
+            return Ok(Parameters { prototype: self.c23, ..found });
         }
         found.prototype = !self.is_list_of_names();
         loop {

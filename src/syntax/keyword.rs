@@ -8,10 +8,10 @@ use std::sync::LazyLock;
 use crate::source::Name;
 
 macro_rules! keywords {
-    ($($keyword:ident $($spelling:literal)+,)*) => {
+    ($($keyword:ident $($spelling:literal)*,)*) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Keyword { $($keyword),* }
-        const SPELLINGS: &[(&str, Keyword)] = &[$($(($spelling, Keyword::$keyword),)+)*];
+        const SPELLINGS: &[(&str, Keyword)] = &[$($(($spelling, Keyword::$keyword),)*)*];
     };
 }
 
@@ -24,7 +24,7 @@ keywords! {
     Const "const" "__const" "__const__", Volatile "volatile" "__volatile" "__volatile__",
     Restrict "restrict" "__restrict" "__restrict__", Atomic "_Atomic",
     Decoration "_Nonnull" "_Nullable" "_Null_unspecified" "__seg_fs" "__seg_gs" "__cdecl" "__stdcall" "__fastcall",
-    Typedef "typedef", Extern "extern", Static "static", Auto "auto", Register "register",
+    Typedef "typedef", Extern "extern", Static "static", Auto "auto", Register "register", Constexpr,
     ThreadLocal "_Thread_local" "__thread", Inline "inline" "__inline" "__inline__" "__forceinline",
     NoReturn "_Noreturn", AlignAs "_Alignas", Attribute "__attribute" "__attribute__", DeclSpec "__declspec",
     Extension "__extension__", Asm "asm" "__asm" "__asm__", StaticAssert "_Static_assert", Label "__label__",
@@ -56,7 +56,7 @@ impl Keyword {
         Keyword::of(name).or_else(|| match name.bytes() {
             b"alignas" => Some(Keyword::AlignAs),
             b"alignof" => Some(Keyword::AlignOf),
-            b"constexpr" => Some(Keyword::Const),
+            b"constexpr" => Some(Keyword::Constexpr),
             b"static_assert" => Some(Keyword::StaticAssert),
             b"thread_local" => Some(Keyword::ThreadLocal),
             _ => None,

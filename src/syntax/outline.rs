@@ -14,7 +14,7 @@ pub struct Outline {
     /// Variables, functions and typedefs.
     pub names: Vec<Name>,
     pub enumerators: Vec<Name>,
-    /// The structs, unions and enums that get a body.
+    /// The structs, unions and enums that get a body, and the enums that get an underlying type.
     pub tags: Vec<Name>,
     pub words: Words,
     /// Where the body of a function definition starts.
@@ -73,6 +73,10 @@ impl Scan<'_> {
             return self.keyword(keyword, at);
         }
         match self.name(at) {
+            // At file scope it gives internal linkage.
+            Name::CONSTEXPR if self.tokens.get(at + 1).is_some_and(|next| next.kind == TokenKind::Identifier) => {
+                self.outline.words.add(Keyword::Static);
+            }
             Name::OPEN_BRACE => self.outline.body = Some(at),
             Name::OPEN_BRACKET => return after_group(self.tokens, at),
             Name::OPEN_PAREN if self.named => return after_group(self.tokens, at),
@@ -165,6 +169,9 @@ impl Scan<'_> {
         at += usize::from(tag.is_some());
         if is_enum && self.name(at) == Name::COLON {
             at += 1 + self.tokens[at + 1..].iter().take_while(|token| token.kind == TokenKind::Identifier).count();
+            if self.name(at) == Name::SEMICOLON {
+                self.outline.tags.extend(tag);
+            }
         }
         if self.name(at) != Name::OPEN_BRACE {
             return at;

@@ -181,9 +181,9 @@ impl Parser<'_> {
     }
 
     /// Tells `enum E : int {` from a bit-field and from an association of `_Generic`.
-    fn has_underlying_type(&self) -> bool {
-        let end = (self.at + 1..).find(|&at| self.token(at).kind != TokenKind::Identifier);
-        end.is_some_and(|end| self.name(end) == Name::OPEN_BRACE)
+    fn has_underlying_type(&mut self) -> bool {
+        let end = (self.at + 1..).find(|&at| self.token(at).kind != TokenKind::Identifier).map(|end| self.name(end));
+        end == Some(Name::OPEN_BRACE) || end == Some(Name::SEMICOLON) && self.starts_type_name(self.at + 1)
     }
 
     fn member(&mut self) -> Parsed<Option<Declaration>> {

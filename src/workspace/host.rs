@@ -17,6 +17,7 @@ use super::snapshot::Snapshot;
 use crate::lower::Lowerer;
 use crate::peg::Models;
 use crate::preprocess::{Preprocessor, Unit};
+use crate::source::compiler::{Allowed, Compiler};
 use crate::source::{
     FileId, Options, Override, Problem, ProblemKind, Project, SettingsError, Sources, UnitSpec, discover,
 };
@@ -92,12 +93,13 @@ impl Workspace {
         static POOL: Once = Once::new();
         POOL.call_once(|| _ = ThreadPoolBuilder::new().stack_size(WORKER_STACK).build_global());
         let project = Arc::new(discover(&options)?);
+        let compiler = Compiler::on_path(Allowed::new(&options.allowed_compilers)?);
         let (models, problems) = read_models(&project);
         let (root, adopted) = (project.root.clone(), BTreeSet::new());
         let options = Options { root: Some(root.clone()), ..options };
         let state =
             State { options, project, models, problems, adopted, snapshot: None, is_stale: true, only_edited: None };
-        let preprocessor = Preprocessor::new(Arc::new(Sources::default()));
+        let preprocessor = Preprocessor::with_compiler(Arc::new(Sources::default()), compiler);
         Ok(Workspace {
             root,
             preprocessor,

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::problems::RootCause;
 use super::snapshot::Work;
+use super::status::UnseenFunction;
 use crate::lower::Kind;
 use crate::solve::{Engine, Tuning, Verdict};
 use crate::source::{Budget, Name};
@@ -259,6 +261,14 @@ pub struct Status {
     pub edges: usize,
     /// Live functions with neither a definition nor a model.
     pub unseen_functions: Vec<String>,
+    /// The same, with those that widen answers most first.
+    pub unseen_ranking: Vec<UnseenFunction>,
+    /// The triples that the units are compiled for.
+    pub targets: Vec<String>,
+    /// `open` or `closed`, for a query that assumes nothing.
+    pub world: String,
+    pub world_reason: String,
+    pub causes: Vec<RootCause>,
     pub cached_facts: usize,
     pub work: Work,
     pub problems: Vec<ProblemReport>,

@@ -5,6 +5,7 @@ mod describe;
 mod explain;
 mod host;
 pub mod messages;
+mod problems;
 mod queries;
 mod snapshot;
 mod status;
@@ -13,5 +14,6 @@ pub mod target;
 mod tests;
 
 pub use host::{Change, Workspace, worker_thread};
+pub use problems::RootCause;
 pub use queries::Control;
 pub use snapshot::Snapshot;

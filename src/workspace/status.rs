@@ -1,13 +1,27 @@
-//! What was loaded, and what could not be.
+//! A summary of what was loaded.
 
-use rayon::prelude::*;
+use std::collections::BTreeSet;
 
-use super::messages::{ProblemReport, Status};
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::messages::Status;
 use super::snapshot::Snapshot;
-use crate::peg::ObjectKind;
+use crate::lower::ProgramItem;
+use crate::lower::fragment::{Callee, Class, Op};
 use crate::peg::symbols::Behaviour;
-use crate::source::{Problem, ProblemKind};
+use crate::peg::{ObjectKind, SymbolId};
+use crate::source::settings::World;
 use crate::syntax;
+
+/// A live function with neither a definition nor a model.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct UnseenFunction {
+    pub name: String,
+    pub calls: usize,
+    /// How many those calls pass or get back.
+    pub pointers: usize,
+}
 
 impl Snapshot {
     pub fn status(&self) -> Status {
@@ -19,12 +33,10 @@ impl Snapshot {
                 .filter_map(|item| Some((item.fragment().function.as_ref()?, &item.lowered.problems)))
         };
         let is_unparsed = |problem: &syntax::Problem| problem.kind == syntax::ProblemKind::Unparsed;
-        let symbols = &graph.symbols;
-        let unseen = symbols.live.iter().filter(|&&symbol| {
-            matches!(symbols.behaviour(symbol), Behaviour::Unseen)
-                && symbols.object(symbol).kind == ObjectKind::Function
-        });
-        let mut unseen_functions: Vec<String> = unseen.map(|symbol| symbol.symbol().name.to_string()).collect();
+        let unseen_ranking = self.rank_unseen_functions();
+        let targets: BTreeSet<String> = self.program.units.iter().map(|(_, unit)| unit.target().to_string()).collect();
+        let (world, world_reason) = self.world();
+        let mut unseen_functions: Vec<String> = unseen_ranking.iter().map(|unseen| unseen.name.clone()).collect();
         unseen_functions.sort();
         Status {
             root: self.project.root.to_string_lossy().into_owned(),
@@ -38,40 +50,58 @@ impl Snapshot {
             nodes: graph.node_count(),
             edges: graph.edge_count(),
             unseen_functions,
+            unseen_ranking,
+            targets: targets.into_iter().collect(),
+            world: world.into(),
+            world_reason,
+            causes: self.root_causes(),
             cached_facts: self.live().cached_facts(),
             work: self.work,
             problems: self.problems(),
         }
     }
 
-    /// Sorted by place, each once.
-    pub fn problems(&self) -> Vec<ProblemReport> {
-        let units: Vec<Problem> = self.program.units.par_iter().flat_map_iter(|(_, unit)| unit.problems()).collect();
-        let mut reports: Vec<ProblemReport> =
-            self.problems.iter().chain(&units).map(|problem| self.report(problem)).collect();
-        for (index, item) in self.program.items.iter().enumerate() {
-            for problem in &item.lowered.problems {
-                let at = self.token_location(self.body(index), problem.token);
-                let report = self.report(&Problem::new(ProblemKind::Syntax, problem.message.as_str()));
-                let (line, column) = at.as_ref().map(|at| (at.line, at.column)).unzip();
-                reports.push(ProblemReport { file: at.map(|at| at.file), line, column, ..report });
-            }
-        }
-        reports.sort();
-        reports.dedup();
-        reports
+    /// Whether the world is open or closed, and why.
+    fn world(&self) -> (&'static str, String) {
+        let is_main = |item: &&ProgramItem| {
+            item.fragment().function.is_some() && item.lowered.name.is_some_and(|name| name.bytes() == b"main")
+        };
+        let is_closed = self.live().graph.symbols.main.is_some();
+        let reason = match (self.project.settings.analysis.world, self.program.items.iter().filter(is_main).count()) {
+            (World::Open, _) => "as `analysis.world` says".into(),
+            (World::Closed, _) => return ("closed", "as `analysis.world` says".into()),
+            _ if is_closed => "since there is one `main`".into(),
+            (_, 0) => "since there is no `main`".into(),
+            (_, 1) => "since some of the program's code is missing".into(),
+            (_, mains) => format!("since {mains} units define `main`"),
+        };
+        (if is_closed { "closed" } else { "open" }, reason)
     }
 
-    fn report(&self, problem: &Problem) -> ProblemReport {
-        let (line, column) = problem.place.as_ref().map(|place| (place.line, place.column)).unzip();
-        let file = problem.place.as_ref().map(|place| self.display_path(&place.file));
-        ProblemReport {
-            file,
-            line,
-            column,
-            kind: problem.kind.code().into(),
-            message: problem.message.clone(),
-            help: problem.help().into(),
+    /// Unseen code may keep, follow and hand back every pointer that it meets, so those are counted.
+    fn rank_unseen_functions(&self) -> Vec<UnseenFunction> {
+        let symbols = &self.live().graph.symbols;
+        let unseen = symbols.live.iter().filter(|&&symbol| {
+            matches!(symbols.behaviour(symbol), Behaviour::Unseen)
+                && symbols.object(symbol).kind == ObjectKind::Function
+        });
+        let named = |symbol: SymbolId| UnseenFunction { name: symbol.symbol().name.to_string(), calls: 0, pointers: 0 };
+        let mut found: FxHashMap<SymbolId, UnseenFunction> = unseen.map(|&symbol| (symbol, named(symbol))).collect();
+        for body in symbols.live_bodies.ones().map(|index| &symbols.bodies[index]) {
+            let fragment = &body.fragment;
+            for inst in &fragment.insts {
+                if let Op::Call { callee: Callee::Direct(global), arguments, .. } = inst.op
+                    && let Some(function) = found.get_mut(&symbols.global(body, global))
+                {
+                    let classes = fragment.operands(arguments).iter().map(|&argument| fragment.inst(argument).class);
+                    function.calls += 1;
+                    function.pointers +=
+                        classes.chain([inst.class]).filter(|class| matches!(class, Class::Pointer(_))).count();
+                }
+            }
         }
+        let mut ranking: Vec<UnseenFunction> = found.into_values().collect();
+        ranking.sort_by(|a, b| (b.pointers, b.calls, &a.name).cmp(&(a.pointers, a.calls, &b.name)));
+        ranking
     }
 }

@@ -4,6 +4,8 @@ mod cli;
 mod daemon;
 mod lsp;
 mod neovim;
+mod projects;
 mod review;
 mod rpc;
 mod support;
+mod toolchains;

@@ -1,47 +1,28 @@
-/* The predefined macros that do not depend on flags, for when there is no compiler to ask. */
+/* The predefined macros that depend on neither target nor flags, for when there is no compiler to ask. */
 #define __STDC__ 1
 #define __GNUC__ 12
 #define __GNUC_MINOR__ 0
 #define __GNUC_PATCHLEVEL__ 0
-#define __GNUC_STDC_INLINE__ 1
 #define __VERSION__ "12.0.0"
-#define __unix__ 1
 #define __USER_LABEL_PREFIX__
 #define __CHAR_BIT__ 8
 #define __SCHAR_MAX__ 0x7f
 #define __SHRT_MAX__ 0x7fff
 #define __INT_MAX__ 0x7fffffff
 #define __LONG_LONG_MAX__ 0x7fffffffffffffffLL
-#define __WCHAR_MAX__ 0x7fffffff
-#define __WCHAR_MIN__ (-__WCHAR_MAX__ - 1)
 #define __SIZEOF_SHORT__ 2
 #define __SIZEOF_INT__ 4
 #define __SIZEOF_LONG_LONG__ 8
 #define __SIZEOF_FLOAT__ 4
 #define __SIZEOF_DOUBLE__ 8
-#define __SIZEOF_SIZE_T__ __SIZEOF_POINTER__
-#define __SIZE_TYPE__ long unsigned int
-#define __PTRDIFF_TYPE__ long int
-#define __INTPTR_TYPE__ long int
-#define __UINTPTR_TYPE__ long unsigned int
-#define __WINT_TYPE__ unsigned int
 #define __FLT_EVAL_METHOD__ 0
 #define __ORDER_LITTLE_ENDIAN__ 1234
 #define __ORDER_BIG_ENDIAN__ 4321
-#define __BYTE_ORDER__ __ORDER_LITTLE_ENDIAN__
 #define __ATOMIC_RELAXED 0
 #define __ATOMIC_CONSUME 1
 #define __ATOMIC_ACQUIRE 2
 #define __ATOMIC_RELEASE 3
 #define __ATOMIC_ACQ_REL 4
 #define __ATOMIC_SEQ_CST 5
-#ifdef __LP64__
-#define __LONG_MAX__ 0x7fffffffffffffffL
-#else
-#define __LONG_MAX__ 0x7fffffffL
-#endif
-#if __SIZEOF_WCHAR_T__ == 2
-#define __WCHAR_TYPE__ short unsigned int
-#else
-#define __WCHAR_TYPE__ int
-#endif
+#define __ORDER_PDP_ENDIAN__ 3412
+#define __SIZEOF_WINT_T__ 4
