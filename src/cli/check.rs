@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::ValueEnum;
 
@@ -10,9 +11,9 @@ use super::backend::Backend;
 use super::options::WorkspaceArgs;
 use super::output::{self, count};
 use super::report::{Mark, Report};
-use crate::review::diff::{Revision, check_against};
+use crate::review::diff::{Range, check_against};
 use crate::review::{self, CheckParams, Finding, Level};
-use crate::source::{Budget, paths};
+use crate::source::{Budget, Sources, paths};
 use crate::workspace::messages::{Location, Side};
 
 const MOST_UNDECIDED_SHOWN: usize = 10;
@@ -22,7 +23,7 @@ const MOST_UNDECIDED_SHOWN: usize = 10;
 pub struct Args {
     /// Report only on these files and folders; the whole workspace is still analysed
     paths: Vec<PathBuf>,
-    /// Report only what has changed since a git revision; REV... means since the branch left REV
+    /// Report only what has changed since a git revision, or in a range: A..B, or A...B since B left A
     #[arg(long, value_name = "REV")]
     diff: Option<String>,
     /// Steps for each assertion or pair of arguments, or "unlimited" [default: query.budget of aliasd.toml]
@@ -83,30 +84,30 @@ pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
     let params =
         CheckParams { paths: args.paths.iter().map(|path| paths::canonical(path)).collect(), budget: args.budget };
     let (root, mut fails) = (backend.root.clone(), false);
-    let mut show = |found: &review::Report| {
+    let mut show = |found: &review::Report, sources: Arc<Sources>| {
         let mut all = found.findings.iter().chain(&found.undecided);
         fails = all.any(|finding| args.fail_on.iter().any(|each| each.covers(finding.level)));
-        print(found, args.format, &root)
+        print(found, args.format, &root, sources)
     };
     match &args.diff {
-        None => backend.answer("aliasd/check", &params, show)?,
+        None => backend.answer("aliasd/check", &params, |found| show(found, Arc::default()))?,
         // The base is laid over the workspace, which a daemon's other clients must not see.
         Some(revision) => {
-            let base = Revision::open(&root, revision)?;
+            let range = Range::open(&root, revision)?;
             let service = backend.alone()?;
             let problems = backend.problems_note();
-            show(&check_against(&service.workspace, &base, &params)?)?;
+            show(&check_against(&service.workspace, &range, &params)?, service.workspace.sources().clone())?;
             problems.inspect(|note| output::remark("note", note));
         }
     }
     Ok(ExitCode::from(u8::from(fails)))
 }
 
-fn print(found: &review::Report, format: Format, root: &Path) -> Outcome<()> {
+fn print(found: &review::Report, format: Format, root: &Path, sources: Arc<Sources>) -> Outcome<()> {
     match format {
-        Format::Text => describe(found, root).print(),
+        Format::Text => describe(found, Report::of_sources(root, sources)).print(),
         Format::Json => output::print_json(found),
-        Format::Sarif => output::print(&serde_json::to_string_pretty(&review::report::sarif(found, root))?),
+        Format::Sarif => output::print(&serde_json::to_string_pretty(&review::report::sarif(found, root, &sources))?),
         Format::Github => {
             output::print(&[review::report::github(found, root), vec![summary(found)]].concat().join("\n"))
         }
@@ -126,8 +127,7 @@ fn summary(found: &review::Report) -> String {
     format!("checked {} and {}: {}", count(found.calls, "call"), count(found.assertions, "assertion"), parts.join(", "))
 }
 
-fn describe(found: &review::Report, root: &Path) -> Report {
-    let mut report = Report::new(root);
+fn describe(found: &review::Report, mut report: Report) -> Report {
     for finding in &found.findings {
         describe_finding(&mut report, finding);
         report.line("");

@@ -1,6 +1,7 @@
 //! Answers worded like a compiler's diagnostics: a title, excerpts of source with marks, then lists and notes.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use annotate_snippets::{Annotation, AnnotationKind, Element, Level, Origin, Renderer, Snippet};
 
@@ -29,7 +30,7 @@ impl Mark {
 
 pub struct Report {
     root: PathBuf,
-    sources: Sources,
+    sources: Arc<Sources>,
     renderer: Renderer,
     lines: Vec<String>,
 }
@@ -50,8 +51,13 @@ pub fn verdict_level(verdict: Verdict) -> Level<'static> {
 
 impl Report {
     pub fn new(root: &Path) -> Report {
+        Report::of_sources(root, Arc::default())
+    }
+
+    /// With excerpts from text that need not be on disk.
+    pub fn of_sources(root: &Path, sources: Arc<Sources>) -> Report {
         let renderer = if output::wants_colour(&std::io::stdout()) { Renderer::styled() } else { Renderer::plain() };
-        Report { root: root.to_owned(), sources: Sources::default(), renderer, lines: Vec::new() }
+        Report { root: root.to_owned(), sources, renderer, lines: Vec::new() }
     }
 
     /// A title, over one excerpt for each file that has marks.

@@ -8,6 +8,7 @@ mod file;
 pub mod flags;
 mod layout;
 pub mod limits;
+mod links;
 pub mod name;
 pub mod paths;
 mod problem;
@@ -18,6 +19,7 @@ mod store;
 pub mod testing;
 
 pub use file::{FileId, LineColumn, SourceFile, Span};
+pub use links::{Link, Links};
 pub use name::Name;
 pub use problem::{Place, Problem, ProblemKind};
 pub use project::{Options, Project, UnitSpec, discover, find_root, is_root};

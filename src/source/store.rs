@@ -1,16 +1,17 @@
 //! The current version of every file: an editor's buffer if there is one, else the disk as last read.
 
+use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use dashmap::DashMap;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxBuildHasher;
 
 use super::compiler::headers;
-use super::{FileId, Name, SourceFile, limits, paths};
+use super::{FileId, Links, Name, SourceFile, UnitSpec, limits, paths};
 
 #[derive(Default)]
 pub struct Sources {
@@ -19,6 +20,8 @@ pub struct Sources {
     generated: DashMap<(PathBuf, String), Arc<SourceFile>, FxBuildHasher>,
     /// What each header name means in each folder.
     lookups: DashMap<(Name, Name), Option<Found>, FxBuildHasher>,
+    /// `Some` once a revision has been laid over the disk.
+    links: RwLock<Option<Links>>,
 }
 
 struct Entry {
@@ -30,6 +33,8 @@ enum Content {
     Unread,
     Disk(Arc<SourceFile>),
     Overlay(Arc<SourceFile>),
+    /// It counts as absent, whatever is on disk.
+    Hidden,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,8 +57,12 @@ impl Name {
 impl Sources {
     /// The file need not exist.
     pub fn id(&self, path: &Path) -> FileId {
-        let path = paths::canonical(path);
+        let path = self.canonical(path);
         *self.ids.entry(path.clone()).or_insert_with(|| self.add(path))
+    }
+
+    fn canonical(&self, path: &Path) -> PathBuf {
+        self.links.read().as_ref().map_or_else(|| paths::canonical(path), |links| links.resolve(path))
     }
 
     fn add(&self, path: PathBuf) -> FileId {
@@ -80,8 +89,10 @@ impl Sources {
     /// The same `Arc` comes back until the text changes.
     pub fn read(&self, file: FileId) -> std::io::Result<Arc<SourceFile>> {
         let mut content = self.entry(file).content.lock();
-        if let Content::Disk(source) | Content::Overlay(source) = &*content {
-            return Ok(source.clone());
+        match &*content {
+            Content::Disk(source) | Content::Overlay(source) => return Ok(source.clone()),
+            Content::Hidden => return Err(std::io::ErrorKind::NotFound.into()),
+            Content::Unread => {}
         }
         let source = self.read_disk(file)?;
         *content = Content::Disk(source.clone());
@@ -98,13 +109,36 @@ impl Sources {
         let file = self.id(path);
         let source = Arc::new(SourceFile::new(file, self.path(file).to_owned(), text.into()));
         let mut content = self.entry(file).content.lock();
-        let was_unread = matches!(*content, Content::Unread);
+        let was_unread = matches!(*content, Content::Unread | Content::Hidden);
         *content = Content::Overlay(keep_if_equal(&content, source));
         drop(content);
         if was_unread {
             self.lookups.clear();
         }
         file
+    }
+
+    /// An overlay that says that there is no such file.
+    pub fn hide(&self, path: &Path) {
+        *self.entry(self.id(path)).content.lock() = Content::Hidden;
+        self.lookups.clear();
+    }
+
+    fn is_hidden(&self, file: FileId) -> bool {
+        matches!(*self.entry(file).content.lock(), Content::Hidden)
+    }
+
+    pub fn set_links(&self, links: Links) {
+        *self.links.write() = Some(links);
+        self.lookups.clear();
+    }
+
+    /// The units that are not hidden, with their paths where the links lead.
+    pub fn as_overlaid<'a>(&self, units: &'a [UnitSpec], root: &Path) -> Cow<'a, [UnitSpec]> {
+        let Some(links) = self.links.read().clone() else { return units.into() };
+        let exists = |unit: &UnitSpec| unit.file != Path::new("") && !self.is_hidden(self.id(&unit.file));
+        let redirect = |unit: &UnitSpec| if links.0.is_empty() { unit.clone() } else { links.redirect(unit, root) };
+        units.iter().map(redirect).filter(exists).collect()
     }
 
     /// Goes back to the disk.
@@ -167,12 +201,14 @@ impl Sources {
             let text = headers::text(folder, header.to_str()?)?;
             return Some(Found { file: self.generated(&path, text).id, folder: Name::of_path(folder) });
         }
-        let file = match path.metadata() {
+        let has_links = self.links.read().as_ref().is_some_and(|links| !links.0.is_empty());
+        let real = if has_links { self.canonical(&path) } else { path.clone() };
+        let file = match real.metadata() {
             Ok(metadata) if metadata.is_dir() => return None,
-            Ok(_) => self.id(&path),
-            Err(_) => self.unsaved(&path)?,
+            Ok(_) => self.id(&real),
+            Err(_) => self.unsaved(&real)?,
         };
-        Some(Found { file, folder: Name::of_path(&paths::canonical(path.parent()?)) })
+        (!self.is_hidden(file)).then_some(Found { file, folder: Name::of_path(&self.canonical(path.parent()?)) })
     }
 
     /// The buffer for a path that is not on disk.

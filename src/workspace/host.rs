@@ -19,7 +19,7 @@ use crate::peg::Models;
 use crate::preprocess::{Preprocessor, Unit};
 use crate::source::compiler::{Allowed, Compiler};
 use crate::source::{
-    FileId, Options, Override, Problem, ProblemKind, Project, SettingsError, Sources, UnitSpec, discover,
+    FileId, Links, Options, Override, Problem, ProblemKind, Project, SettingsError, Sources, UnitSpec, discover,
 };
 use crate::syntax::stack::WORKER_STACK;
 
@@ -31,6 +31,10 @@ pub enum Change {
     },
     /// The disk stands for the file again.
     Closed(PathBuf),
+    /// The file counts as absent, until it is closed.
+    Removed(PathBuf),
+    /// These stand for the symbolic links on disk.
+    Links(Links),
     /// A file or folder was written, created, removed or renamed.
     OnDisk(PathBuf),
     /// Anything on disk may have changed.
@@ -50,6 +54,8 @@ pub struct Workspace {
     /// Never held for long, so that an edit need not wait for a load.
     changes: Mutex<Vec<Change>>,
     state: Mutex<State>,
+    /// How many of how many units are done. `None` once there is a snapshot.
+    first_load: Mutex<Option<(usize, usize)>>,
 }
 
 struct State {
@@ -95,6 +101,7 @@ impl Workspace {
         let project = Arc::new(discover(&options)?);
         let compiler = Compiler::on_path(Allowed::new(&options.allowed_compilers)?);
         let (models, problems) = read_models(&project);
+        let first_load = Mutex::new(Some((0, project.units.len())));
         let (root, adopted) = (project.root.clone(), BTreeSet::new());
         let options = Options { root: Some(root.clone()), ..options };
         let state =
@@ -106,6 +113,7 @@ impl Workspace {
             lowerer: Lowerer::default(),
             changes: Mutex::default(),
             state: Mutex::new(state),
+            first_load,
         })
     }
 
@@ -128,7 +136,12 @@ impl Workspace {
         self.state.lock().project.clone()
     }
 
-    pub fn sources(&self) -> &Sources {
+    /// How many of how many units are done, or `None` once there is a snapshot. It never waits.
+    pub fn first_load(&self) -> Option<(usize, usize)> {
+        *self.first_load.lock()
+    }
+
+    pub fn sources(&self) -> &Arc<Sources> {
         self.preprocessor.sources()
     }
 
@@ -146,9 +159,15 @@ impl Workspace {
             None => {
                 let snapshot = rayon::scope(|_| Arc::new(self.load(&state, progress)));
                 (state.is_stale, state.only_edited) = (false, Some(Vec::new()));
+                *self.first_load.lock() = None;
                 state.snapshot.insert(snapshot).clone()
             }
         }
+    }
+
+    /// Brings `sources` up to date with the changes, and loads nothing.
+    pub fn update_sources(&self) {
+        self.absorb(&mut self.state.lock(), std::mem::take(&mut *self.changes.lock()));
     }
 
     /// Runs a query on the current snapshot. If it is about unused code of a header, that is brought in first.
@@ -178,6 +197,8 @@ impl Workspace {
                     state.only_edited.iter_mut().for_each(|edited| edited.push(file));
                 }
                 Change::Closed(path) => _ = state.adopted.remove(sources.path(sources.remove_overlay(&path))),
+                Change::Removed(path) => sources.hide(&path),
+                Change::Links(links) => sources.set_links(links),
                 Change::Adopted(path) => _ = state.adopted.insert(sources.path(sources.id(&path)).to_owned()),
                 Change::Overrides(overrides) => (state.options.overrides, rediscover) = (overrides, true),
                 Change::OnDisk(path) if path.is_file() && !state.shapes_project(&path) => _ = sources.invalidate(&path),
@@ -205,7 +226,9 @@ impl Workspace {
                 None => Arc::new(self.preprocessor.run(spec)),
             };
             self.lowerer.prepare(id, &unit);
-            progress((done.fetch_add(1, Relaxed) + 1).min(total), total);
+            let done = (done.fetch_add(1, Relaxed) + 1).min(total);
+            self.first_load.lock().iter_mut().for_each(|first| *first = (done, total));
+            progress(done, total);
             (id, unit)
         };
         // A file that is compiled in several ways has a unit for each.
@@ -214,7 +237,8 @@ impl Workspace {
             let id = unit_id(spec, &self.root);
             id.wrapping_add(*occurrences.entry(id).and_modify(|count| *count += 1).or_default())
         };
-        let specs: Vec<(u64, &UnitSpec)> = state.project.units.iter().map(|spec| (identify(spec), spec)).collect();
+        let listed = self.sources().as_overlaid(&state.project.units, &self.root);
+        let specs: Vec<(u64, &UnitSpec)> = listed.iter().map(|spec| (identify(spec), spec)).collect();
         let mut units: Vec<(u64, Arc<Unit>)> = specs.into_par_iter().with_max_len(1).map(read).collect();
         for path in &state.adopted {
             let file = self.preprocessor.sources().id(path);

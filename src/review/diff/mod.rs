@@ -1,30 +1,29 @@
-//! What a change introduced: the findings of the work tree that its base does not have.
-//!
-//! The base is the same workspace with the old text of each changed file laid over it, as an editor's buffer would
-//! be. So nothing is written, the compilation database and generated headers serve both sides, and only what changed
-//! is lowered again.
+//! What a change introduced: the findings of its head that its base does not have.
 
 mod git;
+mod overlay;
 mod pairs;
-
-use std::path::{Path, PathBuf};
+mod range;
 
 use rustc_hash::FxHashSet;
 
-pub use self::git::{GitError, Revision};
+pub use self::git::GitError;
+use self::overlay::Overlay;
+pub use self::range::Range;
 use super::calls::function_name;
-use super::check::{Checker, files_of};
+use super::check::Checker;
 use super::{CheckParams, Finding, Report, snapshot_for_review};
 use crate::solve::Cancel;
-use crate::source::SourceFile;
-use crate::workspace::{Change, Snapshot, Workspace};
+use crate::workspace::{Snapshot, Workspace};
 
-/// Leaves the workspace at the base.
-pub fn check_against(workspace: &Workspace, base: &Revision, params: &CheckParams) -> Result<Report, GitError> {
+/// Leaves the workspace's sources at the head, which is what the findings' places refer to.
+pub fn check_against(workspace: &Workspace, range: &Range, params: &CheckParams) -> Result<Report, GitError> {
+    let mut overlay = Overlay::new(workspace, range.repository.work_tree()?);
+    overlay.show(range.head.as_ref())?;
     let (after, cancel) = (snapshot_for_review(workspace), Cancel::default());
     let checker = Checker::new(&after, params, &cancel);
     let mut report = checker.report();
-    way_back(&after, base)?.into_iter().for_each(|change| workspace.apply(change));
+    overlay.show(Some(&range.base))?;
     let before = snapshot_for_review(workspace);
     // Code may have moved in from outside the paths.
     let earlier = Checker::new(&before, &CheckParams { paths: Vec::new(), ..params.clone() }, &cancel);
@@ -37,43 +36,9 @@ pub fn check_against(workspace: &Workspace, base: &Revision, params: &CheckParam
     }
     let notes = pairs::newly_aliased(&earlier, &checker, &report.findings);
     checker.add_to(&mut report, notes.into_iter());
+    overlay.show(range.head.as_ref())?;
+    workspace.update_sources();
     Ok(report)
-}
-
-/// The changes that turn the work tree into the base. A rename is a deletion and an addition.
-fn way_back(snapshot: &Snapshot, base: &Revision) -> Result<Vec<Change>, GitError> {
-    let project = &snapshot.project;
-    let kept: Vec<&SourceFile> =
-        files_of(snapshot).into_iter().filter(|file| base.files.contains_key(file.path())).collect();
-    let has_extension =
-        |path: &Path, wanted: &[&str]| wanted.iter().any(|&each| path.extension() == Some(each.as_ref()));
-    let is_read: FxHashSet<&Path> = kept.iter().map(|file| file.path()).collect();
-    // A file that nothing reads now may have been read before.
-    let is_other = |path: &&Path| {
-        !is_read.contains(path)
-            && has_extension(path, &["c", "h", "inc", "def"])
-            && (!has_extension(path, &["c"]) || !path.exists())
-    };
-    let mut others: Vec<&Path> = base.files.keys().map(PathBuf::as_path).filter(is_other).collect();
-    others.sort();
-
-    let paths: Vec<&Path> = kept.iter().map(|file| file.path()).chain(others.iter().copied()).collect();
-    let mut changes = Vec::new();
-    for (&path, text) in paths.iter().zip(base.read(&paths)?) {
-        if std::fs::read(path).is_ok_and(|current| current == text) {
-            continue;
-        }
-        changes.push(Change::Edited { path: path.into(), text });
-        if !path.exists() && has_extension(path, &["c"]) && path.starts_with(&project.root) {
-            changes.push(Change::Adopted(path.into()));
-        }
-    }
-    // A new header needs no hiding, since old code does not include it.
-    let work_tree = base.work_tree()?;
-    let added =
-        project.units.iter().filter(|unit| !base.files.contains_key(&unit.file) && work_tree.contains(&unit.file));
-    changes.extend(added.map(|unit| Change::Edited { path: unit.file.clone(), text: Vec::new() }));
-    Ok(changes)
 }
 
 struct Sides<'a> {

@@ -13,9 +13,9 @@ use crate::workspace::messages::{Location, Side};
 const SCHEMA: &str = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
 const BASE: &str = "SRCROOT";
 
-pub fn sarif(report: &Report, root: &Path) -> Value {
-    let writer = Writer { root, sources: Sources::default() };
-    let rules = Rule::ALL.map(|rule| json!({ "id": rule.name(), "shortDescription": { "text": rule.summary() } }));
+pub fn sarif(report: &Report, root: &Path, sources: &Sources) -> Value {
+    let writer = Writer { root, sources };
+    let rules = Rule::ALL.map(describe);
     let results: Vec<Value> = report.findings.iter().map(|finding| writer.result(finding)).collect();
     // Viewers count every result as a finding, so what is undecided is told as news of the run.
     let undecided = report.undecided.iter().map(|each| {
@@ -37,6 +37,44 @@ pub fn sarif(report: &Report, root: &Path) -> Value {
     })
 }
 
+/// GitHub's code scanning wants both descriptions and the help.
+fn describe(rule: Rule) -> Value {
+    let (level, description, help) = match rule {
+        Rule::Assertion => (
+            "error",
+            "An `aliasd:` comment claims how two pointers relate, and the analysis refutes the claim or cannot prove it.",
+            "Follow the code flow to see how both pointers reach one object. Mend the code, or change the comment if the claim is out of date.",
+        ),
+        Rule::BadAssertion => (
+            "error",
+            "An `aliasd:` comment cannot be checked, because it is misspelt, names nothing, or lies in code that is not compiled.",
+            "Write the comment as `aliasd: no-alias(a, b)`, with `may-alias` or `must-alias` in its place if need be, and with expressions that are in scope at the next statement.",
+        ),
+        Rule::Overlap => (
+            "warning",
+            "Functions such as `memcpy`, `strcpy` and `snprintf` have undefined behaviour if the memory that they read overlaps the memory that they write.",
+            "Use `memmove`, or copy through a separate buffer. If the ranges cannot overlap, put the comment `aliasd: ignore(overlap)` on the call.",
+        ),
+        Rule::Restrict => (
+            "warning",
+            "A function writes through a `restrict` parameter, and accesses the same memory through another. The compiler may assume that this never happens.",
+            "Pass separate objects, or remove `restrict` from the parameter. If the accesses cannot overlap, put the comment `aliasd: ignore(restrict)` on the call.",
+        ),
+        Rule::NewAlias => (
+            "note",
+            "Two pointers of a changed function were proved distinct before the change, and are not now.",
+            "Check that the function still works if both point to the same memory. If it relies on their being distinct, say so in a comment `aliasd: no-alias(a, b)`.",
+        ),
+    };
+    json!({
+        "id": rule.name(),
+        "shortDescription": { "text": rule.summary() },
+        "fullDescription": { "text": description },
+        "help": { "text": help, "markdown": help },
+        "defaultConfiguration": { "level": level },
+    })
+}
+
 /// Brackets would make a link, and braces a placeholder.
 fn message(text: &str) -> Value {
     let text = text.replace('\\', "\\\\").replace('[', "\\[").replace(']', "\\]");
@@ -53,7 +91,7 @@ fn uri(path: &Path) -> String {
 
 struct Writer<'a> {
     root: &'a Path,
-    sources: Sources,
+    sources: &'a Sources,
 }
 
 impl Writer<'_> {

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use super::{listed, on_worker, open};
 use crate::review::CheckParams;
-use crate::review::diff::{GitError, Revision, check_against};
+use crate::review::diff::{GitError, Range, check_against};
 use crate::source::testing::Tree;
 
 const COPY: &str = "#include <string.h>\nvoid copy(char *to, char *from) {\n    memcpy(to, from, 8);\n}\n";
@@ -45,7 +45,7 @@ fn project() -> Tree {
 }
 
 fn introduced(root: &Path, revision: &str) -> Vec<String> {
-    let base = Revision::open(root, revision).unwrap();
+    let base = Range::open(root, revision).unwrap();
     listed(&on_worker(|| check_against(&open(root), &base, &CheckParams::default()).unwrap()))
 }
 
@@ -138,7 +138,7 @@ fn a_shallow_clone_says_what_to_fetch() {
     let (tree, elsewhere) = (project(), Tree::new(""));
     commit(&tree);
     git(elsewhere.root(), &["clone", "--depth=1", "--no-local", tree.root().to_str().unwrap(), "."]);
-    assert!(matches!(Revision::open(elsewhere.root(), "HEAD~1"), Err(GitError::Shallow(_))));
+    assert!(matches!(Range::open(elsewhere.root(), "HEAD~1"), Err(GitError::Shallow(_))));
     elsewhere.write("main.c", main_calling("copy(a, a);"));
     assert_eq!(introduced(elsewhere.root(), "HEAD"), ["copy.c:3 error overlap"]);
 }
@@ -147,6 +147,83 @@ fn a_shallow_clone_says_what_to_fetch() {
 fn an_unknown_revision_is_an_error_and_never_an_option() {
     let tree = project();
     for revision in ["nowhere", "--all", "--git-dir", "HEAD:main.c", ""] {
-        assert!(matches!(Revision::open(tree.root(), revision), Err(GitError::UnknownRevision(_))), "{revision}");
+        assert!(matches!(Range::open(tree.root(), revision), Err(GitError::UnknownRevision(_))), "{revision}");
     }
+}
+
+#[test]
+fn a_range_compares_two_commits_whatever_is_checked_out() {
+    let tree = project();
+    git(tree.root(), &["checkout", "-b", "topic"]);
+    tree.write("new.c", OLD_BUG.replace("old", "new"));
+    commit(&tree);
+    git(tree.root(), &["checkout", "main"]);
+    tree.write("old.c", "");
+    commit(&tree);
+    tree.write("main.c", main_calling("copy(a, a);"));
+    assert_eq!(introduced(tree.root(), "main..topic"), ["new.c:3 error overlap", "old.c:3 error overlap"]);
+    for range in ["main...topic", "...topic", "topic^!"] {
+        assert_eq!(introduced(tree.root(), range), ["new.c:3 error overlap"], "{range}");
+    }
+    assert_eq!(introduced(tree.root(), "topic.."), [""; 0]);
+}
+
+#[test]
+fn a_first_commit_introduces_everything() {
+    let tree = Tree::new(OLD_BUG);
+    git(tree.root(), &["init", "--initial-branch=main"]);
+    assert_eq!(introduced(tree.root(), "HEAD"), ["main.c:3 error overlap"]);
+    commit(&tree);
+    for range in ["HEAD^", "HEAD~1..HEAD", "HEAD^!", &format!("{}...main", "0".repeat(40))] {
+        assert_eq!(introduced(tree.root(), range), ["main.c:3 error overlap"], "{range}");
+    }
+    assert!(Range::open(tree.root(), "HEAD~2").is_err());
+}
+
+const SHIFT: &str = "#include <string.h>\nvoid shift(char *s) {\n    COPY(s, s + 1, 8);\n}\n";
+const SAFE: &str = "#define COPY memmove\n";
+const UNSAFE: &str = "#define COPY memcpy\n";
+
+#[test]
+fn a_change_may_come_through_a_submodule() {
+    let (library, tree) =
+        (repository(&format!("//- copy.h\n{SAFE}")), repository(&format!("#include \"lib/copy.h\"\n{SHIFT}")));
+    git(
+        tree.root(),
+        &["-c", "protocol.file.allow=always", "submodule", "add", library.root().to_str().unwrap(), "lib"],
+    );
+    commit(&tree);
+    tree.write("lib/copy.h", UNSAFE);
+    git(&tree.path("lib"), &["commit", "--all", "--message=faster"]);
+    commit(&tree);
+    assert_eq!(introduced(tree.root(), "HEAD~1"), ["main.c:4 error overlap"]);
+    assert_eq!(introduced(tree.root(), "HEAD"), [""; 0]);
+}
+
+#[test]
+fn a_change_may_come_through_a_retargeted_link() {
+    let user = format!("#include <copy.h>\n{SHIFT}//- compile_flags.txt\n-Iinclude\n");
+    let fixture = format!("{user}//- a/copy.h\n{SAFE}//- b/copy.h\n{UNSAFE}//- a/unit.in\n//- b/unit.in\n{OLD_BUG}");
+    for (link, targets, finding) in [
+        ("include", ["a", "b"], "main.c:4 error overlap"),
+        ("include/copy.h", ["../a/copy.h", "../b/copy.h"], "main.c:4 error overlap"),
+        ("unit.c", ["a/unit.in", "b/unit.in"], "b/unit.in:3 error overlap"),
+    ] {
+        let tree = repository(&fixture);
+        fs::create_dir_all(tree.path(link).parent().unwrap()).unwrap();
+        for target in targets {
+            _ = fs::remove_file(tree.path(link));
+            std::os::unix::fs::symlink(target, tree.path(link)).unwrap();
+            commit(&tree);
+        }
+        assert_eq!(introduced(tree.root(), "HEAD~1"), [finding], "{link}");
+        assert_eq!(introduced(tree.root(), "HEAD"), [""; 0], "{link}");
+    }
+}
+
+#[test]
+fn a_new_header_is_hidden_from_the_base() {
+    let tree = repository(&format!("#if __has_include(\"fast.h\")\n{UNSAFE}#else\n{SAFE}#endif\n{SHIFT}"));
+    tree.write("fast.h", "");
+    assert_eq!(introduced(tree.root(), "HEAD"), ["main.c:8 error overlap"]);
 }

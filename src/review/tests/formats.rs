@@ -20,7 +20,10 @@ void f(void) {
 #[test]
 fn sarif_carries_the_explanation_as_a_code_flow() {
     let tree = Tree::new(OVERLAP);
-    let log = sarif(&report(&tree, None), tree.root());
+    let log = sarif(&report(&tree, None), tree.root(), &Default::default());
+    for rule in log["runs"][0]["tool"]["driver"]["rules"].as_array().unwrap() {
+        assert!(rule["fullDescription"]["text"].is_string() && rule["help"]["text"].is_string(), "{rule}");
+    }
     let result = &log["runs"][0]["results"][0];
     let place = &result["locations"][0]["physicalLocation"];
     assert_eq!((&result["level"], &place["artifactLocation"]["uri"]), (&json!("error"), &json!("a%2C%20b.c")));

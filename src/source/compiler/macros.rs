@@ -136,6 +136,7 @@ impl Macros {
             Architecture::X86 if word == 4 => 12,
             Architecture::X86 | Architecture::RiscV => 16,
             Architecture::Arm if !is_arm_abi => 8,
+            Architecture::Other { macros, .. } if macros.contains("__PPC__") || macros.contains("__wasm__") => 16,
             _ => word * 2,
         };
         self.define("__SIZEOF_LONG_DOUBLE__", long_double);
