@@ -76,6 +76,9 @@ enum Command {
         /// Changes nothing; some editors pass it to every server
         #[arg(long, hide = true)]
         stdio: bool,
+        /// Leave when this process has gone
+        #[arg(long = "clientProcessId", value_name = "PID")]
+        client_process_id: Option<u32>,
     },
 }
 
@@ -99,7 +102,7 @@ impl Cli {
             Command::Status(args) => status::run(args, &self.workspace),
             Command::Init(args) => init::run(args, &self.workspace),
             Command::Rpc => servers::rpc(&self.workspace),
-            Command::Lsp { .. } => servers::lsp(&self.workspace),
+            Command::Lsp { client_process_id, .. } => servers::lsp(&self.workspace, *client_process_id),
             Command::Serve => servers::serve(&self.workspace),
         }
     }

@@ -38,7 +38,7 @@ pub fn serve(workspace: &WorkspaceArgs) -> Outcome {
     Ok(outcome.map(|()| ExitCode::SUCCESS)?)
 }
 
-pub fn lsp(workspace: &WorkspaceArgs) -> Outcome {
+pub fn lsp(workspace: &WorkspaceArgs, parent: Option<u32>) -> Outcome {
     // The protocol asks for status 1 if the client leaves without a shutdown.
-    Ok(if crate::lsp::run(workspace.options(None))? { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if crate::lsp::run(workspace.options(None), parent)? { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -36,8 +36,13 @@ pub fn clear(server: &Server, uri: Uri) {
 async fn publish_all(server: Server) {
     tokio::time::sleep(PAUSE).await;
     let is_wanted = server.settings.lock().editor.diagnostics;
-    let open: Vec<(PathBuf, Uri)> =
-        server.folders.lock().documents.iter().map(|(path, document)| (path.clone(), document.uri.clone())).collect();
+    let open: Vec<(PathBuf, Uri)> = server
+        .folders
+        .lock()
+        .documents
+        .iter()
+        .flat_map(|(path, document)| document.uris().map(|uri| (path.clone(), uri.clone())))
+        .collect();
     for (path, uri) in open {
         let found = match is_wanted {
             true => server.query(Lane::Search, &uri, move |view| diagnose(view, &path)).await,

@@ -43,7 +43,7 @@ enum Source {
 /// Canonical paths, with the editor's names for them. Through another name it would open a file a second time.
 pub type Spellings = Vec<(PathBuf, PathBuf)>;
 
-fn spelled_path(uri: &Uri) -> Option<PathBuf> {
+pub fn spelled_path(uri: &Uri) -> Option<PathBuf> {
     uri.to_file_path().filter(|_| uri.scheme().as_str().eq_ignore_ascii_case("file")).map(Into::into)
 }
 
@@ -115,9 +115,11 @@ impl Folders {
         readers.filter_map(|folder| folder.service.as_ref()).for_each(|service| service.apply(change(path.into())));
     }
 
-    /// Documents before folders.
-    pub fn spellings(&self) -> Spellings {
-        let documents = self.documents.iter().filter_map(|(path, open)| Some((path.clone(), spelled_path(&open.uri)?)));
+    /// The document that is asked about, then the others, then the folders.
+    pub fn spellings(&self, asked: &Uri) -> Spellings {
+        let open =
+            self.documents.iter().filter_map(|(path, open)| Some((path.clone(), spelled_path(open.uris().next()?)?)));
+        let documents = path_of(asked).zip(spelled_path(asked)).into_iter().chain(open);
         let folders = self.folders.iter().filter_map(|folder| match &folder.source {
             Source::Editor(spelled) => Some((folder.root.clone(), spelled.clone())),
             _ => None,

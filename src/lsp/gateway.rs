@@ -10,7 +10,7 @@ use std::task::{Context, Poll};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use tower_lsp_server::LspService;
-use tower_lsp_server::jsonrpc::{Error, Request, Result};
+use tower_lsp_server::jsonrpc::{Error, Request, Response, Result};
 
 use super::server::{Lane, Server, protocol_error};
 use crate::rpc::methods::{self, Call};
@@ -19,6 +19,9 @@ use crate::source::paths;
 
 pub const REQUEST: &str = "aliasd/envelope/request";
 pub const NOTIFICATION: &str = "aliasd/envelope/notification";
+
+/// Stands for a message that could not be read. Its parameters are the error to answer with.
+pub const REFUSAL: &str = "aliasd/envelope/refusal";
 
 static EDITOR: LazyLock<Client> = LazyLock::new(Client::unique);
 
@@ -40,6 +43,9 @@ impl tower_service::Service<Request> for Gateway {
     }
 
     fn call(&mut self, message: Request) -> Self::Future {
+        if let Some(refusal) = refusal(&message) {
+            return Box::pin(std::future::ready(Ok(Some(refusal))));
+        }
         if !message.method().starts_with("aliasd/") {
             return self.0.call(message);
         }
@@ -47,6 +53,16 @@ impl tower_service::Service<Request> for Gateway {
         let envelope = id.map_or_else(|| Request::build(NOTIFICATION), |id| Request::build(REQUEST).id(id));
         self.0.call(envelope.params(json!({ "method": method, "params": params })).finish())
     }
+}
+
+fn refusal(message: &Request) -> Option<Response> {
+    let error = match message.method() {
+        REFUSAL => Error::deserialize(message.params()?).ok()?,
+        // tower-lsp would drop it, which is right only for a notification.
+        method if method.starts_with("$/") => Error::method_not_found(),
+        _ => return None,
+    };
+    Some(Response::from_error(message.id()?.clone(), error))
 }
 
 pub async fn request(server: &Server, Envelope { method, params }: Envelope) -> Result<Value> {

@@ -39,14 +39,16 @@ fn abilities(client: &ClientCapabilities) -> Abilities {
 pub fn initialize(server: &Server, params: InitializeParams) -> InitializeResult {
     let abilities = *server.abilities.get_or_init(|| abilities(&params.capabilities));
     settings::adopt(server, &params.initialization_options.unwrap_or_default());
-    let named = server.options.root.as_ref().and_then(Uri::from_file_path);
-    let folders = params.workspace_folders.map(|all| all.into_iter().map(|folder| folder.uri).collect::<Vec<_>>());
-    #[expect(deprecated, reason = "clients with one folder still send only this")]
-    let roots = named.map(|uri| vec![uri]).or(folders).unwrap_or_else(|| params.root_uri.into_iter().collect());
-    roots.iter().for_each(|root| server.folders.lock().add(root));
-    if let Some(parent) = params.process_id.and_then(|id| id.try_into().ok()) {
-        tokio::spawn(leave_with_parent(server.clone(), parent));
+    let mut roots = Vec::from_iter(server.options.root.as_ref().and_then(Uri::from_file_path));
+    if roots.is_empty() {
+        roots.extend(params.workspace_folders.into_iter().flatten().map(|folder| folder.uri));
     }
+    #[expect(deprecated, reason = "clients with one folder still send only these")]
+    if roots.is_empty() {
+        roots.extend(params.root_uri.or_else(|| Uri::from_file_path(params.root_path?)));
+    }
+    roots.iter().for_each(|root| server.folders.lock().add(root));
+    tokio::spawn(leave_with_parent(server.clone(), params.process_id));
 
     let sync = TextDocumentSyncOptions {
         open_close: Some(true),
@@ -71,7 +73,8 @@ pub fn initialize(server: &Server, params: InitializeParams) -> InitializeResult
     InitializeResult { capabilities, server_info: Some(info), ..Default::default() }
 }
 
-async fn leave_with_parent(server: Server, parent: libc::pid_t) {
+pub async fn leave_with_parent(server: Server, parent: Option<u32>) {
+    let Some(parent) = parent.and_then(|id| libc::pid_t::try_from(id).ok()) else { return };
     // SAFETY: signal 0 is not sent; the call only looks the process up.
     let exists = || unsafe { libc::kill(parent, 0) } == 0;
     // From inside a container the editor cannot be seen at all, and the end of input has to do.

@@ -20,7 +20,9 @@ mod position;
 mod references;
 mod server;
 mod settings;
+mod transport;
 mod view;
+mod written;
 
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -36,14 +38,16 @@ use crate::source::Options;
 const HANDLERS: usize = 1024;
 
 /// Serves the standard streams. The result says whether the client asked for a shutdown before it left.
-pub fn run(options: Options) -> std::io::Result<bool> {
+pub fn run(options: Options, parent: Option<u32>) -> std::io::Result<bool> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build()?;
     let (service, socket) = LspService::build(|client| Server::new(client, options))
         .custom_method(gateway::REQUEST, gateway::request)
         .custom_method(gateway::NOTIFICATION, gateway::notification)
         .finish();
     let server = service.inner().clone();
-    let transport = tower_lsp_server::Server::new(tokio::io::stdin(), tokio::io::stdout(), socket);
+    let input = transport::mended_input(runtime.handle().clone())?;
+    runtime.spawn(initialize::leave_with_parent(server.clone(), parent));
+    let transport = tower_lsp_server::Server::new(input, tokio::io::stdout(), socket);
     runtime.block_on(async {
         tokio::select! {
             () = transport.concurrency_level(HANDLERS).serve(gateway::Gateway(service)) => {}
@@ -63,6 +67,7 @@ impl LanguageServer for Server {
 
     async fn initialized(&self, _: InitializedParams) {
         self.folders.lock().settle(self);
+        settings::request(self);
     }
 
     async fn shutdown(&self) -> Result<()> {
@@ -105,7 +110,7 @@ impl LanguageServer for Server {
     }
 
     async fn hover(&self, params: HoverParams) -> Result<Option<Hover>> {
-        hover::hover(self, params.text_document_position_params).await
+        written::hover(self, params.text_document_position_params).await
     }
 
     async fn document_highlight(&self, params: DocumentHighlightParams) -> Result<Option<Vec<DocumentHighlight>>> {

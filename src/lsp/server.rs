@@ -35,6 +35,7 @@ pub struct State {
     pub orphaned: Notify,
     glances: Pool,
     searches: Pool,
+    texts: Pool,
 }
 
 /// Each has its own threads, so that no search can starve a hover.
@@ -44,6 +45,8 @@ pub enum Lane {
     Glance,
     /// Asked for on purpose.
     Search,
+    /// It needs no snapshot, and so must not queue behind a load.
+    Text,
 }
 
 /// tower-lsp cancels a request by dropping its future.
@@ -80,6 +83,7 @@ impl Server {
             orphaned: Notify::new(),
             glances: Pool::new(2),
             searches: Pool::new(4),
+            texts: Pool::new(1),
         }))
     }
 
@@ -100,7 +104,11 @@ impl Server {
         let control = Control { cancel: Cancel::default(), waits: lane == Lane::Search };
         let _guard = CancelOnDrop(control.cancel.clone());
         let (sender, receiver) = oneshot::channel();
-        let pool = if lane == Lane::Glance { &self.glances } else { &self.searches };
+        let pool = match lane {
+            Lane::Glance => &self.glances,
+            Lane::Search => &self.searches,
+            Lane::Text => &self.texts,
+        };
         pool.submit(Turn::Shared, move || {
             if !sender.is_closed() {
                 _ = sender.send(rpc::Error::catching(|| job(control)));
@@ -120,7 +128,7 @@ impl Server {
             let mut folders = self.folders.lock();
             let path =
                 folders::path_of(document).ok_or_else(|| jsonrpc::Error::invalid_params("save the file first"))?;
-            (folders.service_for(self, &path).map_err(jsonrpc::Error::invalid_params)?, folders.spellings())
+            (folders.service_for(self, &path).map_err(jsonrpc::Error::invalid_params)?, folders.spellings(document))
         };
         let encoding = self.abilities().encoding;
         self.work(lane, move |control| {

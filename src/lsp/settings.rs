@@ -50,10 +50,11 @@ pub fn overrides(server: &Server) -> Vec<Override> {
 }
 
 pub fn did_change(server: &Server, settings: &Value) {
-    if !settings.is_null() {
-        return adopt(server, settings);
-    }
     // Some clients only say that something has changed, and wait to be asked.
+    if settings.is_null() { request(server) } else { adopt(server, settings) }
+}
+
+pub fn request(server: &Server) {
     if server.abilities().answers_configuration {
         let server = server.clone();
         tokio::spawn(async move {

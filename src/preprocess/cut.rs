@@ -69,6 +69,8 @@ pub struct Cutter<'a> {
     /// The tokens before this index are known to leave a bracket open.
     broken_until: usize,
     progress: Progress,
+    /// The `macro_bits` of the tokens in the buffer.
+    macros: u64,
     pub items: Vec<Arc<Item>>,
     pub extents: Vec<Extent>,
 }
@@ -85,6 +87,7 @@ impl<'a> Cutter<'a> {
             next: 0,
             broken_until: 0,
             progress: Progress::default(),
+            macros: 0,
             items: Vec::new(),
             extents: Vec::new(),
         }
@@ -101,6 +104,7 @@ impl<'a> Cutter<'a> {
         if token.kind == TokenKind::Line {
             self.lines.push(self.tokens.len());
         }
+        self.macros |= root.macros;
         self.tokens.push(token.token());
         self.marks.push(Mark { root: root.at, last: root.last, skip, in_column_one });
         if in_column_one || token.kind == TokenKind::Punctuator {
@@ -239,7 +243,9 @@ impl<'a> Cutter<'a> {
     fn cut(&mut self, end: usize, log: &mut Log) {
         self.settle_lines(end, log);
         let (first, last) = (self.marks[self.start], self.marks[end - 1]);
-        self.items.push(self.pool.share(&self.tokens[self.start..end], log.pack_at(last.root)));
+        let item = self.pool.share(&self.tokens[self.start..end], log.pack_at(last.root));
+        item.add_macros(self.macros);
+        self.items.push(item);
         // The buffer empties only when no hindsight was used.
         let is_restart = self.start == 0 && first.skip == 0;
         self.extents.push(Extent { start: first.root, last: last.last, skip: first.skip, is_restart });
@@ -248,7 +254,7 @@ impl<'a> Cutter<'a> {
         if end == self.tokens.len() {
             self.tokens.clear();
             self.marks.clear();
-            (self.start, self.next, self.broken_until) = (0, 0, 0);
+            (self.start, self.next, self.broken_until, self.macros) = (0, 0, 0, 0);
         }
     }
 

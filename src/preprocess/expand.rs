@@ -10,9 +10,10 @@ use std::ops::Range;
 use super::TokenKind;
 use super::definition::Definition;
 use super::feed::{Feed, Gap};
+use super::item::macro_bits;
 use super::lexer::Lexeme;
 use super::trace::{Cause, Log, Position};
-use crate::source::{Name, ProblemKind, limits};
+use crate::source::{FileId, Name, ProblemKind, limits};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Rules {
@@ -48,6 +49,8 @@ pub struct Root {
     pub in_column_one: bool,
     pub is_invocation: bool,
     pub takes_arguments: bool,
+    /// The `macro_bits` of all that it has invoked.
+    pub macros: u64,
     work_before: usize,
 }
 
@@ -78,6 +81,8 @@ pub struct Expander<'a, F> {
     pub feed: F,
     pub log: Log,
     pub root: Root,
+    /// The place of a token in a macro's body. What it becomes is marked.
+    pub watched: Option<(FileId, u32)>,
     pub(super) rules: Rules,
     pub(super) gap: Gap<'a>,
     /// The next token is the last.
@@ -101,6 +106,7 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
             feed,
             log,
             root: Root::default(),
+            watched: None,
             rules,
             gap,
             pending: Vec::new(),
@@ -240,6 +246,10 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
                 self.pending.extend_from_slice(&self.scratch[first_token..]);
             }
         }
+        self.root.macros |= macro_bits(name.name);
+        if name.operand == Lexeme::WATCHED {
+            self.mark_watched(base);
+        }
         self.pending[base..].reverse();
         self.arguments.truncate(first_argument);
         self.scratch.truncate(first_token);
@@ -248,6 +258,10 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
             self.abandon(format!("macros expand into each other more than {} deep", limits::ACTIVE_MACROS));
         }
         true
+    }
+
+    pub(super) fn mark_watched(&mut self, start: usize) {
+        self.pending[start..].iter_mut().for_each(|token| token.operand = Lexeme::WATCHED);
     }
 
     /// `__LINE__` is the line of the outermost invocation, or of one that is written in its arguments.

@@ -1,6 +1,6 @@
 //! What the preprocessor hands to the parser. Nothing here holds a position.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 
 use dashmap::DashMap;
@@ -45,6 +45,30 @@ pub struct Item {
     pub hash: u128,
     /// The `#pragma pack` in force.
     pub pack: Option<u8>,
+    /// A Bloom filter of the macros that it has been made from, in any unit.
+    macros: AtomicU64,
+}
+
+pub(super) fn macro_bits(name: Name) -> u64 {
+    let hash = (name.index() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    1 << (hash >> 58) | 1 << (hash >> 52 & 63)
+}
+
+impl Item {
+    fn has_macros(&self, bits: u64) -> bool {
+        self.macros.load(Ordering::Relaxed) & bits == bits
+    }
+
+    pub(super) fn add_macros(&self, bits: u64) {
+        // Threads share the items of headers, and need seldom write.
+        if !self.has_macros(bits) {
+            self.macros.fetch_or(bits, Ordering::Relaxed);
+        }
+    }
+
+    pub(super) fn may_use_macro(&self, name: Name) -> bool {
+        self.has_macros(macro_bits(name))
+    }
 }
 
 /// Makes equal items one, for as long as some unit holds them.
@@ -69,7 +93,7 @@ impl ItemPool {
         }
         let mut entry = self.items.entry(hash).or_default();
         entry.upgrade().unwrap_or_else(|| {
-            let item = Arc::new(Item { tokens: tokens.into(), hash, pack });
+            let item = Arc::new(Item { tokens: tokens.into(), hash, pack, macros: AtomicU64::new(0) });
             *entry = Arc::downgrade(&item);
             item
         })

@@ -11,7 +11,7 @@ pub struct Lexeme {
     pub name: Name,
     pub kind: TokenKind,
     pub flags: u8,
-    /// In a macro's body: the number of a `PARAMETER`, or the length of an `OPTIONAL` part.
+    /// In a macro's body: the number of a `PARAMETER`, or the length of an `OPTIONAL` part. Elsewhere 0 or `WATCHED`.
     pub operand: u16,
     pub file: FileId,
     pub offset: u32,
@@ -32,6 +32,9 @@ impl Lexeme {
     pub const STRINGIFIED: u8 = 1 << 6;
     /// `##` came after it.
     pub const PASTES: u8 = 1 << 7;
+
+    /// The `operand` of a token that came of `Expander::watched`.
+    pub const WATCHED: u16 = u16::MAX;
 
     pub fn has(&self, flags: u8) -> bool {
         self.flags & flags != 0

@@ -6,7 +6,8 @@
 //!   and `pragma`.
 //! - `expand`, `substitute` and `built_in` expand the macros in the gaps, which reach them through a `feed`.
 //! - `cut` and `shape` divide the result into items.
-//! - A `unit` keeps the items and a `trace` of the route. `replay` follows that for origins and for `update`.
+//! - A `unit` keeps the items and a `trace` of the route. `replay` follows that for origins and for `update`,
+//!   and for what became of the text as `written`.
 
 mod built_in;
 mod condition;
@@ -33,6 +34,7 @@ mod tests;
 mod trace;
 mod unit;
 mod update;
+mod written;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -47,6 +49,7 @@ pub use item::{Item, Token, TokenKind};
 pub use machine::{BitFields, Machine};
 use outline::Outline;
 pub use unit::{Origin, Unit};
+pub use written::BodyToken;
 
 /// What the units of a workspace share. `run` and `update` may be called from many threads at once.
 pub struct Preprocessor {

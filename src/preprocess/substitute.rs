@@ -95,6 +95,9 @@ impl<'a, F: Feed<'a>> Expander<'a, F> {
             if element.has(Lexeme::STRINGIFIED) {
                 self.stringify(start, element);
             }
+            if self.watched == Some((element.file, element.offset)) {
+                self.mark_watched(start);
+            }
             if !follows_paste {
                 space |= element.flags & Lexeme::SPACED;
             }

@@ -99,6 +99,10 @@ impl Unit {
         self.number_of(file).map(|number| &self.files[number].source)
     }
 
+    pub(super) fn outline_of(&self, file: FileId) -> Option<&Outline> {
+        self.number_of(file).map(|number| &*self.files[number])
+    }
+
     fn number_of(&self, file: FileId) -> Option<usize> {
         let numbers = &self.run.file_numbers;
         let &(found, number) = numbers.get(numbers.partition_point(|&(id, _)| id < file))?;
@@ -158,7 +162,7 @@ impl Unit {
     }
 
     /// The first and last position of each pass that the route makes through a range.
-    fn passages(&self, file: FileId, range: Range<u32>) -> Vec<(Position, Position)> {
+    pub(super) fn passages(&self, file: FileId, range: Range<u32>) -> Vec<(Position, Position)> {
         let Some(number) = self.number_of(file) else { return Vec::new() };
         let outline = &self.files[number];
         let (first_gap, last_gap) = (outline.gap_at(range.start), outline.gap_at(range.end));

@@ -21,3 +21,4 @@ pub use error::Error;
 pub use pool::{Pool, Turn};
 pub use remote::Remote;
 pub use service::{Event, Service};
+pub use wire::MESSAGE_BYTES;

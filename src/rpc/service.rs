@@ -5,7 +5,7 @@
 use std::path::Path;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, OnceLock, Weak};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::Error;
 use super::buffers::Buffers;
@@ -20,6 +20,7 @@ const REST: Duration = Duration::from_secs(1);
 
 pub struct Service {
     pub workspace: Workspace,
+    pub opened: Instant,
     pub(super) options: Options,
     /// Taken at the start, while relative paths mean what the user meant.
     pub(super) fingerprint: String,
@@ -59,7 +60,14 @@ impl Service {
     pub fn open(options: Options) -> Result<Arc<Service>, SettingsError> {
         let workspace = Workspace::open(options.clone())?;
         let fingerprint = fingerprint(&options, workspace.root());
-        Ok(Arc::new(Service { workspace, options, fingerprint, buffers: Buffers::default(), keeper: OnceLock::new() }))
+        Ok(Arc::new(Service {
+            workspace,
+            opened: Instant::now(),
+            options,
+            fingerprint,
+            buffers: Buffers::default(),
+            keeper: OnceLock::new(),
+        }))
     }
 
     /// Starts to load at once, and follows the disk until the service is dropped.

@@ -15,6 +15,7 @@ mod specifier;
 pub mod stack;
 mod statement;
 pub mod tree;
+pub mod written;
 
 pub use cursor::{Meaning, Parser};
 pub use specifier::bare_attribute;

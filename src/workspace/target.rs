@@ -1,5 +1,7 @@
 //! From a place in a file to probes, one for each time that the place is compiled; and from tokens back to text.
 
+mod written;
+
 use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::sync::Arc;
@@ -16,6 +18,7 @@ use crate::syntax::keyword::Keyword;
 use crate::syntax::tree::Span as Tokens;
 
 const KEPT_ORIGINS: NonZeroUsize = NonZeroUsize::new(512).unwrap();
+const KEPT_EXPANSIONS: NonZeroUsize = NonZeroUsize::new(16).unwrap();
 const MOST_SUGGESTIONS: usize = 5;
 
 /// What a target names on its line.
@@ -58,6 +61,8 @@ type Resolved = Result<Vec<Instance>, TargetError>;
 pub struct Targets {
     program: Arc<Program>,
     origins: Mutex<LruCache<Origin, Arc<[preprocess::Origin]>>>,
+    /// By a place in a macro's body.
+    expansions: Mutex<LruCache<(FileId, u32), written::Expansions>>,
 }
 
 fn names_nothing<T>(message: String) -> Result<T, TargetError> {
@@ -66,7 +71,8 @@ fn names_nothing<T>(message: String) -> Result<T, TargetError> {
 
 impl Targets {
     pub fn new(program: Arc<Program>) -> Targets {
-        Targets { program, origins: Mutex::new(LruCache::new(KEPT_ORIGINS)) }
+        let (origins, expansions) = (LruCache::new(KEPT_ORIGINS).into(), LruCache::new(KEPT_EXPANSIONS).into());
+        Targets { program, origins, expansions }
     }
 
     pub fn unit(&self, origin: Origin) -> &Unit {
@@ -173,6 +179,10 @@ impl Targets {
     }
 
     fn resolve_offset(&self, source: &SourceFile, offset: u32, kind: Kind) -> Resolved {
+        let excluded = || self.exclusion(source.id, offset).map(|why| format!("no code is compiled here: {why}"));
+        if let Some(token) = self.body_token(source.id, offset) {
+            return excluded().map_or_else(|| self.resolve_in_body(source, offset, token, kind), names_nothing);
+        }
         let items = self.items_in(source.id, offset..offset);
         let (mut instances, mut refusal) = (Vec::new(), None);
         for &origin in &items {
@@ -191,10 +201,8 @@ impl Targets {
         if !instances.is_empty() {
             return self.keep_lowered(instances);
         }
-        let reason = refusal.unwrap_or_else(|| match word_at(source.text(), offset as usize) {
-            _ if items.is_empty() => {
-                "no code is compiled here: it is blank, a comment, a directive or a skipped group".into()
-            }
+        let reason = refusal.or_else(excluded).unwrap_or_else(|| match word_at(source.text(), offset as usize) {
+            _ if items.is_empty() => "no code is compiled here: it is blank, a comment or a directive".into(),
             word if word.is_empty() => "there is no expression here".into(),
             word => format!("`{}` is not an expression here", source.display(word.start as u32..word.end as u32)),
         });

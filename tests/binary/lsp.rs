@@ -12,26 +12,31 @@ use crate::support::{
     Client, PROGRAM, Process, Project, at_return, changed_program, eventually, names, notification, request,
 };
 
-struct Editor {
-    process: Process,
-    client: Client,
+pub struct Editor {
+    pub process: Process,
+    pub client: Client,
     /// What the server has sent of its own accord.
     heard: Vec<Value>,
+    /// Its answer to `workspace/configuration`.
+    pub configuration: Value,
 }
 
-fn uri(path: &Path) -> String {
+pub fn uri(path: &Path) -> String {
     Uri::from_file_path(path).unwrap().as_str().into()
 }
 
-fn at(uri: &str, line: u32, character: u32) -> Value {
+pub fn at(uri: &str, line: u32, character: u32) -> Value {
     json!({ "textDocument": { "uri": uri }, "position": { "line": line, "character": character } })
 }
 
 impl Editor {
     /// `extra` replaces parameters of `initialize`.
-    fn start(project: &Project, extra: Value) -> Editor {
-        let (process, client) = project.start(&["lsp"]);
-        let mut editor = Editor { process, client, heard: Vec::new() };
+    pub fn start(project: &Project, extra: Value) -> Editor {
+        Editor::of(project.start(&["lsp"]), project, extra)
+    }
+
+    pub fn of((process, client): (Process, Client), project: &Project, extra: Value) -> Editor {
+        let mut editor = Editor { process, client, heard: Vec::new(), configuration: Value::Null };
         let mut params = json!({ "capabilities": {}, "rootUri": uri(&project.root) });
         extra.as_object().unwrap().iter().for_each(|(key, value)| params[key] = value.clone());
         editor.call("initialize", params);
@@ -39,17 +44,17 @@ impl Editor {
         editor
     }
 
-    fn send(&mut self, mut message: Value) {
+    pub fn send(&mut self, mut message: Value) {
         message.as_object_mut().unwrap().retain(|key, value| key != "params" || !value.is_null());
         let text = message.to_string();
         self.client.write(format!("Content-Length: {}\r\n\r\n{text}", text.len()).as_bytes());
     }
 
-    fn notify(&mut self, method: &str, params: Value) {
+    pub fn notify(&mut self, method: &str, params: Value) {
         self.send(notification(method, params));
     }
 
-    fn response(&mut self) -> Value {
+    pub fn response(&mut self) -> Value {
         loop {
             let length = self.client.line().trim().strip_prefix("Content-Length: ").unwrap().parse().unwrap();
             while !self.client.line().trim().is_empty() {}
@@ -58,32 +63,37 @@ impl Editor {
             let message: Value = serde_json::from_slice(&body).unwrap();
             match (message.get("method"), message.get("id")) {
                 (None, _) => return message,
+                (Some(method), Some(id)) if method == "workspace/configuration" => {
+                    self.send(json!({ "jsonrpc": "2.0", "id": id, "result": [self.configuration] }));
+                }
                 (_, Some(id)) => self.send(json!({ "jsonrpc": "2.0", "id": id, "result": null })),
                 _ => self.heard.push(message),
             }
         }
     }
 
-    fn call(&mut self, method: &str, params: Value) -> Value {
+    pub fn call(&mut self, method: &str, params: Value) -> Value {
         self.send(request(1, method, params));
         let response = self.response();
         response.get("result").unwrap_or_else(|| panic!("{response}")).clone()
     }
 
-    fn open(&mut self, path: &Path, text: &str) -> String {
+    pub fn open(&mut self, path: &Path, text: &str) -> String {
         let document = json!({ "uri": uri(path), "languageId": "c", "version": 1, "text": text });
         self.notify("textDocument/didOpen", json!({ "textDocument": document }));
         uri(path)
     }
 
-    fn hover(&mut self, uri: &str, line: u32, character: u32) -> String {
+    pub fn hover(&mut self, uri: &str, line: u32, character: u32) -> String {
+        // Unlike a hover, this waits for the load.
+        self.call("aliasd/status", Value::Null);
         self.call("textDocument/hover", at(uri, line, character))["contents"]["value"]
             .as_str()
             .unwrap_or_default()
             .into()
     }
 
-    fn wait_to_hear(&mut self, text: &str) {
+    pub fn wait_to_hear(&mut self, text: &str) {
         eventually(text, || {
             self.call("textDocument/hover", at("untitled:nothing", 0, 0));
             self.heard.iter().any(|message| message.to_string().contains(text))
@@ -131,6 +141,7 @@ fn positions_follow_the_agreed_encoding() {
     for (encoding, character) in [("utf-8", 19), ("utf-16", 16), ("utf-32", 15)] {
         let mut editor =
             Editor::start(&project, json!({ "capabilities": { "general": { "positionEncodings": [encoding] } } }));
+        editor.call("aliasd/status", Value::Null);
         let hover = editor.call("textDocument/hover", at(&uri(&project.root.join("a.c")), 5, character));
         assert_eq!(hover["range"]["start"], json!({ "line": 5, "character": character }), "{encoding}");
         assert!(hover["contents"]["value"].as_str().unwrap().starts_with("`p`"));

@@ -2,6 +2,7 @@
 
 mod cli;
 mod daemon;
+mod editors;
 mod lsp;
 mod neovim;
 mod projects;

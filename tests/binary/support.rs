@@ -64,7 +64,11 @@ impl Project {
 
     /// Its standard streams are pipes, and the client has them.
     pub fn start(&self, arguments: &[&str]) -> (Process, Client) {
-        let mut child = self.command(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        Project::spawn(&mut self.command(arguments))
+    }
+
+    pub fn spawn(command: &mut Command) -> (Process, Client) {
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let client = Client::new(child.stdout.take().unwrap(), child.stdin.take().unwrap());
         (Process(child), client)
     }

@@ -132,7 +132,7 @@ fn memory_targets_are_addresses() {
 #[test]
 fn errors_say_why_and_what_is_near() {
     let targets = [
-        (2, "@use"),
+        (2, "@TWICE"),
         (7, "@struct"),
         (16, "@count"),
         (7, "last"),
@@ -147,7 +147,7 @@ fn errors_say_why_and_what_is_near() {
         Kind::Value,
         &targets,
         expect![[r#"
-        2: no code is compiled here: it is blank, a comment, a directive or a skipped group
+        2: no code is compiled here: it is blank, a comment or a directive
         7: `struct` is not an expression here; on this line there is `last` at column 16, `n` at column 23, `n->next` at column 26, `n->next->next` at column 32
         16: `count` cannot be a target: it has type `int`, which is not a pointer; to ask about its storage, use kind `memory`
         7: `last` cannot be a target: `last` is not in scope before this statement; ask at a line after its declaration
