@@ -1,158 +1,125 @@
 //! Writes small C programs that are free of undefined behaviour by construction, and that report what their pointers did.
 //!
-//! Every pointer that a program can read is valid: variables start out pointing at globals, blocks are filled when
-//! they are made and never freed, and the address of a local goes only into a box that its own function keeps.
+//! Every pointer that a program can follow is valid: variables start out pointing at globals, blocks are filled when
+//! they are made and never freed, and the address of a local goes only to code that does not keep it. Only `z` may be
+//! null, and nothing follows it. The order of operands is left open, so what a program does depends on its compiler.
 
 use std::fmt::Write;
 
 use fastrand::Rng;
 
-/// What every program starts with.
-const PRELUDE: &str = r#"#include "../watch.h"
-typedef struct node { int *data; struct node *next; int *slots[2]; int value; } node;
-typedef struct outer { int tag; node inner; int *extra; } outer;
-typedef union either { int *pointer; uintptr_t bits; unsigned char bytes[sizeof(int *)]; node *link; } either;
-typedef struct pair { int *left, *right; } pair;
-typedef int *(*picker)(int *, int *);
-static int i0, i1, i2, row[4], mode;
-static node n0 = {&i0, &n0, {&i1, &i2}}, n1 = {row, &n0, {&i2, &i2}};
-static outer o0 = {0, {&i1, &n1, {&i0, &i0}}, &i2};
-static int *g0 = &i0, *g1 = &i1, **gpp = &g0;
-static node *gn = &n0;
-static void *allocate(size_t size) { void *block = malloc(size); if (!block) abort(); return block; }
-static void *with_header(size_t size) { size_t *block = allocate(size + 16); *block = size; return block + 2; }
-static void *(*allocator)(size_t) = allocate;
-static node *new_node(int *data, node *next) {
-  node *made = allocator(sizeof *made);
-  made->data = made->slots[0] = made->slots[1] = data, made->next = next;
-  return made;
-}
-static node *clone(const node *from) { return memcpy(with_header(sizeof *from), from, sizeof *from); }
-static node *remembered(node *next) { return gn = new_node(&i2, next); }
-static node *cached(void) { static node *only; return only ? only : (only = new_node(&i1, &n1)); }
-static node *regrown(node *from) { node *old = malloc(sizeof *old); *old = *from; return realloc(old, 2 * sizeof *old); }
-static const int frozen = 1;
-static void *a_global(void) { return &i2; }
-static void *a_constant(void) { return (void *)&frozen; }
-static void *noted(size_t size) { return g1 = malloc(size); }
-static void *sources[] = {with_header, a_global, noted, a_constant};
-static void deliver(int source, int **out) { *out = ((void *(*)(size_t))sources[source])(sizeof **out); }
-static int *obtain(int source) { int *got; deliver(source, &got); return got; }
-static int *obtain_late(int source, int wait) { int *got; if (wait) return obtain_late(source, 0); deliver(source, &got); return got; }
-static int *first(int *a, int *b) { return a; }
-static int *second(int *a, int *b) { return b; }
-static int *choose(int flag, int *a, int *b) { if (flag) return a; return b; }
-static int *last(int count, ...) { va_list all; int *p = &i0; va_start(all, count); while (count--) p = va_arg(all, int *); va_end(all); return p; }
-static picker pick = first;
-static int *get(node *from) { return from->data; }
-static void set(int **slot, int *value) { *slot = value; }
-static void swap(int **a, int **b) { int *held = *a; *a = *b; *b = held; }
-static pair flip(pair in) { return (pair){in.right, in.left}; }
-static void copy_bytes(void *to, const void *from, size_t count) { char *out = to; const char *in = from; while (count--) *out++ = *in++; }
-"#;
+use crate::templates::{self, IDIOMS, LINKED, PLAIN, UNTYPED, WATCHES};
 
+pub const UNITS: [&str; 2] = ["main.c", "more.c"];
 const FUNCTIONS: usize = 4;
+/// This one takes its pointers as variable arguments.
+const VARIADIC: usize = 2;
 
-/// A line at which two expressions are watched.
+const LOCALS: &str = "  long call = enter(); int d = coin(), *p = &i0, *q = &i1, *r = &i2, *z = 0, **pp = &g0, *x = &i0, *y = &i1, **kept = &x;
+  node *n = &n0, *k = &n1, own = {&i2, &n0, {&i2, &i2}}; pair s = {&i0, &i1}, t = {&i2, &i2}; int *list[2] = {&i0, &i1};
+  unsigned long long u64 = edge(); long long s64 = edge(); int s32 = s64; unsigned u32 = u64; short s16 = u32; signed char s8 = u64; unsigned char u8 = s8;";
+
+/// A line at which some expressions are watched.
 pub struct Watch {
+    pub unit: usize,
     pub line: usize,
     pub function: usize,
-    pub expressions: [String; 2],
+    pub expressions: [String; 4],
 }
 
+#[derive(Default)]
 pub struct Program {
-    pub text: String,
+    /// The texts of `UNITS`.
+    pub units: [String; 2],
     pub watches: Vec<Watch>,
 }
 
 struct Writer {
     random: Rng,
     program: Program,
+    unit: usize,
     function: usize,
     /// Programs that use few of the constructs are the ones that the analysis can prove much about.
     wildness: u8,
+    respects_types: bool,
 }
 
-pub fn generate(seed: u64) -> Program {
+fn prototype(function: usize) -> String {
+    format!(
+        "int *f{function}(node *m, int c, int depth, {})",
+        if function == VARIADIC { "..." } else { "int *a, int *b" }
+    )
+}
+
+/// A program that `respects_types` keeps to what `analysis.types` assumes.
+pub fn generate(seed: u64, respects_types: bool) -> Program {
     let mut random = Rng::with_seed(seed);
-    let (wildness, program) = (random.u8(..4), Program { text: PRELUDE.into(), watches: Vec::new() });
-    let mut writer = Writer { random, program, function: 0, wildness };
-    (0..FUNCTIONS)
-        .for_each(|index| writer.line(&format!("static int *f{index}(int *a, int *b, node *m, int c, int depth);")));
-    (0..FUNCTIONS).for_each(|index| writer.function(index));
-    writer.line("int main(void) {");
-    for _ in 0..3 {
-        let callee = writer.random.usize(..2);
-        let [a, b] = [(); 2].map(|()| writer.one_of(&["&i0", "&i1", "&i2", "row", "g0", "n1.data"]));
-        let node = writer.one_of(&["&n0", "&n1", "gn", "new_node(&i0, &n0)", "&o0.inner"]);
-        let flag = writer.one_of(&["0", "1", "2", "coin()", "coin() + coin()"]);
-        writer.line(&format!("  for (int round = 0; round < 4; round++) f{callee}({a}, {b}, {node}, {flag}, 2);"));
+    let wildness = random.u8(..4);
+    let mut writer = Writer { random, program: Program::default(), unit: 0, function: 0, wildness, respects_types };
+    for unit in 0..UNITS.len() {
+        writer.unit = unit;
+        writer.line("#include \"../watch.h\"");
+        (0..FUNCTIONS).for_each(|function| writer.line(&format!("SHARED {};", prototype(function))));
     }
-    writer.line("  return 0;\n}");
+    (0..FUNCTIONS).for_each(|function| writer.function(function));
+    writer.main();
     writer.program
 }
 
 impl Writer {
     fn line(&mut self, text: &str) {
-        writeln!(self.program.text, "{text}").unwrap();
+        writeln!(self.program.units[self.unit], "{text}").unwrap();
     }
 
-    fn one_of(&mut self, choices: &[&'static str]) -> &'static str {
+    fn one_of<T: Copy>(&mut self, choices: &[T]) -> T {
         choices[self.random.usize(..choices.len())]
     }
 
-    /// Fills in a template: `$p` a pointer to int, `$l` such an lvalue, `$n` a node, `$s` a slot, `$c` a condition.
     fn fill(&mut self, template: &str, depth: u8) -> String {
         let mut pieces = template.split('$');
         let mut text = pieces.next().unwrap().to_owned();
         for piece in pieces {
-            let choices: &[&str] = match (&piece[..1], depth == 0 || self.random.u8(..3) > 0) {
-                ("p", true) => &["p", "q", "r", "a", "b", "&i0", "&i1", "&i2", "g0", "s.left", "t.right"],
-                ("p", false) => &["$l", "$l", "&$n->value", "row", "row + 2", "&row[c & 3]", "($c ? $p : $p)", "*kept"],
-                ("l", true) => &["p", "q", "r", "p", "q", "a", "g0", "g1", "s.left", "s.right", "t.right"],
-                ("l", false) => {
-                    &["$n->data", "$n->slots[1]", "$n->slots[c & 1]", "*$s", "o0.extra", "own.data", "list[c & 1]"]
-                }
-                ("n", true) => &["m", "n", "k", "gn", "(&n0)", "(&n1)"],
-                ("n", false) => &["$n->next", "$n->next", "(&o0.inner)", "($c ? $n : $n)"],
-                ("s", true) => &["pp", "gpp", "(&g1)"],
-                ("s", false) => &["(&$n->data)", "((int **)$n)", "($n->slots + 1)", "(&o0.extra)"],
-                _ => &[
-                    "c",
-                    "!c",
-                    "c > 1",
-                    "c == 1",
-                    "d",
-                    "!d",
-                    "c < d",
-                    "coin()",
-                    "mode",
-                    "p == q",
-                    "(c && d)",
-                    "own.value",
-                ],
-            };
-            let choice = self.one_of(choices);
+            let (kind, rest) = piece.split_at(1);
+            let is_simple = depth == 0 || self.random.u8(..3) > 0;
+            let choice = self.one_of(templates::expressions(kind, is_simple));
             text += &self.fill(choice, depth.saturating_sub(1));
-            text += &piece[1..];
+            text += rest;
         }
         text
     }
 
-    fn function(&mut self, index: usize) {
-        self.function = index;
-        self.line(&format!("static int *f{index}(int *a, int *b, node *m, int c, int depth) {{"));
-        self.line("  long call = enter(); int d = coin(), *p = &i0, *q = &i1, *r = &i2, **pp = &g0, *x = &i0, *y = &i1, **kept = &x;");
-        self.line("  node *n = &n0, *k = &n1, own = {&i2, &n0, {&i2, &i2}}; pair s = {&i0, &i1}, t = {&i2, &i2}; int *list[2] = {&i0, &i1};");
+    fn filled_line(&mut self, template: &str, depth: u8) {
+        let text = self.fill(template, depth);
+        self.line(&text);
+    }
+
+    fn main(&mut self) {
+        self.unit = 0;
+        self.line("int main(void) {\n  set_up();");
+        for _ in 0..3 {
+            let callee = self.random.usize(..=VARIADIC);
+            let [a, b] = [(); 2].map(|()| self.one_of(&["&i0", "&i1", "&i2", "row", "g0", "n1.data", "put(&i1)"]));
+            let node = self.one_of(&["&n0", "&n1", "gn", "new_node(&i0, &n0)", "&o0.inner"]);
+            let flag = self.one_of(&["0", "1", "2", "coin()", "coin() + coin()"]);
+            self.line(&format!("  for (int round = 0; round < 4; round++) f{callee}({node}, {flag}, 2, {a}, {b});"));
+        }
+        self.line("  return 0;\n}");
+    }
+
+    fn function(&mut self, function: usize) {
+        (self.function, self.unit) = (function, self.random.usize(..UNITS.len()));
+        self.line(&format!("DEFINED {} {{", prototype(function)));
+        if function == VARIADIC {
+            self.line("  va_list all; va_start(all, depth); int *a = va_arg(all, int *), *b = va_arg(all, int *); va_end(all);");
+        }
+        self.line(LOCALS);
         (0..self.random.usize(4..12)).for_each(|_| self.statement(2));
         self.watch();
-        let result = self.fill("  return $p;\n}", 1);
-        self.line(&result);
+        self.filled_line("  return $p;\n}", 1);
     }
 
     fn watch(&mut self) {
-        let kinds = [["$p", "$p"], ["$l", "$l"], ["$l", "$p"], ["$n", "$n"], ["$s", "$s"], ["$s", "$n"], ["x", "$p"]];
-        let expressions = kinds[self.random.usize(..kinds.len())].map(|template| {
+        let expressions = self.one_of(WATCHES).map(|template| {
             loop {
                 let text = self.fill(template, 2);
                 if !text.contains("coin") {
@@ -160,82 +127,19 @@ impl Writer {
                 }
             }
         });
-        let line = self.program.text.lines().count() + 1;
-        self.line(&format!("  WATCH(call, {}, {}, {});", self.program.watches.len(), expressions[0], expressions[1]));
-        self.program.watches.push(Watch { line, function: self.function, expressions });
+        let line = self.program.units[self.unit].lines().count() + 1;
+        self.line(&format!("  WATCH(call, {}, {});", self.program.watches.len(), expressions.join(", ")));
+        self.program.watches.push(Watch { unit: self.unit, line, function: self.function, expressions });
     }
 
     fn block(&mut self, opening: &str, closing: &str, depth: u8) {
-        let opening = self.fill(opening, 0);
-        self.line(&opening);
+        self.filled_line(opening, 0);
         (0..self.random.usize(1..4)).for_each(|_| self.statement(depth - 1));
-        let closing = self.fill(closing, 0);
-        self.line(&closing);
+        self.filled_line(closing, 0);
     }
 
     fn statement(&mut self, depth: u8) {
-        const TAME: &[&str] = &[
-            "$l = $p;",
-            "$l = $p;",
-            "p = $p;",
-            "q = $p;",
-            "if ($c) p = $p;",
-            "if ($c) q = $p;",
-            "n = $n;",
-            "k = $n;",
-            "pp = $s;",
-            "*kept = $p;",
-            "kept = $c ? &x : &y;",
-            "r = malloc(sizeof(int));",
-            "r = p, p = q, q = r;",
-            "d = !d;",
-            "c = coin();",
-            "p = choose($c, $p, $p);",
-            "set(&x, $p);",
-            "swap(&x, &y);",
-            "s = flip(t);",
-            "t = s;",
-            "mode = $c;",
-            "own.value = $c;",
-            "n = new_node($p, $n);",
-            "q = get($n);",
-            "if ($c) return $p;",
-        ];
-        const LINKED: &[&str] = &[
-            "$n->next = $n;",
-            "gn = $n;",
-            "gpp = $s;",
-            "set($s, $p);",
-            "swap($s, $s);",
-            "own = *$n;",
-            "k = clone($n);",
-            "k = cached();",
-            "n = remembered($n);",
-            "k = regrown($n);",
-            "pick = $c ? first : second;",
-            "p = pick($p, $p);",
-            "q = last(2, $p, $p);",
-            "allocator = with_header;",
-            "p = obtain(c & 3);",
-            "q = obtain_late(coin() + 2 * coin(), $c);",
-            "r = obtain_late(2 * coin(), $c), *r = 0;",
-            "{ int source = coin() + 2 * coin(); p = obtain(source); if (source < 3) *p = 0; }",
-            "{ node held = *$n; *$n = held; }",
-            "memcpy(&s, list, sizeof s);",
-        ];
-        const WILD: &[&str] = &[
-            "{ either u; u.pointer = $p; uintptr_t bits = u.bits; p = (int *)bits; }",
-            "{ either u, v; u.pointer = $p; for (size_t at = 0; at < sizeof u; at++) v.bytes[at] = u.bytes[at]; q = v.pointer; }",
-            "{ uintptr_t tagged = (uintptr_t)($p) | 1; r = (int *)(tagged - 1); }",
-            "{ int *from = $p; copy_bytes($s, &from, sizeof from); }",
-            "{ node *inner = &o0.inner; p = ((outer *)((char *)inner - offsetof(outer, inner)))->extra; }",
-            "{ char *bytes = (char *)$n; bytes += offsetof(node, next); k = *(node **)bytes; }",
-            "{ int **cursor = &s.left; cursor++; *cursor = $p; }",
-            "for (int **cursor = $n->slots, left = 2; left--; cursor++) *cursor = $p;",
-            "{ void *any = $n; n = any; }",
-            "{ uintptr_t whole = (uintptr_t)($p); uint32_t low = whole, high = whole >> 16 >> 16; q = (int *)((uintptr_t)high << 16 << 16 | low); }",
-        ];
-        match self.random.u8(..20) {
+        match self.random.u8(..22) {
             0..4 => self.watch(),
             4 if depth > 0 => self.block("  if ($c) {", "  }", depth),
             5 if depth > 0 => {
@@ -248,22 +152,19 @@ impl Writer {
                 self.block("  case 1: {", "  break; } default: r = $p; }", depth);
             }
             8 => {
-                let call = format!(
-                    "  if (depth) p = f{}($p, $p, $n, $c, depth - 1);",
-                    self.random.usize(self.function..FUNCTIONS)
-                );
-                let call = self.fill(&call, 1);
-                self.line(&call);
+                let callee = self.random.usize(self.function..FUNCTIONS);
+                let pointers = self.one_of(&["$p, $p", "$p, $p", "$e, $e"]);
+                self.filled_line(&format!("  if (depth) p = f{callee}($n, $c, depth - 1, {pointers});"), 1);
             }
             choice => {
-                let templates = match choice - 4 {
-                    14.. if self.wildness >= 2 => WILD,
-                    11.. if self.wildness >= 1 => LINKED,
-                    _ => TAME,
+                let templates = match choice {
+                    21 if self.wildness >= 3 && !self.respects_types => UNTYPED,
+                    19.. if self.wildness >= 2 => IDIOMS,
+                    15.. if self.wildness >= 1 => LINKED,
+                    _ => PLAIN,
                 };
                 let template = self.one_of(templates);
-                let text = self.fill(template, 2);
-                self.line(&format!("  {text}"));
+                self.filled_line(&format!("  {template}"), 2);
             }
         }
     }

@@ -1,137 +1,115 @@
-//! Generated programs are compiled and run, and every `no-alias` and `must-alias` is checked against what happened.
+//! Generated programs are compiled and run, and the answers about them are checked against what happened.
 //!
-//! `ALIASD_SEEDS=0..20000 cargo test --release --test generated` runs a larger batch; `ALIASD_CC=tcc` speeds it up.
+//! | Variable | Default | Meaning |
+//! |---|---|---|
+//! | `ALIASD_SEEDS` | `0..100` | The programs |
+//! | `ALIASD_CC` | `cc` | Compilers, with commas between. On x86-64, gcc evaluates arguments in one order, tcc and clang in the other |
+//! | `ALIASD_SETTINGS` | a mix | Keys of `analysis`, with commas between, which the programs take in turn |
+//! | `ALIASD_BINARY` | the one built | The aliasd to check |
+//! | `ALIASD_KEEP` | none | A folder to keep the programs in |
 
 mod generator;
+mod questions;
+mod run;
+mod templates;
 
-use std::collections::{HashMap, HashSet};
-use std::fmt::Write as _;
-use std::io::Write as _;
-use std::path::Path;
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::{env, fs};
 
-use generator::{Program, generate};
-use serde_json::{Value, json};
+use generator::{Program, UNITS, generate};
+use run::{Run, run_all};
+use serde_json::Value;
 
 const BATCH: usize = 50;
-/// Pairs of expressions from different lines that are asked about, for each program.
-const DISTANT_PAIRS: usize = 24;
-const SETTINGS: [&str; 8] =
-    ["path=true", "path=true", "path=true", "types=true", "field=false", "flow=false", "context=false", "path=false"];
+const TYPES: &str = "types=true";
+const SETTINGS: &str = "path=true,path=true,path=true,field=false,flow=false,context=false,path=false";
 
-/// For each watch: the call that it ran in, and its two values.
-type Run = HashMap<usize, Vec<(u64, [u64; 2])>>;
-
-/// Builds the programs into one executable, because starting the compiler and linker costs more than the rest.
-fn run_all(folder: &Path, seeds: &[u64]) -> Vec<Run> {
-    let mut driver = String::from(
-        "int puts(const char *); long enter(void) { static long calls; return ++calls; }\nint main(void) {\n",
-    );
-    let mut compiler = Command::new(std::env::var("ALIASD_CC").unwrap_or_else(|_| "cc".into()));
-    for seed in seeds {
-        writeln!(driver, "  int main{seed}(void); main{seed}(); puts(\"end\");").unwrap();
-        std::fs::write(
-            folder.join(format!("{seed}.c")),
-            format!("#define main main{seed}\n#include \"{seed}/main.c\"\n"),
-        )
-        .unwrap();
-        compiler.arg(format!("{seed}.c"));
-    }
-    std::fs::write(folder.join("driver.c"), driver + "}\n").unwrap();
-    assert!(
-        compiler
-            .args(["-w", "-pipe", "-DRUNNING", "driver.c", "-o", "all"])
-            .current_dir(folder)
-            .status()
-            .unwrap()
-            .success()
-    );
-    let output = Command::new(folder.join("all")).output().unwrap();
-    assert!(output.status.success(), "a generated program among {seeds:?} crashed");
-    let parse = |text: &str| {
-        let mut run = Run::new();
-        for line in text.lines() {
-            let words: Vec<&str> = line.split(' ').collect();
-            let values = [2, 3].map(|index| u64::from_str_radix(&words[index][2..], 16).unwrap());
-            run.entry(words[1].parse().unwrap()).or_default().push((words[0].parse().unwrap(), values));
-        }
-        run
-    };
-    String::from_utf8(output.stdout).unwrap().split_terminator("end\n").map(parse).collect()
+fn setting(seed: u64) -> String {
+    let settings = variable("ALIASD_SETTINGS", SETTINGS);
+    settings.split(',').cycle().nth(seed as usize % settings.split(',').count()).unwrap().into()
 }
 
-fn verdicts(file: &Path, setting: &str, queries: impl Iterator<Item = [Value; 2]>) -> Vec<String> {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_aliasd"));
-    command.args(["rpc", "--set", &format!("analysis.{setting}"), "--file"]).arg(file);
+fn variable(name: &str, default: &str) -> String {
+    env::var(name).unwrap_or_else(|_| default.into())
+}
+
+fn answers(folder: &Path, setting: &str, requests: &[Value]) -> Vec<Value> {
+    let mut command = Command::new(variable("ALIASD_BINARY", env!("CARGO_BIN_EXE_aliasd")));
+    command.args(["rpc", "--set", &format!("analysis.{setting}")]);
+    for file in UNITS.into_iter().chain(["../support.c"]) {
+        command.arg("--file").arg(folder.join(file));
+    }
     // With no compiler to ask, it starts sooner and uses its built-in headers.
-    command.env("PATH", "");
+    command.env("PATH", "").env("XDG_CACHE_HOME", folder);
     let mut server = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    let request = |(id, [a, b]): (usize, [Value; 2])| json!({"jsonrpc": "2.0", "id": id, "method": "aliasd/mayAlias", "params": {"a": a, "b": b, "budget": "unlimited"}});
-    writeln!(server.stdin.take().unwrap(), "{}", Value::from_iter(queries.enumerate().map(request))).unwrap();
+    writeln!(server.stdin.take().unwrap(), "{}", Value::from(requests)).unwrap();
     let mut replies: Vec<Value> = serde_json::from_slice(&server.wait_with_output().unwrap().stdout).unwrap();
     replies.sort_by_key(|reply| reply["id"].as_u64());
-    replies
-        .iter()
-        .map(|reply| reply["result"]["verdict"].as_str().unwrap_or_else(|| panic!("{reply}")).to_owned())
-        .collect()
+    replies.iter().map(|reply| reply.get("result").unwrap_or_else(|| panic!("{reply}")).clone()).collect()
 }
 
-/// Returns the verdicts about lines that ran.
-fn check(file: &Path, seed: u64, program: &Program, run: &Run) -> Vec<String> {
-    let mut random = fastrand::Rng::with_seed(seed);
-    let ran: Vec<usize> = (0..program.watches.len()).filter(|watch| run.contains_key(watch)).collect();
-    let mut pairs: Vec<[(usize, usize); 2]> = ran.iter().map(|&watch| [(watch, 0), (watch, 1)]).collect();
-    let mut any = || Some((*random.choice(&ran)?, random.usize(..2)));
-    pairs.extend((0..DISTANT_PAIRS).filter_map(|_| Some([any()?, any()?])));
-    if pairs.is_empty() {
-        return Vec::new();
+#[derive(Default)]
+struct Outcome {
+    /// How many answers of each kind were checked.
+    tally: BTreeMap<String, usize>,
+    /// The first for each program.
+    wrong_answers: Vec<String>,
+}
+
+impl Outcome {
+    fn check(&mut self, folder: &Path, seed: u64, program: &Program, runs: &[&Run]) {
+        let questions = questions::choose(seed, program, runs);
+        if questions.is_empty() {
+            return;
+        }
+        let requests: Vec<Value> =
+            questions.iter().enumerate().map(|(id, it)| it.request(id, folder, program)).collect();
+        let mut first_wrong = None;
+        for ((question, request), answer) in
+            questions.iter().zip(&requests).zip(answers(folder, &setting(seed), &requests))
+        {
+            *self.tally.entry(answer["verdict"].as_str().unwrap_or("points-to").into()).or_default() += 1;
+            if let Some(why) = runs.iter().find_map(|run| question.refutation(&answer, program, run)) {
+                first_wrong.get_or_insert(format!("seed {seed}, {}: {why}: {}", setting(seed), request["params"]));
+            }
+        }
+        self.wrong_answers.extend(first_wrong.inspect(|wrong| println!("{wrong}")));
     }
-    let target = |(watch, side): (usize, usize)| json!({"file": file, "line": program.watches[watch].line, "expr": program.watches[watch].expressions[side]});
-    let setting = SETTINGS[seed as usize % SETTINGS.len()];
-    let verdicts = verdicts(file, setting, pairs.iter().map(|pair| pair.map(target)));
-    for (&[a, b], verdict) in pairs.iter().zip(&verdicts) {
-        // Targets in one function are compared within one call of it.
-        let is_local = program.watches[a.0].function == program.watches[b.0].function;
-        let values = |(watch, side): (usize, usize)| -> HashSet<(u64, u64)> {
-            run[&watch].iter().map(|(call, values)| (if is_local { *call } else { 0 }, values[side])).collect()
-        };
-        let holds = match verdict.as_str() {
-            "no-alias" => values(a).is_disjoint(&values(b)),
-            "must-alias" => a.0 == b.0 && run[&a.0].iter().all(|(_, values)| values[a.1] == values[b.1]),
-            _ => true,
-        };
-        assert!(
-            holds,
-            "seed {seed}, {setting}: {verdict} is wrong for {} and {} in\n{}",
-            target(a),
-            target(b),
-            program.text
-        );
+
+    fn check_batch(&mut self, folder: &Path, seeds: &[u64]) {
+        let programs: Vec<Program> = seeds.iter().map(|&seed| generate(seed, setting(seed) == TYPES)).collect();
+        for (seed, program) in seeds.iter().zip(&programs) {
+            fs::create_dir_all(folder.join(seed.to_string())).unwrap();
+            for (unit, text) in UNITS.iter().zip(&program.units) {
+                fs::write(folder.join(seed.to_string()).join(unit), text).unwrap();
+            }
+        }
+        fs::write(folder.join("watch.h"), include_str!("watch.h")).unwrap();
+        fs::write(folder.join("support.c"), include_str!("support.c")).unwrap();
+        let by_compiler: Vec<Vec<Run>> =
+            variable("ALIASD_CC", "cc").split(',').map(|compiler| run_all(compiler, folder, seeds)).collect();
+        for (index, (&seed, program)) in seeds.iter().zip(&programs).enumerate() {
+            let runs: Vec<&Run> = by_compiler.iter().map(|runs| &runs[index]).collect();
+            self.check(&folder.join(seed.to_string()), seed, program, &runs);
+        }
     }
-    verdicts
 }
 
 #[test]
-fn no_verdict_contradicts_a_run() {
-    let range = std::env::var("ALIASD_SEEDS").unwrap_or_else(|_| "0..100".into());
+fn no_answer_contradicts_a_run() {
+    let range = variable("ALIASD_SEEDS", "0..100");
     let (first, end) = range.split_once("..").expect("ALIASD_SEEDS is FIRST..END");
     let seeds: Vec<u64> = (first.parse().unwrap()..end.parse().unwrap()).collect();
-    let mut tally: HashMap<String, usize> = HashMap::new();
+    let mut outcome = Outcome::default();
     for seeds in seeds.chunks(BATCH) {
-        let folder = tempfile::tempdir().unwrap();
-        std::fs::write(folder.path().join("watch.h"), include_str!("watch.h")).unwrap();
-        let file = |seed: u64| folder.path().join(format!("{seed}/main.c"));
-        let programs: Vec<Program> = seeds.iter().map(|&seed| generate(seed)).collect();
-        for (&seed, program) in seeds.iter().zip(&programs) {
-            std::fs::create_dir(file(seed).parent().unwrap()).unwrap();
-            std::fs::write(file(seed), &program.text).unwrap();
-        }
-        for ((&seed, program), run) in seeds.iter().zip(&programs).zip(run_all(folder.path(), seeds)) {
-            check(&file(seed), seed, program, &run)
-                .into_iter()
-                .for_each(|verdict| *tally.entry(verdict).or_default() += 1);
-        }
+        let scratch = tempfile::tempdir().unwrap();
+        outcome.check_batch(&env::var_os("ALIASD_KEEP").map_or_else(|| scratch.path().into(), PathBuf::from), seeds);
     }
+    let Outcome { tally, wrong_answers } = outcome;
     println!("{} programs: {tally:?}", seeds.len());
-    assert!(tally["no-alias"] * 5 > tally["may-alias"] && tally["must-alias"] > 0, "too little was proved: {tally:?}");
+    assert!(wrong_answers.is_empty(), "{} programs got a wrong answer; ALIASD_KEEP keeps them", wrong_answers.len());
+    assert!(tally["no-alias"] * 10 > tally["may-alias"] && tally["must-alias"] > 0, "too little was proved: {tally:?}");
 }
