@@ -2,6 +2,7 @@
 
 use super::context::Lowering;
 use super::expression::Checked;
+use super::layout::Layout;
 use super::operand::{Location, Lvalue, Operand, Typed};
 use super::probe::suggestion;
 use super::types::{Kind, Length, Type};
@@ -55,13 +56,22 @@ impl Lowering<'_> {
                 return Err(format!("`{}` has no member `{name}`{near}", whole.ty));
             };
             let field = layout.fields[index];
-            lvalue =
-                Lvalue { at: lvalue.at.plus(field.offset), bits: field.bits, open_ended: layout.is_open_ended(index) };
+            lvalue = self.field(lvalue.at, layout, index);
             match (field.name, field.nested) {
                 (None, Some(nested)) => (layout, qualifiers) = (nested, qualifiers | field.ty.qualifiers),
                 _ => return Ok(Typed { operand: Operand::Object(lvalue), ty: field.ty.qualified(qualifiers) }),
             }
         }
+    }
+
+    /// A field of the struct or union at `whole`.
+    pub(super) fn field(&mut self, whole: Location, layout: &Layout, index: usize) -> Lvalue {
+        let field = layout.fields[index];
+        let at = match field.earliest {
+            Some(earliest) => self.anywhere_near(whole.plus(earliest)),
+            None => whole.plus(field.offset),
+        };
+        Lvalue { at, bits: field.bits, open_ended: layout.is_open_ended(index) }
     }
 
     pub(super) fn offset_of(&mut self, name: &TypeName, path: &[Designator]) -> Checked {

@@ -1,13 +1,12 @@
 //! Appends instructions and blocks to a fragment. It knows nothing of C.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::fragment::{
     Base, Block, BlockId, Class, Exit, Fragment, Global, GlobalId, Inst, Local, LocalId, Op, Operands, Place, Point,
-    Pointee, PointeeId, Symbol, Value,
+    Pointee, PointeeId, Symbol, Unsequenced, Value,
 };
 use super::layout::Layout;
 
@@ -36,8 +35,8 @@ pub struct Builder {
     /// By the identity of a pointer type.
     pub classes: FxHashMap<u64, Class>,
     records: FxHashSet<u64>,
-    /// Loads that C may run before or after a call beside them.
-    unordered: Vec<Range<u32>>,
+    /// Where each operand starts and the last ends, for the lists of operands that have a call in them.
+    operand_lists: Vec<Box<[u32]>>,
 }
 
 impl Builder {
@@ -195,25 +194,33 @@ impl Builder {
         }
     }
 
-    pub fn mark_unordered(&mut self, insts: Range<u32>) {
-        // Operands nest, so a new range swallows the earlier ones that it covers.
-        while self.unordered.last().is_some_and(|last| last.start >= insts.start && last.end <= insts.end) {
-            self.unordered.pop();
-        }
-        self.unordered.push(insts);
+    pub fn mark_unsequenced(&mut self, bounds: &[u32]) {
+        self.operand_lists.push(bounds.into());
     }
 
-    /// A call can only change the locals whose address is taken, which is known at the end.
-    fn share_unordered_loads(&mut self) {
+    /// Order matters between operands that touch memory. Which locals are memory is known only at the end.
+    fn list_unsequenced(&mut self) {
+        let insts = &self.fragment.insts;
         let mut taken = vec![false; self.fragment.locals.len()];
-        for inst in &self.fragment.insts {
+        for inst in insts {
             if let Op::Address(Place { base: Base::Local(local), .. }) = inst.op {
                 taken[local.index()] = true;
             }
         }
-        for index in self.unordered.iter().cloned().flatten() {
-            if let Op::Load { from, shared, .. } = &mut self.fragment.insts[index as usize].op {
-                *shared |= !matches!(from.base, Base::Local(local) if !taken[local.index()]);
+        let touches_memory = |inst: &Inst| match inst.op {
+            Op::Load { from: place, .. } | Op::Store { to: place, .. } => {
+                !matches!(place.base, Base::Local(local) if !taken[local.index()])
+            }
+            op => matches!(op, Op::Copy { .. } | Op::Call { .. } | Op::Unknown(_) | Op::Barrier),
+        };
+        for bounds in &self.operand_lists {
+            let all = bounds[0]..bounds[bounds.len() - 1];
+            let operands: Vec<_> = (bounds.windows(2))
+                .filter(|pair| insts[pair[0] as usize..pair[1] as usize].iter().any(touches_memory))
+                .map(|pair| Unsequenced { operand: pair[0]..pair[1], all: all.clone() })
+                .collect();
+            if operands.len() > 1 {
+                self.fragment.unsequenced.extend(operands);
             }
         }
     }
@@ -227,7 +234,7 @@ impl Builder {
         if !self.closed {
             self.exit(Exit::Return { value: None, token });
         }
-        self.share_unordered_loads();
+        self.list_unsequenced();
         let resolve = |label: &mut Label| *label = self.labels[label.index()].expect("every label has been placed");
         for block in &mut self.fragment.blocks {
             match &mut block.exit {

@@ -57,7 +57,7 @@ impl Lowering<'_> {
         if signature.is_none() && !pointer.ty.is_unknown() && !pointer.ty.pointee().is_some_and(Type::is_unknown) {
             return Err(format!("`{}` cannot be called", pointer.ty));
         }
-        let may_be_macro = function.is_some_and(|object| object.is(Object::IMPLICIT)) && self.outside.misses_headers();
+        let may_be_macro = function.is_some_and(|object| object.is(Object::IMPLICIT));
         let (mut values, mut written) = (SmallVec::<[Value; 8]>::new(), Vec::new());
         for (index, &argument) in arguments.iter().enumerate() {
             self.next_unordered(&mut operands);
@@ -74,14 +74,10 @@ impl Lowering<'_> {
 
         let result = self.invoke(pointer, &values);
         self.record_call(arguments);
-        if let (false, Operand::Address(Location { base: Some(Base::Global(id)), .. })) =
-            (written.is_empty(), pointer.operand)
+        if let Some(object) = function
+            && may_be_macro
         {
-            values.extend(written.into_iter().map(|object| self.materialize(object)));
-            let effect = self.unknown(&values);
-            if let (false, Operand::Value(effect)) = (self.code.muted, effect.operand) {
-                self.code.fragment.macro_guesses.push((effect, id));
-            }
+            self.guess_macro_call(object, &values, &written);
         }
         let result = self.receive(result);
         if let Some(object) = function.filter(|_| !self.code.muted) {

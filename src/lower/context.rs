@@ -6,7 +6,7 @@ use super::builder::Builder;
 use super::dependencies::Dependencies;
 use super::digest::{digest, spelling};
 use super::fragment::{
-    Base, Class, Global, GlobalId, GlobalKind, Local, LocalId, LocalKind, Pointee, RecordKey, Storage, Symbol,
+    Base, Class, Declarer, Global, GlobalId, GlobalKind, Local, LocalId, LocalKind, Pointee, RecordKey, Storage, Symbol,
 };
 use super::layout::key_of_tag;
 use super::operand::{Location, Typed};
@@ -186,7 +186,7 @@ impl<'a> Lowering<'a> {
         digest([*count, spelling(self.owner), self.outside.unit_scope()]) | 2
     }
 
-    fn symbol(&mut self, name: Name) -> Symbol {
+    pub(super) fn symbol(&mut self, name: Name) -> Symbol {
         Symbol { name, scope: self.outside.scope(name) }
     }
 
@@ -222,12 +222,19 @@ impl<'a> Lowering<'a> {
                 read_only: bits(|ty| ty.pointee().is_some_and(|to| to.innermost().qualifiers & CONST != 0)),
                 arity: signature.parameters.len().min(u8::MAX.into()) as u8,
                 pointers: bits(|ty| ty.pointee().is_some()),
-                system: !self.code.muted && self.outside.is_from_system(object.name),
             }
         });
+        let declarer = if !self.code.muted && object.block.is_none() && self.outside.is_from_system(object.name) {
+            Declarer::System
+        } else if object.is(Object::IMPLICIT) {
+            Declarer::Nobody
+        } else {
+            Declarer::Program
+        };
         Global {
             symbol,
             kind,
+            declarer,
             storage: self.storage(object.ty),
             defined: false,
             entry: object.is(Object::ENTRY),

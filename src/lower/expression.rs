@@ -15,8 +15,12 @@ use crate::syntax::{ProblemKind, stack};
 /// A value, or the reason why the expression has no type.
 pub type Checked = Result<Typed, String>;
 
-/// The instructions of operands that C may evaluate in any order, and how many calls came before each.
-pub struct Unordered(SmallVec<[(u32, u32); 8]>);
+/// Operands that C may evaluate in any order.
+pub struct Unordered {
+    /// The first instruction of each.
+    starts: SmallVec<[u32; 8]>,
+    earlier_calls: u32,
+}
 
 impl Lowering<'_> {
     /// An lvalue stays one.
@@ -74,21 +78,18 @@ impl Lowering<'_> {
     }
 
     pub(super) fn begin_unordered(&self) -> Unordered {
-        Unordered(SmallVec::from_slice(&[(self.code.position(), self.code.calls)]))
+        Unordered { starts: SmallVec::from_slice(&[self.code.position()]), earlier_calls: self.code.calls }
     }
 
     pub(super) fn next_unordered(&self, operands: &mut Unordered) {
-        operands.0.push((self.code.position(), self.code.calls));
+        operands.starts.push(self.code.position());
     }
 
-    /// We evaluate from left to right, but a compiler may run a call before or after the loads beside it.
+    /// We evaluate from left to right, but a compiler may run a call before or after whatever stands beside it.
     pub(super) fn end_unordered(&mut self, mut operands: Unordered) {
-        let calls = self.code.calls - operands.0[0].1;
-        if calls > 0 {
+        if self.code.calls > operands.earlier_calls {
             self.next_unordered(&mut operands);
-            for pair in operands.0.windows(2).filter(|pair| pair[1].1 - pair[0].1 < calls) {
-                self.code.mark_unordered(pair[0].0..pair[1].0);
-            }
+            self.code.mark_unsequenced(&operands.starts);
         }
     }
 
@@ -142,7 +143,11 @@ impl Lowering<'_> {
             }
             ExprKind::AlignOf(ref operand) => {
                 let ty = self.type_of(operand);
-                Typed::constant(self.align_of(ty) as i64, self.size_type())
+                if self.is_guessed(ty) {
+                    Typed::number(self.size_type())
+                } else {
+                    Typed::constant(self.align_of(ty) as i64, self.size_type())
+                }
             }
             ExprKind::Statements(_) if self.static_data && !self.code.muted => {
                 return Err("a statement expression is not a constant".into());
@@ -159,7 +164,11 @@ impl Lowering<'_> {
             ExprKind::OffsetOf(ref name, ref path) => self.offset_of(name, path)?,
             ExprKind::TypesCompatible(ref names) => {
                 let (first, second) = self.unevaluated(|this| (this.type_name(&names[0]), this.type_name(&names[1])));
-                Typed::constant(first.is_compatible(second).into(), Type::int())
+                if (first.is_unknown() || second.is_unknown()) && !self.folding {
+                    Typed::number(Type::int())
+                } else {
+                    Typed::constant(first.is_compatible(second).into(), Type::int())
+                }
             }
             ExprKind::HasAttribute if self.folding => Typed::constant(0, Type::int()),
             ExprKind::HasAttribute => Typed::number(Type::int()),
@@ -240,13 +249,14 @@ impl Lowering<'_> {
         let target = self.assignable(left)?;
         let old = operator.map(|operator| (operator, self.read(left, target)));
         self.next_unordered(&mut operands);
-        let mut value = self.rvalue(right);
+        let mut value = if target.ty.pointee().is_some() { self.pointer_value(right) } else { self.rvalue(right) };
         self.end_unordered(operands);
         if let Some((operator, old)) = old {
             value = self.checked_binary(operator, old, value)?;
         }
         let assigned = self.store(target, value);
         self.record_value(left, assigned);
+        self.guess_macro(left);
         Ok(assigned)
     }
 
@@ -284,17 +294,17 @@ impl Lowering<'_> {
         Ok(self.expr(chosen))
     }
 
-    /// A `va_list` holds all the variable arguments in its first word, and only the numbers in its first byte.
+    /// A `va_list` holds all the variable arguments in its first word, and each `va_arg` reads another of them.
     fn va_arg(&mut self, list: ExprId, name: &TypeName) -> Typed {
         let cell = self.va_cell(list);
         let ty = self.type_name(name).as_value();
-        let from = self.place(cell);
-        let size = if ty.pointee().is_some() || ty.is_aggregate() || ty.is_unknown() {
-            self.machine.pointer_size.into()
-        } else {
-            1
-        };
-        let loaded = self.emit(Op::Load { from, size, shared: false, partial: false }, ty);
+        // A pointer that is read as a number stays out of it, and turns up when a number is cast back. Otherwise every
+        // string passed to a function like `printf` would end up wherever its integers do.
+        if ty.is_arithmetic() {
+            return self.emit(Op::Number, ty);
+        }
+        let (from, size) = (self.place(cell), self.machine.pointer_size.into());
+        let loaded = self.emit(Op::Load { from, size, shared: true, partial: false }, ty);
         if ty.is_aggregate() { self.dereference(loaded.with_type(ty.pointer())) } else { loaded }
     }
 

@@ -55,9 +55,29 @@ pub struct Fragment {
     /// The initialisers of a function's static locals, as a fragment of their own: they run once, before `main`.
     pub statics: Option<Arc<Fragment>>,
     pub pointer_size: u32,
-    /// With a header missing, an undeclared function may be a macro that writes to its arguments. Each entry is the
-    /// `Unknown` that stands for those writes; it can be ignored if the function has a definition or a model.
+    /// An undeclared name may be a macro. Each entry is the `Unknown` that stands for what it may do; it can be
+    /// ignored if the name has a definition or a model.
     pub macro_guesses: Vec<(Value, GlobalId)>,
+    /// Those of the undeclared names that, as macros, may use the static variables with this scope.
+    pub macro_scopes: Vec<(GlobalId, u64)>,
+    /// The words of its assembly, as the symbols that they would be.
+    pub named_in_assembly: Vec<Symbol>,
+    /// The operands that C may evaluate in another order than that of `insts`, where a call could tell.
+    pub unsequenced: Vec<Unsequenced>,
+}
+
+/// The instructions of one operand, and of all the operands of its call, operator or initialiser.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Unsequenced {
+    pub operand: Range<u32>,
+    pub all: Range<u32>,
+}
+
+impl Unsequenced {
+    /// The instructions that may run before or after the operand.
+    pub fn others(&self) -> impl Iterator<Item = Value> + use<> {
+        (self.all.start..self.operand.start).chain(self.operand.end..self.all.end).map(Value)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -97,6 +117,7 @@ impl Symbol {
 pub struct Global {
     pub symbol: Symbol,
     pub kind: GlobalKind,
+    pub declarer: Declarer,
     pub storage: Storage,
     /// This fragment defines it, tentatively or not.
     pub defined: bool,
@@ -109,6 +130,17 @@ pub struct Global {
     pub token: u32,
 }
 
+/// Who declares a name in a unit. The later of two says more about whose it is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Declarer {
+    #[default]
+    Nobody,
+    /// Only the program's own files.
+    Program,
+    /// A system header, or the compiler.
+    System,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum GlobalKind {
     /// `restricted` has bit `i` set where the visible declaration makes parameter `i` `restrict`, and `read_only`
@@ -119,8 +151,6 @@ pub enum GlobalKind {
         /// As declared: the number of parameters, and a bit for each that is a pointer.
         arity: u8,
         pointers: u32,
-        /// A system header or the compiler declares it.
-        system: bool,
     },
     Variable,
     Literal,
@@ -199,7 +229,7 @@ pub enum Op {
     Number,
     /// Only an `Address` of a local makes it address-taken, so plain reads and writes must use `Base::Local`.
     Address(Place),
-    /// `shared`: volatile or atomic. A bit-field is accessed by the bytes that it touches, with `partial` set.
+    /// `shared`: volatile, atomic or a `va_arg`, so it may differ from the last load or store there. A bit-field is accessed by the bytes that it touches, with `partial` set.
     Load {
         from: Place,
         size: u32,
@@ -413,5 +443,15 @@ impl Fragment {
 
     pub fn operands(&self, run: Operands) -> &[Value] {
         &self.operands[run.start as usize..][..run.count as usize]
+    }
+
+    /// The unsequenced operands that an instruction is part of.
+    pub fn operands_around(&self, index: u32) -> impl Iterator<Item = &Unsequenced> {
+        self.unsequenced.iter().filter(move |each| each.operand.contains(&index))
+    }
+
+    /// Whether two instructions may run in either order.
+    pub fn are_unsequenced(&self, a: u32, b: u32) -> bool {
+        self.operands_around(a).any(|each| each.all.contains(&b) && !each.operand.contains(&b))
     }
 }

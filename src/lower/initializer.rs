@@ -6,7 +6,7 @@ use smallvec::{SmallVec, smallvec};
 use super::context::Lowering;
 use super::fragment::{Class, Op};
 use super::layout::Layout;
-use super::operand::{Lvalue, Operand, Typed};
+use super::operand::{Operand, Typed};
 use super::types::{Kind, Length, Type};
 use crate::syntax::tree::{Designator, Element, ExprId, ExprKind, Initializer};
 
@@ -57,7 +57,14 @@ impl<'a> Lowering<'a> {
     /// `zeroed` says that the target is all zeros already.
     fn fill(&mut self, target: Typed, initializer: &Initializer, zeroed: bool) -> Type {
         let Initializer::List(elements) = initializer else {
-            let content = self.content(initializer);
+            let content = match *initializer {
+                Initializer::Expr(id)
+                    if target.ty.pointee().is_some() && matches!(self.tree[id].kind, ExprKind::Name(_)) =>
+                {
+                    Content::Value(self.pointer_value(id), self.tree[id].token)
+                }
+                _ => self.content(initializer),
+            };
             return self.put(target, content, zeroed);
         };
         let is_text = matches!(target.ty.kind(), Kind::Array(element, _) if element.as_integer().is_some());
@@ -65,7 +72,9 @@ impl<'a> Lowering<'a> {
             [Element { value: value @ Initializer::Expr(id), .. }] if is_text && self.is_string(*id) => {
                 return self.fill(target, value, zeroed);
             }
-            _ if target.ty.is_aggregate() && (target.ty.is_array() || self.size_of(target.ty).is_some()) => {
+            _ if target.ty.is_aggregate()
+                && (self.size_of(target.ty).is_some() || self.is_filled_in_parts(target.ty)) =>
+            {
                 return self.fill_aggregate(target, elements, zeroed);
             }
             [] => _ = self.put(target, Content::Value(Typed::constant(0, Type::int()), self.code.token), zeroed),
@@ -76,6 +85,10 @@ impl<'a> Lowering<'a> {
             }
         }
         target.ty
+    }
+
+    fn is_filled_in_parts(&mut self, ty: Type) -> bool {
+        ty.is_array() || self.layout(ty).is_some()
     }
 
     fn content<'b>(&mut self, initializer: &'b Initializer) -> Content<'b>
@@ -169,15 +182,20 @@ impl<'a> Lowering<'a> {
         }
         let mut frames: Frames = smallvec![self.frame(target)];
         let mut length = Some(0);
+        let mut operands = self.begin_unordered();
         for element in elements {
+            self.next_unordered(&mut operands);
             let placed = element.designators.is_empty() || self.designate(&mut frames, &element.designators);
             let content = self.content(&element.value);
             let subobject = if placed { self.find_fit(&mut frames, content) } else { None };
             // A value without a place may have gone anywhere.
             self.put(subobject.unwrap_or(target.with_type(Type::unknown())), content, zeroed);
-            length = length.filter(|_| !frames[0].lost).map(|length| frames[0].index.saturating_add(1).max(length));
+            // Without braces, we cannot tell where an element of unknown size ends.
+            let is_lost = frames[0].lost || frames.len() > 1 && self.size_of(frames[1].whole.ty).is_none();
+            length = if is_lost { None } else { length.map(|length| frames[0].index.saturating_add(1).max(length)) };
             frames.last_mut().into_iter().for_each(Frame::advance);
         }
+        self.end_unordered(operands);
         match (target.ty.kind(), length) {
             (&Kind::Array(element, Length::Unspecified), Some(length)) => element.array(Length::Fixed(length)),
             _ => target.ty,
@@ -190,9 +208,7 @@ impl<'a> Lowering<'a> {
         if let Some(layout) = frame.layout {
             let index = usize::try_from(frame.index).ok()?;
             let field = layout.fields.get(index)?;
-            let lvalue =
-                Lvalue { at: outer.at.plus(field.offset), bits: field.bits, open_ended: layout.is_open_ended(index) };
-            return Some(Typed { operand: Operand::Object(lvalue), ty: field.ty });
+            return Some(Typed { operand: Operand::Object(self.field(outer.at, layout, index)), ty: field.ty });
         }
         let (element, length) = match *frame.whole.ty.kind() {
             Kind::Array(element, length) => (element, length),

@@ -49,7 +49,7 @@ impl Lowered {
 
     /// Whether it only declares things, so that the graph has no use for it.
     pub fn is_empty(&self) -> bool {
-        self.fragment.globals.is_empty()
+        self.fragment.globals.is_empty() && self.fragment.named_in_assembly.is_empty()
     }
 }
 
@@ -68,7 +68,7 @@ pub fn declare(environment: &Environment, position: usize) -> Declarations {
             match external {
                 External::Declaration(declaration) => lowering.declaration(declaration),
                 External::Function(definition) => _ = lowering.declare_function(definition),
-                External::Broken(_) => {}
+                External::Assembly(_) | External::Broken(_) => {}
             }
         }
     });
@@ -164,6 +164,7 @@ impl Lowering<'_> {
             match external {
                 External::Declaration(declaration) => self.declaration(declaration),
                 External::Broken(span) => _ = self.at(span.start, |this| this.unknown_effect(*span)),
+                External::Assembly(text) => self.note_assembly(*text),
                 External::Function(_) => {}
             }
         }

@@ -25,6 +25,8 @@ pub struct Layout {
     by_name: FxHashMap<Name, usize>,
     /// It ends in a flexible array, or the size of a member is a guess.
     pub open: bool,
+    /// Its size rests on a declaration that we lack.
+    pub guessed: bool,
     pub transparent: bool,
 }
 
@@ -33,6 +35,8 @@ pub struct Field {
     pub name: Option<Name>,
     pub ty: Type,
     pub offset: u64,
+    /// Set if `offset` is a guess: the field lies at or after this.
+    pub earliest: Option<u64>,
     pub bits: Option<Bits>,
     /// Of the struct or union that it is, or is an array of.
     pub nested: Option<&'static Layout>,
@@ -52,6 +56,8 @@ pub struct Request {
     pub width: Option<u64>,
     pub align: Option<u64>,
     pub packed: bool,
+    /// Its width or alignment is not known.
+    pub guessed: bool,
 }
 
 /// What is said about a struct or union as a whole.
@@ -154,7 +160,7 @@ impl Lowering<'_> {
                 Kind::Integer(integer) => break integer.size.into(),
                 Kind::Float(size, _) => break size.into(),
                 Kind::Pointer(_) => break self.machine.pointer_size.into(),
-                _ => break self.layout(ty)?.record.size,
+                _ => break self.layout(ty).filter(|layout| !layout.guessed)?.record.size,
             }
         };
         count.checked_mul(size).filter(|&size| size <= LARGEST)
@@ -164,6 +170,11 @@ impl Lowering<'_> {
     pub(super) fn extent_of(&mut self, ty: Type) -> Option<u64> {
         let open = self.layout(ty.innermost()).is_some_and(|layout| layout.open);
         self.size_of(ty).filter(|_| !open)
+    }
+
+    /// Whether what we take for the type's size or alignment rests on a declaration that we lack.
+    pub(super) fn is_guessed(&mut self, ty: Type) -> bool {
+        ty.innermost().is_unknown() || self.layout(ty.innermost()).is_some_and(|layout| layout.guessed)
     }
 
     pub(super) fn align_of(&mut self, mut ty: Type) -> u64 {
@@ -191,11 +202,18 @@ impl Lowering<'_> {
         let pack = if self.machine.packs_structs { None } else { self.pack.or(self.machine.default_pack) };
         let cap = pack.filter(|&pack| pack > 0).map_or(u64::MAX, u64::from);
         let mut shared = SharedStorage::default();
+        // The byte from which on no offset is certain.
+        let mut guessed_from = if heading.guessed { Some(0) } else { None };
         for (position, request) in requests.iter().enumerate() {
             let nested = self.layout(request.ty.innermost());
             let known = self.size_of(request.ty);
             let flexible = matches!(request.ty.kind(), Kind::Array(_, Length::Unspecified | Length::Fixed(0)));
-            let size = known.unwrap_or(if flexible { 0 } else { self.machine.pointer_size.into() });
+            let stand_in = nested.map_or(self.machine.pointer_size.into(), |nested| nested.record.size);
+            let size = known.unwrap_or(if flexible { 0 } else { stand_in });
+            if request.guessed || next_bit > 0 && self.is_guessed(request.ty) {
+                guessed_from.get_or_insert(next_bit / 8);
+            }
+            let earliest = if heading.union { None } else { guessed_from };
             let is_last = heading.union || position + 1 == requests.len();
             open |= known.is_none() || is_last && (flexible || nested.is_some_and(|nested| nested.open));
 
@@ -223,6 +241,9 @@ impl Lowering<'_> {
             };
             let end = (start + request.width.unwrap_or(size * 8)).min(LARGEST * 8);
             end_bit = end_bit.max(end).max(shared.end_bit);
+            if known.is_none() && !flexible {
+                guessed_from.get_or_insert(start / 8);
+            }
             next_bit = if heading.union { 0 } else { end };
             if request.width.is_some() && request.name.is_none() {
                 if unnamed_aligns {
@@ -234,7 +255,7 @@ impl Lowering<'_> {
             align = align.max(wanted);
             let (name, ty, offset) = (request.name, request.ty, start / 8);
             let bits = request.width.map(|width| Bits { width: width as u8, bytes: (end.div_ceil(8) - offset) as u8 });
-            fields.push(Field { name, ty, offset, bits, nested });
+            fields.push(Field { name, ty, offset, earliest, bits, nested });
             members.push(Member {
                 name,
                 offset,
@@ -246,7 +267,9 @@ impl Lowering<'_> {
             });
         }
         align = align.max(heading.align.unwrap_or(1));
-        finish(heading, fields, members, end_bit.div_ceil(8).next_multiple_of(align), align, open)
+        let heading = Heading { guessed: guessed_from.is_some(), ..*heading };
+        let size = end_bit.div_ceil(8).next_multiple_of(align);
+        finish(&heading, fields, members, size, align, open || heading.guessed)
     }
 }
 
@@ -258,12 +281,12 @@ fn finish(
     align: u64,
     open: bool,
 ) -> &'static Layout {
-    let Heading { tag, union, transparent, .. } = *heading;
+    let Heading { tag, union, transparent, guessed, .. } = *heading;
     let shape = members.iter().flat_map(|member| [member.name.map_or(0, spelling), member.offset, member.signature]);
     let shape = digest(shape.chain([size, union.into()]));
     let key = tag.map_or(RecordKey(shape), key_of_tag);
     let types = fields.iter().flat_map(|field| [field.ty.digest(), field.nested.map_or(0, |nested| nested.digest)]);
-    let digest = digest(types.chain([shape, key.0, align, open.into(), transparent.into()]));
+    let digest = digest(types.chain([shape, key.0, align, open.into(), guessed.into(), transparent.into()]));
     intern(digest, || {
         let mut by_name = FxHashMap::default();
         for (index, field) in fields.iter().enumerate() {
@@ -274,6 +297,6 @@ fn finish(
             }
         }
         let record = Arc::new(Record { key, union, size, members });
-        Layout { record, digest, align, fields, by_name, open, transparent }
+        Layout { record, digest, align, fields, by_name, open, guessed, transparent }
     })
 }

@@ -1,7 +1,7 @@
 //! The values and types of numbers, characters and strings.
 
 use super::context::Lowering;
-use super::fragment::{Base, Global, GlobalKind, Storage, Symbol};
+use super::fragment::{Base, Declarer, Global, GlobalKind, Storage, Symbol};
 use super::operand::{Location, Operand, Typed};
 use super::types::{Kind, Length, Rank, Type};
 use crate::preprocess::{Token, TokenKind};
@@ -106,6 +106,7 @@ impl Lowering<'_> {
             self.code.add_global(Global {
                 symbol,
                 kind: GlobalKind::Literal,
+                declarer: Declarer::Program,
                 storage: Storage { size: Some(size), record: None, constant: true },
                 defined: true,
                 entry: false,

@@ -22,6 +22,7 @@ mod initializer;
 mod item;
 mod layout;
 mod literal;
+mod macro_guess;
 mod operand;
 mod print;
 mod probe;

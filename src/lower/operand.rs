@@ -138,10 +138,11 @@ impl Lowering<'_> {
         Place { base: Base::Pointer(self.materialize(Typed { operand, ty: Type::void().pointer() })), offset: 0 }
     }
 
-    /// Some place that we do not know, in the object around `at`.
+    /// Some place that we do not know, at or after `at`.
     pub(super) fn anywhere_near(&mut self, at: Location) -> Location {
         let base = self.address_value(at, Type::void());
-        let index = self.materialize(Typed::number(self.size_type()));
+        // A narrow unsigned index is never negative.
+        let index = self.materialize(Typed::number(self.integer_of_size(2, false)));
         let class = self.pointer_class(Type::void());
         Location::of(Base::Pointer(self.code.emit(Op::Step { base, index, unit: 1, backward: false }, class)))
     }
@@ -177,7 +178,7 @@ impl Lowering<'_> {
             Kind::Array(element, length) => self.decay(lvalue, ty, element, length),
             Kind::Record(_) | Kind::Vector { .. } => typed.with_type(ty),
             Kind::Unknown { maybe_array } => {
-                let (near, word) = (self.anywhere_near(lvalue.at), self.size_type());
+                let (near, word) = (self.anywhere_near(lvalue.at), Type::void().pointer());
                 let mut held = self.load(Typed::object(near, word.qualified(typed.ty.qualifiers)));
                 if maybe_array {
                     let own = self.address(lvalue.at, Type::void());

@@ -127,6 +127,9 @@ impl fmt::Display for Fragment {
             }
             writeln!(out, " {}", exit(&block.exit))?;
         }
+        for each in &self.unsequenced {
+            writeln!(out, "  {:?} unsequenced within {:?}", each.operand, each.all)?;
+        }
         self.statics.iter().try_for_each(|statics| write!(out, "before main: {statics}"))
     }
 }

@@ -144,6 +144,12 @@ impl Scopes {
         self.current.iter().map(|(&key, &index)| (key, self.bindings[index as usize].entity))
     }
 
+    /// From the latest binding to the first, hidden ones included.
+    pub fn visible_entities(&self) -> impl Iterator<Item = Entity> {
+        let binding = |visible: Visible| self.bindings.get((visible.0 as usize).wrapping_sub(1));
+        std::iter::successors(binding(self.visible), move |last| binding(last.before)).map(|binding| binding.entity)
+    }
+
     /// A number above 0 that no block-scope tag of this item has, provided that one is bound with it next.
     pub fn fresh_block(&self) -> u32 {
         self.bindings.len() as u32 + 1

@@ -108,7 +108,10 @@ impl Lowering<'_> {
         self.record_statement(span);
         match statement.kind {
             StmtKind::Empty | StmtKind::Case(..) | StmtKind::Default | StmtKind::Label(_) => {}
-            StmtKind::Expr(id) => _ = self.expr(id),
+            StmtKind::Expr(id) => {
+                self.expr(id);
+                self.guess_macro(id);
+            }
             StmtKind::Declaration(ref declaration) => self.declaration(declaration),
             StmtKind::Block(ref block) => _ = self.block(block, false),
             StmtKind::If(ref arms, ref otherwise) => self.if_chain(arms, otherwise.as_deref()),

@@ -168,6 +168,12 @@ impl Lowering<'_> {
         asked.filter(|&align| align.is_power_of_two() && align <= LARGEST_ALIGNMENT).max()
     }
 
+    fn has_unknown_alignment<'a>(&mut self, mut attributes: impl Iterator<Item = &'a Attribute>) -> bool {
+        attributes.any(|attribute| {
+            matches!(attribute, Attribute::Aligned(Some(TypeOrExpr::Expr(id))) if self.constant(*id).is_none())
+        })
+    }
+
     /// The type that a tag gets when it is declared in the current scope.
     pub(super) fn declare_tag(&mut self, tag: Name, union: bool) -> Type {
         if let Some(Entity::Type(ty)) = self.scopes.get_innermost(Key::Tag(tag)) {
@@ -190,7 +196,7 @@ impl Lowering<'_> {
         };
         let tagged = record.tag.map(|tag| self.declare_tag(tag, union));
         let packed = self.machine.packs_structs || is_packed(record.attributes.iter());
-        let mut heading = Heading {
+        let heading = Heading {
             tag: record.tag,
             union,
             align: self.alignment(record.attributes.iter()),
@@ -202,18 +208,19 @@ impl Lowering<'_> {
             let base = self.base_type(specifiers);
             if declared.is_empty() && self.is_anonymous_member(specifiers, base) {
                 let align = self.alignment(specifiers.attributes.iter());
-                requests.push(Request { name: None, ty: base, width: None, align, packed });
+                requests.push(Request { name: None, ty: base, width: None, align, packed, guessed: false });
             }
             for member in declared {
                 let attributes = attributes(specifiers, &member.declarator);
                 let width = member.width.map(|width| self.constant(width));
-                heading.guessed |= width == Some(None);
+                let guessed = width == Some(None) || self.has_unknown_alignment(attributes.clone());
                 requests.push(Request {
                     name: member.declarator.name,
                     ty: self.declared_type(base, specifiers, &member.declarator),
                     width: width.flatten().map(|width| width.clamp(0, 128) as u64),
                     align: self.alignment(attributes.clone()),
                     packed: packed || is_packed(attributes),
+                    guessed,
                 });
             }
         }

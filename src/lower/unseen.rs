@@ -52,6 +52,10 @@ impl WellKnown {
     }
 }
 
+pub fn undeclared_variable(name: Name) -> Object {
+    Object { traits: Object::IMPLICIT, ..Object::new(name, Type::unknown_object()) }
+}
+
 impl Lowering<'_> {
     pub(super) fn undeclared_type(&mut self, name: Name, token: u32) -> Type {
         match WellKnown::of(name) {
@@ -63,8 +67,14 @@ impl Lowering<'_> {
             Some(WellKnown::VaList) => {
                 let names = &["arguments", "saved", "offsets", "vectors"][..self.machine.va_list_words.into()];
                 let ty = Type::void().pointer();
-                let member =
-                    |name| Request { name: Some(Name::new(name)), ty, width: None, align: None, packed: false };
+                let member = |name| Request {
+                    name: Some(Name::new(name)),
+                    ty,
+                    width: None,
+                    align: None,
+                    packed: false,
+                    guessed: false,
+                };
                 let layout = self.lay_out(&Heading::default(), &names.iter().map(member).collect::<Vec<_>>());
                 Type::new(Kind::Record(RecordType::Anonymous(layout))).array(Length::Fixed(1))
             }
@@ -88,7 +98,7 @@ impl Lowering<'_> {
             }
             _ => {
                 self.report_undeclared(name, self.code.token, "an external variable");
-                let object = Object::new(name, Type::unknown_object());
+                let object = undeclared_variable(name);
                 Typed::object(Location::of(Base::Global(self.global(object))), object.ty)
             }
         }
@@ -139,7 +149,7 @@ impl Lowering<'_> {
                 );
             if is_variable && seen.insert(name) {
                 // The tokens may well declare it, and then later uses find this external variable.
-                let entity = self.lookup(name).unwrap_or(Entity::Static(Object::new(name, Type::unknown_object())));
+                let entity = self.lookup(name).unwrap_or(Entity::Static(undeclared_variable(name)));
                 let named = self.entity(entity).filter(|named| named.as_constant().is_none());
                 values.extend(named.map(|named| self.materialize(named)));
             }
@@ -180,7 +190,25 @@ impl Lowering<'_> {
         }
     }
 
+    /// Assembly may use or define any name that it spells.
+    pub(super) fn note_assembly(&mut self, text: Span) {
+        if self.code.muted {
+            return;
+        }
+        let text = string_bytes(&self.tokens[text.range()], 1);
+        // Directives, registers and numbers keep their first character, and so are no identifiers.
+        let words = text.split(|byte| !byte.is_ascii_alphanumeric() && !b"_.%".contains(byte));
+        for word in words.filter(|word| word.first().is_some_and(|&first| first.is_ascii_alphabetic() || first == b'_'))
+        {
+            let symbol = self.symbol(Name::new(word));
+            if !self.code.fragment.named_in_assembly.contains(&symbol) {
+                self.code.fragment.named_in_assembly.push(symbol);
+            }
+        }
+    }
+
     pub(super) fn asm(&mut self, asm: &Asm) {
+        self.note_assembly(asm.template);
         let allows = |this: &Self, operand: &AsmOperand, letters: &[u8]| {
             string_bytes(&this.tokens[operand.constraint.range()], 1).iter().any(|letter| letters.contains(letter))
         };
@@ -204,8 +232,8 @@ impl Lowering<'_> {
         inputs.retain(|input| input.as_constant().is_none());
 
         let result = if asm.blank || inputs.is_empty() && outputs.is_empty() {
-            // Without instructions it only hides values from the optimiser.
-            if asm.clobbers_memory || in_memory {
+            // Without instructions it only hides values from the optimiser; without operands it may still use names.
+            if asm.clobbers_memory || in_memory || !asm.blank {
                 self.barrier();
             }
             let word = self.size_type();

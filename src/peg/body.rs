@@ -32,6 +32,7 @@ pub struct Body {
     ssa: OnceLock<Ssa>,
     control: OnceLock<Arc<Control>>,
     users: OnceLock<Box<Lists<Value>>>,
+    punned_locals: OnceLock<Box<FixedBitSet>>,
     casts: OnceLock<Box<[(RecordKey, RecordKey)]>>,
 }
 
@@ -69,7 +70,7 @@ impl Body {
         callees.sort_unstable();
         callees.dedup();
         let callees = callees.into_iter().map(|global| symbols[global.index()]).collect();
-        let (ssa, control, users, casts) = Default::default();
+        let (ssa, control, users, punned_locals, casts) = Default::default();
         let (first_phi, probed) = (fragment.insts.len(), Vec::new());
         Body {
             key,
@@ -84,6 +85,7 @@ impl Body {
             ssa,
             control,
             users,
+            punned_locals,
             casts,
         }
     }
@@ -123,6 +125,10 @@ impl Body {
             Some((to.min(from), to.max(from)))
         };
         self.casts.get_or_init(|| self.fragment.insts.iter().filter_map(cast).collect())
+    }
+
+    pub(super) fn punned_locals(&self) -> &FixedBitSet {
+        self.punned_locals.get_or_init(|| Box::new(self.find_punned_locals()))
     }
 
     /// Instructions and phis.
@@ -237,6 +243,15 @@ impl Body {
     /// Empty for anything but a call.
     pub fn arguments(&self, call: Value) -> &[Value] {
         self.call(call).map_or(&[], |(_, arguments)| arguments)
+    }
+
+    /// A bit for each of a direct call's first arguments that the callee's prototype takes as a pointer to `const`.
+    pub fn read_only_arguments(&self, call: Value) -> u32 {
+        let Some((Callee::Direct(callee), _)) = self.call(call) else { return 0 };
+        match self.fragment.globals[callee.index()].kind {
+            GlobalKind::Function { read_only, .. } => read_only,
+            _ => 0,
+        }
     }
 
     pub fn call_signature(&self, arguments: &[Value]) -> Signature {

@@ -1,10 +1,13 @@
 //! The one place that says how an instruction's value derives from others. The graph builder, the summaries and the
 //! refinement all read it, so they cannot disagree.
 
+use fixedbitset::FixedBitSet;
+
 use super::body::Body;
 use super::offset::{Shift, Stepping};
 use super::ssa::Phi;
-use crate::lower::fragment::{Base, Class, Inst, Op, Operator, Place, RecordKey, Value};
+use crate::lower::fragment::{Base, Class, GlobalKind, Inst, Local, Op, Operator, Place, RecordKey, Value};
+use crate::source::Name;
 
 /// Where a value comes from, as far as addresses go.
 #[derive(Clone, Copy, Debug)]
@@ -51,7 +54,9 @@ impl Body {
             Op::Load { from, size, .. } => Definition::Load { from, size },
             Op::Store { value, .. } => Definition::Derived(value, Shift::None),
             Op::Decay { array, element, count } => Definition::Derived(array, self.decay(array, element, count)),
-            Op::Step { base, index, unit, backward } => Definition::Derived(base, self.step(index, unit, backward)),
+            Op::Step { base, index, unit, backward } => {
+                Definition::Derived(base, self.step(base, index, unit, backward))
+            }
             Op::Convert(source) if is_pointer && !self.began_as_pointer(source, 8) => Definition::Forged(Some(source)),
             Op::Convert(source) => Definition::Derived(source, Shift::None),
             Op::Binary { operator: Operator::ShiftLeft | Operator::ShiftRight | Operator::Divide, left, .. } => {
@@ -120,13 +125,78 @@ impl Body {
         }
     }
 
+    /// Whether a pointer is null, or another constant.
+    pub fn is_fixed_address(&self, value: Value) -> bool {
+        match self.inst(self.same_number(value)).map(|inst| inst.op) {
+            Some(Op::Convert(number)) => self.constant(number).is_some(),
+            op => matches!(op, Some(Op::Const(_))),
+        }
+    }
+
+    /// The text of the string literal that a pointer is the start of.
+    pub fn literal(&self, mut value: Value) -> Option<Name> {
+        while let Some(Op::Decay { array: earlier, .. } | Op::Convert(earlier)) =
+            self.inst(self.original(value)).map(|inst| inst.op)
+        {
+            value = earlier;
+        }
+        let Definition::Variable(Base::Global(global), 0) = self.definition(self.original(value)) else { return None };
+        let global = &self.fragment.globals[global.index()];
+        (global.kind == GlobalKind::Literal).then_some(global.symbol.name)
+    }
+
     /// Whether a value may be a plain number that would make a non-null pointer if memory were read as one.
     pub fn may_be_wide_number(&self, value: Value) -> bool {
         let is_wide = |inst: &Inst| matches!(inst.class, Class::Integer { size, .. } if u32::from(size) == self.fragment.pointer_size);
         self.inst(value).is_some_and(is_wide) && self.constant(value) != Some(0) && !self.began_as_pointer(value, 8)
     }
 
-    /// Whether a value is evidently an address or null, and so never a forged one.
+    /// Whether a load reads a pointer from a local that its function also treats as a number or as bytes. That is as
+    /// good as a cast. To say so of all memory would put every hashed address into every tagged union.
+    pub fn is_pun(&self, load: Value) -> bool {
+        let Some(&Inst { op: Op::Load { from, .. }, class: Class::Pointer(_), .. }) = self.inst(load) else {
+            return false;
+        };
+        matches!(from.base, Base::Local(local) if self.punned_locals().contains(local.index()))
+    }
+
+    pub(super) fn find_punned_locals(&self) -> FixedBitSet {
+        let fragment = &self.fragment;
+        let is_union = |local: &Local| {
+            fragment.records.iter().any(|record| record.union && Some(record.key) == local.storage.record)
+        };
+        let mut punned = FixedBitSet::with_capacity(fragment.locals.len());
+        for inst in &fragment.insts {
+            let (base, takes_scalars) = match inst.op {
+                Op::Store { to, .. } if matches!(inst.class, Class::Integer { .. }) => (to.base, false),
+                Op::Convert(address) | Op::Decay { array: address, .. } if self.is_raw_pointer(inst.class) => {
+                    let Op::Address(place) = fragment.inst(address).op else { continue };
+                    (place.base, true)
+                }
+                _ => continue,
+            };
+            if let Base::Local(id) = base {
+                let local = &fragment.locals[id.index()];
+                if local.scalar && takes_scalars || is_union(local) {
+                    punned.insert(id.index());
+                }
+            }
+        }
+        punned
+    }
+
+    /// Whether an instruction makes a number of an address: by a cast, or by reading memory as a number.
+    pub fn exposes(&self, value: Value) -> bool {
+        let is_pointer = |inst: &Inst| matches!(inst.class, Class::Pointer(_));
+        self.inst(value).is_some_and(|inst| match inst.op {
+            _ if is_pointer(inst) => false,
+            Op::Convert(source) => self.inst(source).is_some_and(is_pointer),
+            Op::Load { from, .. } => self.promoted(from).is_none(),
+            _ => false,
+        })
+    }
+
+    /// Whether a value is evidently null, or plain arithmetic on one address, and so never a forged one.
     fn began_as_pointer(&self, value: Value, depth: u32) -> bool {
         let Some(inst) = self.inst(self.original(value)).filter(|_| depth > 0) else {
             return self.inst(value).is_some_and(|inst| matches!(inst.class, Class::Pointer(_)));
@@ -136,11 +206,11 @@ impl Body {
             Op::Const(0) => depth == 8,
             _ if self.size_of(inst.class) < self.fragment.pointer_size => false,
             Op::Convert(source) => self.began_as_pointer(source, depth - 1),
-            Op::Binary {
-                operator: Operator::Add | Operator::Subtract | Operator::And | Operator::Or | Operator::Xor,
-                left,
-                right,
-            } => self.constant(right).is_some() && self.began_as_pointer(left, depth - 1),
+            Op::Binary { left, right, .. } if self.constant(right).is_some() => self.began_as_pointer(left, depth - 1),
+            // Lowering joins two pointers in this way where it cannot tell which is meant.
+            Op::Binary { operator: Operator::Or, left, right } => {
+                self.began_as_pointer(left, depth - 1) && self.began_as_pointer(right, depth - 1)
+            }
             _ => false,
         }
     }
@@ -154,17 +224,19 @@ impl Body {
         if is_row { Shift::Row { element, count } } else { Shift::Decay { element, count } }
     }
 
-    fn step(&self, index: Value, unit: u32, backward: bool) -> Shift {
+    fn step(&self, base: Value, index: Value, unit: u32, backward: bool) -> Shift {
         let sign = if backward { -1 } else { 1 };
         let bytes = self.constant(index).and_then(|index| index.checked_mul(sign * i64::from(unit)));
         let never_negative = self.inst(self.same_number(index)).is_some_and(|inst| {
             matches!(inst.class, Class::Integer { size, signed: false } if u32::from(size) < self.fragment.pointer_size)
         });
+        // An index on the very name of a last member is a subscript, and no way back to the header.
+        let is_subscript = self.inst(base).is_some_and(|inst| matches!(inst.op, Op::Decay { count: None, .. }));
         let by = match bytes.and_then(|bytes| i32::try_from(bytes).ok()) {
             Some(0) => return Shift::None,
             Some(bytes) => Stepping::Bytes(bytes),
             None if backward => Stepping::Back,
-            None if never_negative => Stepping::Forward,
+            None if never_negative || is_subscript => Stepping::Forward,
             None => Stepping::Either,
         };
         Shift::Step { unit, by }

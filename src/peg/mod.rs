@@ -7,6 +7,7 @@ pub mod body;
 mod build;
 pub mod cfg;
 pub mod definition;
+pub mod format;
 pub mod graph;
 mod link;
 pub mod lists;

@@ -28,12 +28,14 @@ pub enum Term {
     /// `$name`: a pointer that the library keeps between calls.
     State(SymbolId),
     Outside,
-    /// Any address that was printed.
+    /// Any address that was exposed.
     Printed,
     Null,
     Inside(Box<Term>),
     /// Any element of the array that an argument points to.
     Element(u32),
+    /// The address of the pointer-sized word with this number, counted from `p`.
+    Slot(Box<Term>, u32),
     /// `*p`: the pointer stored at `p`.
     Word(Box<Term>),
     /// Any byte from `p` onward.
@@ -73,8 +75,40 @@ pub struct Model {
     pub summary: Arc<Summary>,
     /// It applies even where the workspace defines the name.
     pub overrides: bool,
-    /// It writes no memory that the program can see.
-    pub pure: bool,
+    /// Programs are free to use the name, so it does not apply to a function that only the program declares.
+    pub needs_system_header: bool,
+    pub writes: Writes,
+    /// It also uses the memory and callbacks that earlier calls gave the library, as `stdio` does.
+    pub stateful: bool,
+    /// The argument that gives the size of an `element`. Without one, the array's type does.
+    pub element_size: Option<u32>,
+}
+
+/// The memory that a function may write, besides `errno`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Writes {
+    Nothing,
+    /// What its arguments point to, but not what that points to in turn.
+    Arguments,
+    /// All that unseen code could. It may also keep its arguments, to write through them in a later call.
+    #[default]
+    Anything,
+}
+
+impl Model {
+    pub fn allocates(&self) -> bool {
+        let is_new = |effect: &Effect| matches!(effect, Effect::Assign { from, .. } if from.mentions_new());
+        self.summary.fresh.is_some() || self.effects.iter().any(is_new)
+    }
+}
+
+impl Term {
+    fn mentions_new(&self) -> bool {
+        match self {
+            Term::Inside(inner) | Term::Slot(inner, _) => inner.mentions_new(),
+            term => matches!(term, Term::New(_)),
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -97,21 +131,38 @@ struct File {
 }
 
 impl Models {
-    /// The C and POSIX libraries, and on request the allocators of the Linux kernel.
+    /// The C library and some common others, and on request the allocators of the Linux kernel.
     pub fn built_in(kernel: bool) -> Models {
+        let with_reserved_names = [include_str!("../../models/libc.toml")];
+        let with_ordinary_names = [
+            include_str!("../../models/posix.toml"),
+            include_str!("../../models/zlib.toml"),
+            include_str!("../../models/libevent.toml"),
+        ];
+        let of_kernel: &[&str] = if kernel { &[include_str!("../../models/linux.toml")] } else { &[] };
         let mut models = Models::default();
-        let files = [include_str!("../../models/libc.toml"), include_str!("../../models/linux.toml")];
-        for file in &files[..1 + usize::from(kernel)] {
-            models.add_file(file).expect("a test reads the built-in models");
+        for (files, needs_system_header) in
+            [(&with_ordinary_names[..], true), (&with_reserved_names, false), (of_kernel, false)]
+        {
+            for file in files {
+                models.add(file, needs_system_header).expect("a test reads the built-in models");
+            }
         }
         models
     }
 
     /// Later models replace earlier ones. On an error, nothing of the file is added.
     pub fn add_file(&mut self, text: &str) -> Result<(), String> {
+        self.add(text, false)
+    }
+
+    fn add(&mut self, text: &str, needs_system_header: bool) -> Result<(), String> {
         let file: File = toml::from_str(text).map_err(|error| error.message().to_owned())?;
-        let functions = [parse_table(&file.functions, false)?, parse_table(&file.overrides, true)?];
-        self.variables.extend(parse_table(&file.variables, false)?);
+        let functions = [
+            parse_table(&file.functions, || Model { needs_system_header, ..Model::default() })?,
+            parse_table(&file.overrides, || Model { overrides: true, ..Model::default() })?,
+        ];
+        self.variables.extend(parse_table(&file.variables, Model::default)?);
         self.sources = xxh3_64_with_seed(text.as_bytes(), self.sources);
         self.functions.extend(functions.into_iter().flatten());
         Ok(())
@@ -142,10 +193,10 @@ impl Models {
     }
 }
 
-fn parse_table(table: &BTreeMap<String, String>, overrides: bool) -> Result<Vec<(Name, Arc<Model>)>, String> {
+fn parse_table(table: &BTreeMap<String, String>, blank: impl Fn() -> Model) -> Result<Vec<(Name, Arc<Model>)>, String> {
     let mut models = Vec::new();
     for (names, text) in table {
-        let model = Parser { rest: text, depth: 0 }.model(overrides);
+        let model = Parser { rest: text, depth: 0, element_size: None }.model(blank());
         let model = Arc::new(model.map_err(|why| format!("the model of `{names}`: {why}"))?);
         models.extend(names.split_whitespace().map(|name| (Name::new(name), model.clone())));
     }
@@ -155,16 +206,21 @@ fn parse_table(table: &BTreeMap<String, String>, overrides: bool) -> Result<Vec<
 struct Parser<'a> {
     rest: &'a str,
     depth: u32,
+    element_size: Option<u32>,
 }
 
 impl<'a> Parser<'a> {
     const DEEPEST: u32 = 16;
 
-    fn model(&mut self, overrides: bool) -> Result<Model, String> {
-        let (mut model, mut summary) = (Model { overrides, ..Model::default() }, Summary::default());
+    fn model(&mut self, mut model: Model) -> Result<Model, String> {
+        let mut summary = Summary::default();
         while !self.rest.trim().is_empty() {
             if self.eat("pure") {
-                model.pure = true;
+                model.writes = Writes::Nothing;
+            } else if self.eat("argmemonly") {
+                model.writes = Writes::Arguments;
+            } else if self.eat("stateful") {
+                model.stateful = true;
             } else {
                 model.effects.extend(summarise(self.effect()?, &mut summary));
             }
@@ -172,7 +228,7 @@ impl<'a> Parser<'a> {
                 self.expect(";")?;
             }
         }
-        Ok(Model { summary: Arc::new(summary), ..model })
+        Ok(Model { summary: Arc::new(summary), element_size: self.element_size, ..model })
     }
 
     fn effect(&mut self) -> Result<Effect, String> {
@@ -236,10 +292,21 @@ impl<'a> Parser<'a> {
             },
             "new" => Ok(Term::New(Size::Unknown)),
             "inside" => Ok(Term::Inside(Box::new(self.only()?))),
-            "element" => match self.only()? {
-                Term::Argument(index) => Ok(Term::Element(index)),
-                _ => Err("write `element(argN)`".into()),
+            "element" => match self.list()?[..] {
+                [Term::Argument(index)] => Ok(Term::Element(index)),
+                [Term::Argument(index), Term::Argument(size)] => {
+                    self.element_size = Some(size);
+                    Ok(Term::Element(index))
+                }
+                _ => Err("write `element(argN)`, or `element(argN, argM)` with the size of one".into()),
             },
+            "slot" => {
+                self.expect("(")?;
+                let pointer = self.term()?;
+                self.expect(",")?;
+                let index: u16 = self.word().parse().map_err(|_| "write `slot(p, N)`, with a number".to_owned())?;
+                self.expect(")").map(|()| Term::Slot(Box::new(pointer), index.into()))
+            }
             "bytes" => Ok(Term::Bytes(Box::new(self.only()?))),
             "call" => Ok(Term::Call(self.list()?)),
             word => match word.strip_prefix("arg").and_then(|number| number.parse::<u8>().ok()) {
@@ -312,6 +379,14 @@ mod tests {
         let realloc = &models.function(Name::new("__builtin_realloc")).unwrap().summary;
         assert_eq!((realloc.fresh, realloc.copies.len()), (Some(Size::Param(1)), 1));
         assert!(models.function(Name::new("kmalloc")).unwrap().overrides);
+    }
+
+    #[test]
+    fn a_model_that_claims_nothing_may_write_anything() {
+        let mut models = Models::default();
+        models.add_file("[functions]\nsilent = ''\nnear = 'argmemonly'\nnone = 'pure'").unwrap();
+        let writes = ["silent", "near", "none"].map(|name| models.function(Name::new(name)).unwrap().writes);
+        assert_eq!(writes, [Writes::Anything, Writes::Arguments, Writes::Nothing]);
     }
 
     #[test]

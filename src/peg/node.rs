@@ -54,6 +54,11 @@ impl SymbolId {
         SYMBOLS.intern(symbol)
     }
 
+    /// Like [`SymbolId::of`], but makes no new number.
+    pub fn find(symbol: Symbol) -> Option<SymbolId> {
+        SYMBOLS.numbers.get(&symbol).map(|number| *number)
+    }
+
     pub fn library(name: &str) -> SymbolId {
         SymbolId::of(Symbol { name: Name::new(name), scope: LIBRARY_SCOPE })
     }
@@ -97,9 +102,8 @@ pub enum Port {
     Remainder,
     /// The objects that callers have named for the block that a wrapper returns.
     Block,
-    /// The variable arguments, and those of them that are not pointers.
+    /// The variable arguments.
     Variadic,
-    VariadicNumbers,
     Param(u32),
 }
 
@@ -110,9 +114,14 @@ impl Node {
     /// Every address that unseen code can hold.
     pub const ESCAPED: Node = Node::port(SymbolId::OUTSIDE, Port::Result);
     pub const ABSOLUTE: Node = Node::port(SymbolId::ABSOLUTE, Port::Address);
-    /// What a number cast to a pointer may be besides: any address that was printed, or passed to `...`.
+    /// Every address that the program has exposed: cast to a number, read from memory as one, printed, written out
+    /// or passed to `...`.
+    pub const EXPOSED: Node = Node::port(SymbolId::ABSOLUTE, Port::Remainder);
+    /// What a number cast to a pointer may be: one of those, or none that we know.
     pub const FORGED: Node = Node::port(SymbolId::ABSOLUTE, Port::Result);
     pub const SENTINEL: Node = Node::port(SymbolId::SENTINEL, Port::Address);
+    /// What a name may stand for if the linker defines it: any variable with static storage, or what has escaped.
+    pub const ANY_VARIABLE: Node = Node::port(SymbolId::OUTSIDE, Port::Remainder);
     const OBJECT: u32 = 1 << 31;
 
     /// A part's objects are numbered apart from its other nodes: its locals first, then its blocks.
@@ -131,8 +140,7 @@ impl Node {
             Port::Remainder => 2,
             Port::Block => 3,
             Port::Variadic => 4,
-            Port::VariadicNumbers => 5,
-            Port::Param(index) => 6 + index,
+            Port::Param(index) => 5 + index,
         };
         Node { owner: symbol.0 | Node::PORT, index }
     }
@@ -160,8 +168,8 @@ impl Node {
     /// Which port it is, for a node that a symbol owns.
     pub fn as_port(self) -> Option<(SymbolId, Port)> {
         let Owner::Symbol(symbol) = self.owner() else { return None };
-        let fixed = [Port::Address, Port::Result, Port::Remainder, Port::Block, Port::Variadic, Port::VariadicNumbers];
-        Some((symbol, fixed.get(self.index as usize).copied().unwrap_or_else(|| Port::Param(self.index - 6))))
+        let fixed = [Port::Address, Port::Result, Port::Remainder, Port::Block, Port::Variadic];
+        Some((symbol, fixed.get(self.index as usize).copied().unwrap_or_else(|| Port::Param(self.index - 5))))
     }
 }
 

@@ -179,7 +179,11 @@ impl Offset {
             Stepping::Forward => (unit, true),
             Stepping::Either | Stepping::Back => (unit, false),
         };
-        let seeks_container = unit == 1 && !forward && by != Stepping::Either;
+        // Code finds the header before an array by stepping back: from its start, in bytes or in units of another
+        // size, and by any index if the array ends its struct.
+        let is_backward = !forward && by != Stepping::Either;
+        let seeks_container = is_backward && (unit == 1 || unit != self.stride || self.spread == Spread::First)
+            || !forward && self.last == ENDLESS;
         let fits_array = i64::from(grain) <= last - start + i64::from(self.stride);
         if matches!(self.spread, Spread::First | Spread::InArray) && fits_array && !seeks_container {
             // A finer step also moves between the members of an element.
@@ -343,6 +347,16 @@ mod tests {
         let touches = |position| element.accessed(0, 8).overlaps(Offset::exact(position).accessed(0, 8));
         assert_eq!([0, 8, 32, 40].map(touches), [false, true, true, false]);
         assert_eq!(element.shifted(NEXT_WORD), element);
+    }
+
+    #[test]
+    fn stepping_back_from_an_array_reaches_its_header() {
+        let reaches_header = |count, unit, by| {
+            let first = Offset::exact(16).shifted(Shift::Decay { element: 8, count });
+            first.shifted(Shift::Step { unit, by }).accessed(0, 8).overlaps(Offset::START.accessed(0, 8))
+        };
+        assert!(reaches_header(4, 16, Stepping::Bytes(-16)) && reaches_header(0, 8, Stepping::Either));
+        assert!(!reaches_header(4, 8, Stepping::Either) && !reaches_header(0, 8, Stepping::Forward));
     }
 
     #[test]

@@ -12,7 +12,7 @@ use super::link::{Changes, Linkage};
 use super::node::{Owner, SymbolId};
 use super::part::Part;
 use super::summary::summarise;
-use super::symbols::Symbols;
+use super::symbols::{Symbols, loads_by_name};
 use crate::lower::fragment::{Function, Global};
 
 impl Graph {
@@ -77,6 +77,9 @@ fn looks_the_same(symbols: &Symbols, before: &Body, after: &Body) -> bool {
     (before.key, &before.addressed, &before.callees, before.calls_indirectly)
         == (after.key, &after.addressed, &after.callees, after.calls_indirectly)
         && before.fragment.globals.iter().map(unplaced).eq(after.fragment.globals.iter().map(unplaced))
+        && (&before.fragment.named_in_assembly, &before.fragment.macro_scopes)
+            == (&after.fragment.named_in_assembly, &after.fragment.macro_scopes)
+        && !before.callees.iter().any(|&callee| loads_by_name(callee))
         && shape(before) == shape(after)
         && (symbols.entity(function).is_none_or(|entity| entity.summary.is_none())
             || summarise(before, symbols) == summarise(after, symbols) && !feeds_own_summary(symbols, function))

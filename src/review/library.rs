@@ -1,7 +1,8 @@
 //! The library functions whose buffers must not overlap, and how far each reaches into them.
 
-use crate::lower::fragment::{Base, GlobalKind, Op, Value};
-use crate::peg::{Body, Definition};
+use crate::lower::fragment::Value;
+use crate::peg::Body;
+use crate::peg::format::{Conversion, Limit, printed};
 use crate::solve::overlap::{Amount, Length, Range};
 
 /// Two arguments, by position, that must not overlap in any of these pairs of ranges.
@@ -89,72 +90,28 @@ pub fn demands(name: &str, body: &Body, arguments: &[Value]) -> Option<Vec<Deman
     Some(match *shape {
         Shape::Copy { to, from } => demand(to, 1, length(from), true).into_iter().collect(),
         Shape::PrintList { to, format } => string(to, format, true).into_iter().collect(),
-        Shape::Print { to, format } => match literal(body, *arguments.get(format)?).and_then(printed_strings) {
-            Some(strings) => {
-                let printed = |&(index, precision): &(usize, Precision)| {
-                    let position = format + 1 + index;
-                    let from = match precision {
-                        Precision::None => length(StringAt(position)),
-                        Precision::Fixed(count) => Some(Length::AtMost(Amount::Bytes(count.saturating_mul(size)))),
-                        Precision::Argument => length(UpTo(position - 1)),
+        Shape::Print { to, format } => {
+            match body.literal(*arguments.get(format)?).and_then(|text| printed(text.bytes())) {
+                Some(strings) => {
+                    let read = |string: &Conversion| {
+                        let position = format + 1 + string.argument as usize;
+                        let from = match string.limit {
+                            Limit::None => length(StringAt(position)),
+                            Limit::Fixed(count) => Some(Length::AtMost(Amount::Bytes(count.saturating_mul(size)))),
+                            Limit::Argument => length(UpTo(position - 1)),
+                        };
+                        demand(to, position, from, true)
                     };
-                    demand(to, position, from, true)
-                };
-                strings.iter().filter_map(printed).collect()
+                    strings.iter().filter(|conversion| conversion.is_text()).filter_map(read).collect()
+                }
+                None => {
+                    let is_text = |&position: &usize| pointee(position).is_some_and(|to| to.size == Some(size as u64));
+                    (format..arguments.len())
+                        .filter(is_text)
+                        .filter_map(|position| string(to, position, position == format))
+                        .collect()
+                }
             }
-            None => {
-                let is_text = |&position: &usize| pointee(position).is_some_and(|to| to.size == Some(size as u64));
-                (format..arguments.len())
-                    .filter(is_text)
-                    .filter_map(|position| string(to, position, position == format))
-                    .collect()
-            }
-        },
+        }
     })
-}
-
-fn literal(body: &Body, mut value: Value) -> Option<&'static [u8]> {
-    while let Some(Op::Decay { array: earlier, .. } | Op::Convert(earlier)) =
-        body.inst(body.original(value)).map(|inst| inst.op)
-    {
-        value = earlier;
-    }
-    let Definition::Variable(Base::Global(global), 0) = body.definition(body.original(value)) else { return None };
-    let global = &body.fragment.globals[global.index()];
-    (global.kind == GlobalKind::Literal).then(|| global.symbol.name.bytes())
-}
-
-#[derive(Clone, Copy)]
-enum Precision {
-    None,
-    Fixed(i64),
-    Argument,
-}
-
-/// The arguments that a format prints with `%s`, counted from 0. `None` if it numbers them itself.
-fn printed_strings(format: &[u8]) -> Option<Vec<(usize, Precision)>> {
-    // The zeros are those of wide characters.
-    let mut bytes = format.iter().copied().filter(|&byte| byte != 0).peekable();
-    let (mut strings, mut next) = (Vec::new(), 0);
-    while bytes.any(|byte| byte == b'%') {
-        let options: String = std::iter::from_fn(|| bytes.next_if(|byte| b"0123456789$#-+ '.*hlLqjzt".contains(byte)))
-            .map(char::from)
-            .collect();
-        if options.contains('$') {
-            return None;
-        }
-        next += options.matches('*').count();
-        let precision = match options.split_once('.').map(|(_, rest)| rest.trim_end_matches(char::is_alphabetic)) {
-            None => Precision::None,
-            Some("*") => Precision::Argument,
-            Some(digits) => Precision::Fixed(digits.parse().unwrap_or(0)),
-        };
-        match bytes.next() {
-            Some(b'%' | b'm') => continue,
-            Some(b's' | b'S') => strings.push((next, precision)),
-            _ => {}
-        }
-        next += 1;
-    }
-    Some(strings)
 }

@@ -7,7 +7,7 @@ use dashmap::DashMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use crate::lower::fragment::{Callee, Exit, Op, Value};
-use crate::peg::models::{Effect, Model, Term};
+use crate::peg::models::{Effect, Model, Term, Writes};
 use crate::peg::summary::Sources;
 use crate::peg::symbols::{Behaviour, Symbols};
 use crate::peg::{Body, Definition, SymbolId};
@@ -60,7 +60,9 @@ impl Escapes {
             for &user in body.users(holder) {
                 match body.inst(user).map(|inst| inst.op) {
                     Some(Op::Store { to, .. }) if body.promoted(to).is_none() => flight.escapes.push(user),
+                    Some(Op::Unknown(_)) if symbols.is_refuted_guess(body, user) => continue,
                     Some(Op::Unknown(_)) => flight.escapes.push(user),
+                    Some(Op::Convert(_)) if body.exposes(user) => flight.escapes.push(user),
                     Some(Op::Call { arguments, .. }) => {
                         let positions =
                             body.fragment.operands(arguments).iter().zip(0..).filter(|(given, _)| **given == holder);
@@ -136,11 +138,13 @@ impl Escapes {
 }
 
 fn model_keeps(model: &Model, question: Question) -> bool {
-    model.effects.iter().any(|effect| match (effect, question) {
-        (Effect::Assign { from: term, .. } | Effect::Run(term), _) => yields(term, question),
-        (Effect::Format { format, .. }, Question::KeepsArgument(index)) => index > *format,
-        _ => false,
-    })
+    let may_keep_anything = model.writes == Writes::Anything && question != Question::KeepsItsBlock;
+    may_keep_anything
+        || model.effects.iter().any(|effect| match (effect, question) {
+            (Effect::Assign { from: term, .. } | Effect::Run(term), _) => yields(term, question),
+            (Effect::Format { format, .. }, Question::KeepsArgument(index)) => index > *format,
+            _ => false,
+        })
 }
 
 /// Whether a term is the address in question, or hands it to a callback.
@@ -149,7 +153,7 @@ fn yields(term: &Term, question: Question) -> bool {
         (Term::Argument(own) | Term::Element(own), Question::KeepsArgument(index)) => *own == index,
         (Term::Rest(first), Question::KeepsArgument(index)) => *first <= index,
         (Term::New(_), Question::KeepsItsBlock) => true,
-        (Term::Inside(inner), _) => yields(inner, question),
+        (Term::Inside(inner) | Term::Slot(inner, _), _) => yields(inner, question),
         (Term::Call(terms), _) => terms.iter().any(|term| yields(term, question)),
         _ => false,
     }

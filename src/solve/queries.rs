@@ -91,11 +91,6 @@ impl Pair {
         refine::are_equal(oracle, code, a, b, effort)
     }
 
-    fn exclude_each_other(&self, oracle: &mut Oracle) -> Result<bool, Exhausted> {
-        let Pair::Together(code, [a, b]) = self else { return Ok(false) };
-        refine::exclude_each_other(oracle, code, a, b)
-    }
-
     fn contact(&self, oracle: &mut Oracle, effort: Effort) -> Result<Option<[Route; 2]>, Exhausted> {
         let [(first, a), (second, b)] = match self {
             Pair::Together(code, [a, b]) => return refine::contact_routes(oracle, code, a, b, effort),
@@ -203,7 +198,6 @@ impl Solver {
         if records.is_some_and(|(a, b)| !self.graph.types().may_overlap(a, b))
             || pair.are_apart(oracle, Effort::Graph)?
             || refines && pair.are_apart(oracle, Effort::Full)?
-            || refines && pair.exclude_each_other(oracle)?
         {
             return Ok(Verdict::NoAlias);
         }

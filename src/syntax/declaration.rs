@@ -44,7 +44,7 @@ impl Parser<'_> {
         }
         if self.eat_keyword(Keyword::Asm) {
             self.qualifiers_of_asm();
-            return self.skip_parentheses().map(|()| None);
+            return self.parenthesized(Self::strings).map(|text| Some(External::Assembly(text)));
         }
         let start = self.at;
         match self.declaration_or_function()? {

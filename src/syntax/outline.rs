@@ -120,9 +120,12 @@ impl Scan<'_> {
                 self.nested_tags(at + 1, end);
                 end
             }
-            Keyword::Asm | Keyword::AlignAs | Keyword::DeclSpec | Keyword::StaticAssert => {
+            Keyword::Asm => {
+                // After a declarator it is only a label.
+                self.outline.data |= !self.named;
                 self.after_parentheses(at + 1)
             }
+            Keyword::AlignAs | Keyword::DeclSpec | Keyword::StaticAssert => self.after_parentheses(at + 1),
             _ => at + 1,
         }
     }

@@ -211,7 +211,8 @@ impl Parser<'_> {
             let inputs = parser.asm_section(Self::asm_operand)?;
             let clobbers = parser.asm_section(Self::strings)?;
             let clobbers_memory = clobbers.iter().any(|clobber| parser.name(clobber.start).bytes() == b"\"memory\"");
-            Ok(Asm { blank, outputs, inputs, clobbers_memory, labels: parser.asm_section(Self::label)? })
+            let labels = parser.asm_section(Self::label)?;
+            Ok(Asm { template, blank, outputs, inputs, clobbers_memory, labels })
         })?;
         self.ended(StmtKind::Asm(Box::new(asm)))
     }

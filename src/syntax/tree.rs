@@ -59,6 +59,8 @@ impl Tree {
 pub enum External {
     Declaration(Declaration),
     Function(Box<Definition>),
+    /// `asm("…")`, with its strings.
+    Assembly(Span),
     Broken(Span),
 }
 
@@ -335,8 +337,9 @@ pub struct Loop {
     pub body_first: bool,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Asm {
+    pub template: Span,
     /// The template is blank, so only the operands can have an effect.
     pub blank: bool,
     pub outputs: Vec<AsmOperand>,

@@ -64,22 +64,22 @@ fn missing_headers_are_guessed_at() {
          int cases(int n) { switch (n) { case ONE: return 1; case 2: return 2; } return 0; }"#,
         expect![[r#"
             first
-              b0: %0:p = param 0; list = %0; %2:u64 = param 1; n = %2; %4:p = list; %5:u64 = number; %6:p = %4 + %5 * 1; %7:u64 = number; %8:p = %6 + %7 * 1; %9:u64 = *%8; %10:u64 = convert %6; %11:u64 = or %9, %10; %12:p = convert %11; node = %12; %14:u64 = n; if %14 b1 else b2
-              b1: %15:p = node; $3 = %15; goto b3
-              b2: %17:p = 0; $3 = %17; goto b3
-              b3: %19:p = $3; return %19
+              b0: %0:p = param 0; list = %0; %2:u64 = param 1; n = %2; %4:p = list; %5:u16 = number; %6:p = %4 + %5 * 1; %7:u16 = number; %8:p = %6 + %7 * 1; %9:p = *%8; %10:u64 = convert %9; %11:u64 = convert %6; %12:u64 = or %10, %11; %13:p = convert %12; node = %13; %15:u64 = n; if %15 b1 else b2
+              b1: %16:p = node; $3 = %16; goto b3
+              b2: %18:p = 0; $3 = %18; goto b3
+              b3: %20:p = $3; return %20
               ! `node_t` is not declared, and is taken for a type
               ! `list_t` is not declared, and is taken for a type
             cast
-              b0: %0:i32 = param 0; x = %0; %2:p4 = &x; %3:p = convert %2; %4:p = &h; %5:u64 = number; %6:p = %4 + %5 * 1; *%6 = %3; %8:p = &h; %9:u64 = number; %10:p = %8 + %9 * 1; %11:u64 = *%10; %12:p = convert %11; return %12
+              b0: %0:i32 = param 0; x = %0; %2:p4 = &x; %3:p = convert %2; %4:p = &h; %5:u16 = number; %6:p = %4 + %5 * 1; *%6 = %3; %8:p = &h; %9:u16 = number; %10:p = %8 + %9 * 1; %11:p = *%10; return %11
               ! `handle_t` is not declared, and is taken for a type
             standard
-              b0: %0:p24 = param 0; list = %0; %2:p24 = list; %3:p1 = *%2; return %3
+              b0: %0:p24 = param 0; list = %0; %2:p24 = list; %3:p1 = *%2 shared; return %3
             casts
               b0: %0:p4 = param 0; p = %0; %2:p4 = p; %3:i64 = convert %2; %4:p = convert %3; %5:i64 = convert %4; return %5
               ! `wide_t` is not declared, and is taken for a type
             macro
-              b0: %0:p4 = param 0; p = %0; %2:p4 = p; %3:p = &@other; %4:u64 = number; %5:p = %3 + %4 * 1; %6:u64 = *%5; %7:p = &@other; %8:u64 = convert %7; %9:u64 = or %6, %8; %10:p = convert %9; %11:p = @SET(%2, %10); %12:p8 = &p; %13:p = &@other; %14:p = unknown(%2, %10, %12, %13); return
+              b0: %0:p4 = param 0; p = %0; %2:p4 = p; %3:p = &@other; %4:u16 = number; %5:p = %3 + %4 * 1; %6:p = *%5; %7:u64 = convert %6; %8:p = &@other; %9:u64 = convert %8; %10:u64 = or %7, %9; %11:p = convert %10; %12:p = @SET(%2, %11); %13:p8 = &p; %14:p = &@other; %15:p = unknown(%2, %11, %13, %14); return
               ! `SET` is not declared, and is taken for a function
               ! `other` is not declared, and is taken for an external variable
             cases

@@ -165,11 +165,15 @@ fn calls() {
             direct
               b0: %0:i32 = @f(); %1:i32 = @f(); return
             unordered
-              b0: %0:p4 = param 0; p = %0; %2:i32 = param 1; local = %2; %4:p4 = @global shared; %5:i32 = @f(); *%4 = %5; %7:i32 = @f(); %8:p4 = p; %9:i32 = *%8 shared; %10:i32 = local; %11:i32 = add %9, %10; %12:i32 = @g(%7, %11); return
+              b0: %0:p4 = param 0; p = %0; %2:i32 = param 1; local = %2; %4:p4 = @global; %5:i32 = @f(); *%4 = %5; %7:i32 = @f(); %8:p4 = p; %9:i32 = *%8; %10:i32 = local; %11:i32 = add %9, %10; %12:i32 = @g(%7, %11); return
+              4..5 unsequenced within 4..6
+              5..6 unsequenced within 4..6
+              7..8 unsequenced within 7..12
+              8..12 unsequenced within 7..12
             twice (irregular)
               b0: %0:p8 = param 0; buffer = %0; %2:p8 = buffer; %3:i32 = @setjmp(%2); return
             next
-              b0: %0:p24 = param 0; list = %0; %2:p24 = list; %3:p4 = *%2; return %3
+              b0: %0:p24 = param 0; list = %0; %2:p24 = list; %3:p4 = *%2 shared; return %3
             start
               b0: %0:i32 = param 0; n = %0; %2:p = variadic; a = %2; %4:p = a; b = %4; %6:p24 = &b; %7:p24 = decay %6 [1 x 24]; %8:p4 = @next(%7); return
             variable

@@ -89,7 +89,9 @@ fn old_style_definitions_and_implicit_int() {
             second
               b0: %0:p1 = param 0; x = %0; %2:p1 = param 1; y = %2; %4:i32 = param 2; n = %4; %6:p1 = y; %7:i32 = n; %8:p1 = %6 + %7 * 1; return %8
             main
-              b0: %0:i32 = param 0; argc = %0; %2:p8 = param 1; argv = %2; %4:i32 = argc; i = %4; %6:p8 = argv; %7:p1 = *%6; %8:p8 = argv; %9:i32 = 1; %10:p8 = %8 + %9 * 8; %11:p1 = *%10; %12:i32 = i; %13:p1 = @second(%7, %11, %12); %14:i8 = *%13; %15:i32 = @count shared; %16:i32 = convert %14; %17:i32 = add %16, %15; return %17
+              b0: %0:i32 = param 0; argc = %0; %2:p8 = param 1; argv = %2; %4:i32 = argc; i = %4; %6:p8 = argv; %7:p1 = *%6; %8:p8 = argv; %9:i32 = 1; %10:p8 = %8 + %9 * 8; %11:p1 = *%10; %12:i32 = i; %13:p1 = @second(%7, %11, %12); %14:i8 = *%13; %15:i32 = @count; %16:i32 = convert %14; %17:i32 = add %16, %15; return %17
+              6..15 unsequenced within 6..16
+              15..16 unsequenced within 6..16
         "#]],
     );
 }

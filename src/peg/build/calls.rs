@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::effects::{Argument, ModelCall};
 use super::slot;
 use super::values::Builder;
-use crate::lower::fragment::{Base, Callee, Class, GlobalKind, Op, Value};
-use crate::peg::definition::{Definition, member};
+use crate::lower::fragment::{Callee, Class, Op, Value};
+use crate::peg::definition::member;
 use crate::peg::node::{EdgeKind, Node, Object, ObjectKind, Port, Role, Signature, SymbolId};
 use crate::peg::offset::Shift;
 use crate::peg::part::CallNodes;
@@ -27,7 +27,7 @@ impl Builder<'_> {
                     Behaviour::Defined => self.direct_call(function, arguments, summary, block),
                     Behaviour::Modelled(model) => {
                         let arguments = arguments.iter().map(|&value| self.argument(value)).collect();
-                        ModelCall { arguments, block, call: Some(call), result: None }.apply(&mut self.out, model)
+                        ModelCall { model, arguments, block, call: Some(call), result: None }.apply(&mut self.out)
                     }
                     Behaviour::Unseen => {
                         self.escape(arguments);
@@ -63,9 +63,6 @@ impl Builder<'_> {
                     self.pass(argument, Node::port(function, Port::Param(index as u32)));
                 } else if definition.variadic {
                     self.pass(argument, Node::port(function, Port::Variadic));
-                    if !matches!(self.body.fragment.inst(argument).class, Class::Pointer(_)) {
-                        self.pass(argument, Node::port(function, Port::VariadicNumbers));
-                    }
                 }
             }
         }
@@ -128,21 +125,12 @@ impl Builder<'_> {
         while let Some(Op::Convert(source)) = body.inst(uncast).map(|inst| inst.op) {
             uncast = source;
         }
-        let mut array = body.original(uncast);
-        if let Some(Op::Decay { array: address, .. }) = body.inst(array).map(|inst| inst.op) {
-            array = address;
-        }
-        let literal = match body.definition(array) {
-            Definition::Variable(Base::Global(global), _) => Some(&body.fragment.globals[global.index()]),
-            _ => None,
-        };
         Argument {
             node: self.node(value),
-            size: body.size_of(body.fragment.inst(value).class),
             is_pointer: matches!(body.fragment.inst(value).class, Class::Pointer(_)),
             element: body.pointee(body.fragment.inst(uncast).class).and_then(|to| to.size),
             constant: body.constant(value),
-            literal: literal.filter(|global| global.kind == GlobalKind::Literal).map(|global| global.symbol.name),
+            literal: body.literal(value),
         }
     }
 }

@@ -4,15 +4,17 @@ use smallvec::{SmallVec, smallvec};
 
 use super::Emitter;
 use crate::lower::fragment::Value;
+use crate::peg::definition::member;
+use crate::peg::format::{self, Conversion};
 use crate::peg::models::{Effect, Model, ONWARD, Term};
 use crate::peg::node::{Node, Object, ObjectKind, Port, Signature};
 use crate::peg::offset::{Shift, Stepping};
+use crate::peg::summary::Size;
 use crate::source::Name;
 
 #[derive(Clone, Copy, Default)]
 pub struct Argument {
     pub node: Option<Node>,
-    pub size: u32,
     pub is_pointer: bool,
     /// The size of what it pointed to before it was cast to `void *`.
     pub element: Option<u64>,
@@ -20,7 +22,8 @@ pub struct Argument {
     pub literal: Option<Name>,
 }
 
-pub struct ModelCall {
+pub struct ModelCall<'a> {
+    pub model: &'a Model,
     pub arguments: Vec<Argument>,
     pub block: Option<Node>,
     pub call: Option<Value>,
@@ -29,10 +32,10 @@ pub struct ModelCall {
 
 type Nodes = SmallVec<[Node; 2]>;
 
-impl ModelCall {
+impl ModelCall<'_> {
     /// Returns the node for what it returns beyond its summary.
-    pub(super) fn apply(mut self, out: &mut Emitter, model: &Model) -> Option<Node> {
-        for effect in &model.effects {
+    pub(super) fn apply(mut self, out: &mut Emitter) -> Option<Node> {
+        for effect in &self.model.effects {
             match effect {
                 Effect::Assign { to, from } => {
                     let values = self.evaluate(out, from);
@@ -46,11 +49,9 @@ impl ModelCall {
                     }
                 }
                 Effect::Format { to, format } => self.format(out, to, *format),
-                Effect::Scan { format } if self.mentions_pointers(*format) => {
-                    self.assign(out, &Term::Word(Box::new(Term::Rest(format + 1))), &[Node::FORGED]);
-                }
+                Effect::Scan { format } => self.scan(out, *format),
                 Effect::Run(call) => _ = self.evaluate(out, call),
-                Effect::Scan { .. } | Effect::Sync => {}
+                Effect::Sync => {}
             }
         }
         self.result
@@ -61,7 +62,11 @@ impl ModelCall {
     }
 
     fn element(&self, term: &Term) -> Option<u64> {
-        if let Term::Argument(index) | Term::Element(index) = term { self.argument(*index).element } else { None }
+        match (term, self.model.element_size) {
+            (Term::Element(_), Some(size)) => Some(self.argument(size).constant.map_or(1, |bytes| bytes.max(1) as u64)),
+            (Term::Argument(index) | Term::Element(index), _) => self.argument(*index).element,
+            _ => None,
+        }
     }
 
     fn evaluate(&mut self, out: &mut Emitter, term: &Term) -> Nodes {
@@ -77,15 +82,18 @@ impl ModelCall {
             Term::Buffer(symbol) => smallvec![Node::port(*symbol, Port::Address)],
             Term::State(symbol) => smallvec![Node::port(*symbol, Port::Result)],
             Term::Outside => smallvec![Node::ESCAPED],
-            Term::Printed => smallvec![Node::FORGED],
+            Term::Printed => smallvec![Node::EXPOSED],
             Term::Null => Nodes::new(),
             Term::Inside(inner) => {
                 self.evaluate(out, inner).into_iter().map(|node| out.shifted(node, ONWARD)).collect()
             }
             Term::Element(index) => {
-                let Argument { node, element, .. } = self.argument(*index);
-                let step = Shift::Step { unit: element.unwrap_or(1) as u32, by: Stepping::Forward };
-                node.map(|node| out.shifted(node, step)).into_iter().collect()
+                let step = Shift::Step { unit: self.element(term).unwrap_or(1) as u32, by: Stepping::Forward };
+                self.argument(*index).node.map(|node| out.shifted(node, step)).into_iter().collect()
+            }
+            Term::Slot(inner, index) => {
+                let shift = member((index * out.word) as i32);
+                self.evaluate(out, inner).into_iter().map(|node| out.shifted(node, shift)).collect()
             }
             Term::Word(_) | Term::Bytes(_) => {
                 let (pointers, size) = self.place(out, term);
@@ -129,33 +137,51 @@ impl ModelCall {
         }
     }
 
-    /// Digits are not the bytes of an address, but they can be parsed back into one.
+    /// Each argument after a format, with the conversion that uses it if the format is known.
+    fn converted(&self, format: u32, parse: fn(&[u8]) -> Option<Vec<Conversion>>) -> Vec<(u32, Option<Conversion>)> {
+        let conversions = self.argument(format).literal.and_then(|text| parse(text.bytes()));
+        match conversions {
+            Some(conversions) => conversions.into_iter().map(|each| (format + 1 + each.argument, Some(each))).collect(),
+            None => (format + 1..self.arguments.len() as u32).map(|index| (index, None)).collect(),
+        }
+    }
+
+    /// Strings are copied. An address that is printed in any other way is exposed.
     fn format(&mut self, out: &mut Emitter, to: &Term, format: u32) {
-        let prints_pointers = self.mentions_pointers(format);
-        for index in format..self.arguments.len() as u32 {
-            let argument = self.argument(index);
-            if argument.is_pointer && argument.literal.is_none() && *to != Term::Null {
-                let text = self.evaluate(out, &Term::Bytes(Box::new(Term::Argument(index))));
-                self.assign(out, &Term::Bytes(Box::new(to.clone())), &text);
+        self.print_text(out, to, format);
+        for (index, conversion) in self.converted(format, format::printed) {
+            if conversion.is_none_or(Conversion::is_text) {
+                self.print_text(out, to, index);
             }
-            let is_wide = argument.size >= out.word;
-            if let Some(node) =
-                argument.node.filter(|_| index > format && is_wide && (prints_pointers || !argument.is_pointer))
-            {
-                out.assign(Node::FORGED, node, Shift::None);
+            if self.argument(index).is_pointer && conversion.is_none_or(|it| !it.is_text() && it.letter != b'n') {
+                let address = self.evaluate(out, &Term::Argument(index));
+                self.assign(out, &Term::Printed, &address);
             }
         }
     }
 
-    fn mentions_pointers(&self, format: u32) -> bool {
-        self.argument(format).literal.is_none_or(|text| has_pointer_conversion(text.bytes()))
+    fn print_text(&mut self, out: &mut Emitter, to: &Term, index: u32) {
+        let argument = self.argument(index);
+        if argument.is_pointer && argument.literal.is_none() && *to != Term::Null {
+            let text = self.evaluate(out, &Term::Bytes(Box::new(Term::Argument(index))));
+            self.assign(out, &Term::Bytes(Box::new(to.clone())), &text);
+        }
     }
-}
 
-/// Whether a format prints an argument that may be a pointer: by `%p`, or sloppily as a wide integer.
-fn has_pointer_conversion(format: &[u8]) -> bool {
-    format.split(|&byte| byte == b'%').skip(1).any(|conversion| {
-        let letters = conversion.iter().skip_while(|byte| !byte.is_ascii_alphabetic());
-        matches!(letters.take(2).collect::<Vec<_>>()[..], [b'p', ..] | [b'l', b'x' | b'X'])
-    })
+    /// A scanned address, or an unsigned number as wide as one, may be any that was exposed. `%ms` allocates.
+    fn scan(&mut self, out: &mut Emitter, format: u32) {
+        for (index, conversion) in self.converted(format, format::scanned) {
+            let mut values = Nodes::new();
+            if conversion.is_none_or(|it| it.allocates) {
+                values.extend(self.evaluate(out, &Term::New(Size::Unknown)));
+                if out.symbols.has_own_allocator {
+                    values.push(Node::ESCAPED);
+                }
+            }
+            if conversion.is_none_or(|it| it.letter == b'p' || it.is_long && b"uxXo".contains(&it.letter)) {
+                values.push(Node::FORGED);
+            }
+            self.assign(out, &Term::Word(Box::new(Term::Argument(index))), &values);
+        }
+    }
 }

@@ -13,12 +13,12 @@ const MODEL_ARGUMENTS: u32 = 8;
 const ALL_ARGUMENTS: Role = Role::Arguments { first: 0, last: u8::MAX };
 
 pub fn needs_plumbing(symbols: &Symbols, symbol: SymbolId) -> bool {
-    let is_undefined_variable = || {
+    let is_foreign_variable = || {
         !matches!(symbols.behaviour(symbol), Behaviour::Defined) && symbols.object(symbol).kind == ObjectKind::Global
     };
     symbols.entity(symbol).is_some_and(|entity| entity.addressed || entity.exposed)
         || symbols.main == Some(symbol)
-        || is_undefined_variable()
+        || is_foreign_variable()
 }
 
 pub fn plumb(symbols: &Symbols, id: PartId, symbol: SymbolId) -> Part {
@@ -40,12 +40,12 @@ pub fn plumb(symbols: &Symbols, id: PartId, symbol: SymbolId) -> Part {
         }
         (ObjectKind::Global, Behaviour::Modelled(model)) => {
             let arguments = vec![Argument { node: Some(address), ..Argument::default() }];
-            ModelCall { arguments, block: None, call: None, result: None }.apply(&mut out, model);
+            ModelCall { model, arguments, block: None, call: None, result: None }.apply(&mut out);
         }
         (ObjectKind::Global, Behaviour::Unseen) => out.assign(Node::ESCAPED, address, Shift::None),
         _ => {}
     }
-    if entity.exposed {
+    if entity.exposed || symbols.stand_in(symbol).is_some() {
         out.assign(Node::ESCAPED, address, Shift::None);
     }
     if symbols.main == Some(symbol) {
@@ -58,9 +58,18 @@ pub fn plumb(symbols: &Symbols, id: PartId, symbol: SymbolId) -> Part {
 fn unseen_world(out: &mut Emitter) {
     let escaped = Node::ESCAPED;
     out.assign(escaped, Node::OUTSIDE, Shift::None);
-    [Node::ABSOLUTE, Node::SENTINEL].into_iter().for_each(|number| out.assign(Node::FORGED, number, Shift::Blur));
+    out.assign(Node::EXPOSED, Node::EXPOSED, Shift::Blur);
+    for from in [Node::EXPOSED, Node::SENTINEL, Node::ABSOLUTE] {
+        out.assign(Node::FORGED, from, Shift::Blur);
+    }
+    // Unseen code exposes addresses too. It gets ours only as numbers that hold them.
     if out.symbols.has_unseen_code {
-        [Node::ABSOLUTE, Node::SENTINEL].into_iter().for_each(|number| out.assign(escaped, number, Shift::None));
+        out.assign(Node::EXPOSED, escaped, Shift::None);
+        [Node::SENTINEL, Node::ABSOLUTE].into_iter().for_each(|number| out.assign(escaped, number, Shift::None));
+    }
+    out.assign(Node::ANY_VARIABLE, escaped, Shift::None);
+    for &variable in &out.symbols.nameable_variables {
+        out.assign(Node::ANY_VARIABLE, Node::port(variable, Port::Address), Shift::Blur);
     }
     out.assign(escaped, escaped, Shift::Blur);
     out.load(escaped, escaped, 0, 1);
@@ -103,7 +112,7 @@ fn entrance(out: &mut Emitter, symbol: SymbolId, behaviour: Behaviour) {
         (0..count).for_each(|index| receive(out, argument_role(index as usize), port(Port::Param(index))));
         if variadic {
             let rest = Role::Arguments { first: count.min(u8::MAX.into()) as u8, last: u8::MAX };
-            [Port::Variadic, Port::VariadicNumbers].into_iter().for_each(|to| receive(out, rest, port(to)));
+            receive(out, rest, port(Port::Variadic));
         }
     }
     send(out, Role::Result, port(Port::Result));
@@ -133,12 +142,10 @@ fn entrance(out: &mut Emitter, symbol: SymbolId, behaviour: Behaviour) {
 /// Gives a modelled function the ports that a defined one has.
 fn model_as_function(out: &mut Emitter, symbol: SymbolId, model: &Model) {
     let port = |port| Node::port(symbol, port);
-    let size = out.word;
-    let argument =
-        |index| Argument { node: Some(port(Port::Param(index))), is_pointer: true, size, ..Argument::default() };
+    let argument = |index| Argument { node: Some(port(Port::Param(index))), is_pointer: true, ..Argument::default() };
     let block = model.summary.fresh.map(|_| port(Port::Block));
     let result = Some(port(Port::Remainder));
-    ModelCall { arguments: (0..MODEL_ARGUMENTS).map(argument).collect(), block, call: None, result }.apply(out, model);
+    ModelCall { model, arguments: (0..MODEL_ARGUMENTS).map(argument).collect(), block, call: None, result }.apply(out);
     [block, result].into_iter().flatten().for_each(|from| out.assign(port(Port::Result), from, Shift::None));
     for (index, path) in &model.summary.passes {
         out.assign_along(port(Port::Result), port(Port::Param(*index)), path);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 
 use super::Emitter;
-use crate::lower::fragment::{Base, Class, Exit, Op, Place, Value};
+use crate::lower::fragment::{Base, Class, Exit, Op, Value};
 use crate::peg::body::Body;
 use crate::peg::definition::{Definition, member};
 use crate::peg::node::{Edge, Node, PartId, Port, SymbolId};
@@ -65,17 +65,22 @@ impl Builder<'_> {
             self.node(value);
         }
         match inst.op {
-            Op::Store { to, value, .. }
-                if body.fragment.inst(value).op == Op::Variadic && body.promoted(to).is_none() =>
-            {
-                self.start_variadic(to, value);
-            }
             Op::Store { to, value, size, .. } if body.promoted(to).is_none() => {
-                if let Some(pointer) = self.base(to.base).filter(|_| body.may_be_wide_number(value)) {
+                if body.may_be_wide_number(value)
+                    && let Some(pointer) = self.base(to.base)
+                {
                     self.out.store(pointer, to.offset, size, Node::SENTINEL);
                 }
                 if let (Some(value), Some(pointer)) = (self.node(value), self.base(to.base)) {
                     self.out.store(pointer, to.offset, size, value);
+                }
+            }
+            // `va_arg` may read any of them as a number.
+            Op::Variadic => self.pass(value, Node::EXPOSED),
+            Op::Convert(pointer) if body.exposes(value) => self.pass(pointer, Node::EXPOSED),
+            Op::Load { from, size, .. } if body.exposes(value) => {
+                if let Some(pointer) = self.base(from.base) {
+                    self.out.load(Node::EXPOSED, pointer, from.offset, size);
                 }
             }
             Op::Copy { to, from, size } => {
@@ -84,28 +89,10 @@ impl Builder<'_> {
                 }
             }
             Op::Call { .. } => self.call(value),
-            Op::Unknown(_) if self.is_refuted_guess(value) => {}
+            Op::Unknown(_) if self.out.symbols.is_refuted_guess(body, value) => {}
             Op::Unknown(operands) => self.escape(body.fragment.operands(operands)),
             _ => {}
         }
-    }
-
-    /// A pointer that `va_arg` reads as a number stays out of the number, and turns up when one is cast back. Otherwise
-    /// every string passed to a function like `printf` would end up wherever its integers do.
-    fn start_variadic(&mut self, list: Place, arguments: Value) {
-        let (all, numbers) = (self.node(arguments), self.incoming(Port::VariadicNumbers));
-        if let (Some(list_base), Some(all), Some(numbers)) = (self.base(list.base), all, numbers) {
-            self.out.store(list_base, list.offset, 1, numbers);
-            self.out.store(list_base, list.offset + 1, self.out.word - 1, all);
-            self.out.assign(Node::FORGED, all, Shift::None);
-        }
-    }
-
-    /// An undeclared name that turns out to be a function was no macro, and did not write to its arguments.
-    fn is_refuted_guess(&self, effect: Value) -> bool {
-        let symbols = self.out.symbols;
-        let guess = self.body.fragment.macro_guesses.iter().find(|guess| guess.0 == effect);
-        guess.is_some_and(|&(_, name)| !matches!(symbols.behaviour(symbols.global(self.body, name)), Behaviour::Unseen))
     }
 
     pub fn escape(&mut self, values: &[Value]) {
@@ -149,7 +136,10 @@ impl Builder<'_> {
     fn base(&mut self, base: Base) -> Option<Node> {
         match base {
             Base::Local(local) => Some(Node::object(self.out.id, local.0)),
-            Base::Global(global) => Some(Node::port(self.out.symbols.global(self.body, global), Port::Address)),
+            Base::Global(global) => {
+                let symbol = self.out.symbols.global(self.body, global);
+                Some(self.out.symbols.stand_in(symbol).unwrap_or(Node::port(symbol, Port::Address)))
+            }
             Base::Pointer(pointer) => self.node(pointer),
         }
     }
@@ -219,10 +209,16 @@ impl Builder<'_> {
             }
             Definition::Phi(phi) => return phi.inputs.iter().for_each(|&(_, input)| self.pass(input, node)),
             Definition::Load { from, size } => {
+                if body.is_pun(value) {
+                    self.out.assign(node, Node::EXPOSED, Shift::None);
+                }
                 return self.base(from.base).into_iter().for_each(|base| self.out.load(node, base, from.offset, size));
             }
             Definition::Forged(number) => {
                 number.into_iter().for_each(|number| self.pass(number, node));
+                if is_forged_function(body, value) {
+                    self.out.assign(node, Node::ESCAPED, Shift::None);
+                }
                 return self.out.assign(node, forgery(body, value), Shift::Blur);
             }
         };
@@ -239,8 +235,13 @@ pub fn forgery(body: &Body, value: Value) -> Node {
     };
     match number {
         Some(number) if number.unsigned_abs() <= LARGEST_SENTINEL => Node::SENTINEL,
-        _ if body.pointee(inst.class).is_some_and(|to| to.function) => Node::ESCAPED,
         Some(_) => Node::ABSOLUTE,
         None => Node::FORGED,
     }
+}
+
+/// Code at an address that the program made up is unseen code.
+fn is_forged_function(body: &Body, value: Value) -> bool {
+    forgery(body, value) != Node::SENTINEL
+        && body.pointee(body.fragment.inst(value).class).is_some_and(|to| to.function)
 }

@@ -1,5 +1,7 @@
 //! What the whole program says about each symbol: who defines it, who can reach it, and what calling it does.
 
+mod library;
+mod linker;
 mod reach;
 mod summaries;
 
@@ -8,12 +10,13 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
 
+pub(super) use self::library::loads_by_name;
 use super::body::Body;
 use super::link::Linkage;
 use super::models::Model;
-use super::node::{Object, ObjectKind, Signature, SymbolId};
+use super::node::{Node, Object, ObjectKind, Signature, SymbolId};
 use super::summary::Summary;
-use crate::lower::fragment::{Callee, Global, GlobalId, GlobalKind, Symbol, Value};
+use crate::lower::fragment::{Callee, Declarer, Global, GlobalId, GlobalKind, Symbol, Value};
 use crate::source::Name;
 use crate::source::settings::Analysis;
 
@@ -25,6 +28,10 @@ pub struct Entity {
     pub declaration: Option<(u32, GlobalId)>,
     is_function: bool,
     same_as: Option<SymbolId>,
+    /// The most that any unit knows.
+    pub declarer: Declarer,
+    /// See [`Symbols::stand_in`].
+    stand_in: Option<Node>,
     pub live: bool,
     /// Live code takes the function's address.
     pub addressed: bool,
@@ -56,6 +63,14 @@ pub struct Symbols {
     pub main: Option<SymbolId>,
     /// Some live code is neither defined nor modelled, or the world is open.
     pub has_unseen_code: bool,
+    /// Calls of the library may write memory that earlier calls gave it, such as the buffer of a stream.
+    pub library_keeps_memory: bool,
+    /// The program has a `malloc` of its own, which nearly any function of the library may call.
+    pub has_own_allocator: bool,
+    /// The program has streams or formats of its own, whose callbacks run inside `stdio`.
+    has_own_streams: bool,
+    /// The variables in [`Node::ANY_VARIABLE`]; none if no name stands for that.
+    pub(super) nameable_variables: Vec<SymbolId>,
     /// What an indirect call does if it reaches a wrapper, for each shape of wrapper whose address is taken.
     pub allocators: Vec<(Signature, Arc<Summary>)>,
     pub(super) indirect_wrappers: Vec<(Signature, SymbolId)>,
@@ -74,10 +89,15 @@ impl Symbols {
             live: Vec::new(),
             main: None,
             has_unseen_code: false,
+            library_keeps_memory: false,
+            has_own_allocator: false,
+            has_own_streams: false,
+            nameable_variables: Vec::new(),
             allocators: Vec::new(),
             indirect_wrappers: Vec::new(),
         };
         symbols.collect_definitions();
+        symbols.find_replaced_library();
         symbols.find_live_code(main, linkage);
         if linkage.analysis.context {
             symbols.summarise_functions();
@@ -90,6 +110,15 @@ impl Symbols {
         let mut symbols = Symbols { bodies, ..self.clone() };
         symbols.entities.resize(SymbolId::count(), Entity::default());
         symbols
+    }
+
+    /// The external symbol with a name, if any unit mentions it.
+    fn external(&self, name: impl AsRef<[u8]>) -> Option<SymbolId> {
+        self.mentioned(Symbol { name: Name::new(name), scope: Symbol::EXTERNAL })
+    }
+
+    fn mentioned(&self, symbol: Symbol) -> Option<SymbolId> {
+        SymbolId::find(symbol).filter(|&symbol| self.declaration(symbol).is_some())
     }
 
     pub fn entity(&self, symbol: SymbolId) -> Option<&Entity> {
@@ -120,6 +149,23 @@ impl Symbols {
 
     pub fn global(&self, body: &Body, global: GlobalId) -> SymbolId {
         self.canonical(body.symbols[global.index()])
+    }
+
+    /// The node that holds a name's address in place of its own object, if the linker or the assembler defines it:
+    /// it may then be another name for something else.
+    pub fn stand_in(&self, symbol: SymbolId) -> Option<Node> {
+        self.entity(symbol)?.stand_in
+    }
+
+    /// Whether an `Unknown` stands for a macro, but the name has turned out to be a function or a variable.
+    pub fn is_refuted_guess(&self, body: &Body, effect: Value) -> bool {
+        let guess = body.fragment.macro_guesses.iter().find(|guess| guess.0 == effect);
+        guess.is_some_and(|&(_, name)| !matches!(self.behaviour(self.global(body, name)), Behaviour::Unseen))
+    }
+
+    /// A weak symbol that nothing defines is null, and `#pragma weak` makes any symbol weak.
+    pub fn may_be_absent(&self, symbol: SymbolId) -> bool {
+        self.definitions(symbol).next().is_none() && self.object(symbol).kind != ObjectKind::Literal
     }
 
     pub fn behaviour(&self, symbol: SymbolId) -> Behaviour<'_> {
@@ -190,10 +236,10 @@ impl Symbols {
             (Behaviour::Defined, Some(function), _) if self.entities[symbol.index()].definitions.len() == 1 => {
                 Signature { allocates: is_fresh && body.is_raw_pointer(function.result), ..body.own_signature() }
             }
-            (Behaviour::Modelled(_), _, &GlobalKind::Function { arity, pointers, system, .. }) => {
+            (Behaviour::Modelled(_), _, &GlobalKind::Function { arity, pointers, .. }) => {
                 let allocates = is_fresh && self.analysis.context;
                 // The C library reads the pointers that it asks for.
-                let carried = if system { pointers as u16 } else { 0 };
+                let carried = if global.declarer == Declarer::System { pointers as u16 } else { 0 };
                 Signature { arity, pointers: pointers as u16, carried, allocates }
             }
             _ => Signature::ANY_FUNCTION,
@@ -213,6 +259,7 @@ impl Symbols {
                     entity.declaration = Some((number as u32, GlobalId(index as u32)));
                 }
                 entity.definitions.extend(defines.then_some(number as u32));
+                entity.declarer = entity.declarer.max(global.declarer);
                 entity.same_as = entity.same_as.or(global.same_as.map(SymbolId::of));
             }
         }

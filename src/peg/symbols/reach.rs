@@ -2,15 +2,18 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::{Behaviour, Symbols};
-use crate::lower::fragment::{Global, GlobalKind, Symbol};
+use super::{Behaviour, Symbols, loads_by_name};
+use crate::lower::fragment::{Declarer, Global, GlobalKind, Symbol};
 use crate::peg::{Linkage, Models, ObjectKind, SymbolId};
 use crate::source::settings::World;
+
+fn is_external(global: &Global) -> bool {
+    global.symbol.scope == Symbol::EXTERNAL
+}
 
 impl Symbols {
     pub(super) fn find_live_code(&mut self, main: SymbolId, linkage: &Linkage) {
         let models = &linkage.models;
-        let is_external = |global: &Global| global.symbol.scope == Symbol::EXTERNAL;
         let world = linkage.analysis.world;
         let mains = self.entities[main.index()].definitions.len();
         let mut is_open = linkage.everything || world == World::Open || (world == World::Auto && mains != 1);
@@ -19,36 +22,70 @@ impl Symbols {
             self.main = Some(main);
             self.reach(vec![main], models);
         }
-        // A library from a system header cannot name our symbols. Missing code of the program's own can.
-        let is_missing = |symbol: &SymbolId| {
-            let global = self.declaration(*symbol).map(|(_, global)| global);
-            matches!(self.behaviour(*symbol), Behaviour::Unseen)
-                && global.is_some_and(|global| matches!(global.kind, GlobalKind::Function { system: false, .. }))
-        };
-        if linkage.hides_code || self.live.iter().any(is_missing) {
-            is_open |= world == World::Auto;
-            self.expose(self.defined(|global| is_external(global) && global.kind == GlobalKind::Variable), models);
-        }
         if is_open {
-            let mut external = self.defined(is_external);
-            external.retain(|&symbol| symbol != main);
-            self.expose(external, models);
+            self.open(main, models);
+        }
+        // Each round may bring to life code that names more.
+        loop {
+            let known = self.live.len();
+            // A library from a system header cannot name our symbols. Missing code of the program's own can.
+            let is_incomplete = linkage.hides_code || self.live.iter().any(|&symbol| self.is_missing_function(symbol));
+            if is_incomplete {
+                self.expose(self.defined(|global| is_external(global) && global.kind == GlobalKind::Variable), models);
+            }
+            if is_incomplete && !is_open && world == World::Auto {
+                is_open = true;
+                self.open(main, models);
+            }
+            self.expose(self.named_by_library(), models);
+            self.expose(self.named_by_unseen_text(), models);
+            self.find_linker_symbols(!is_incomplete && mains > 0, models);
+            if self.live.len() == known {
+                break;
+            }
         }
         if linkage.everything {
             self.expose_uncalled(models);
             let addressed = self.live.iter().copied().filter(|symbol| self.entities[symbol.index()].addressed);
             self.expose(addressed.collect(), models);
+            self.expose(self.named_by_library(), models);
+            self.expose(self.named_by_unseen_text(), models);
+            self.find_linker_symbols(false, models);
         }
-        let is_unseen = |symbol: &SymbolId| {
-            self.entities[symbol.index()].exposed
-                || matches!(self.behaviour(*symbol), Behaviour::Unseen)
-                    && self.object(*symbol).kind == ObjectKind::Function
+        let is_unseen = |&symbol: &SymbolId| {
+            self.entities[symbol.index()].exposed || self.is_unseen_function(symbol) || loads_by_name(symbol)
         };
         self.has_unseen_code = self.live.iter().any(is_unseen);
+        self.library_keeps_memory = self.has_unseen_code || self.lends_memory();
+    }
+
+    pub(super) fn is_unseen_function(&self, symbol: SymbolId) -> bool {
+        matches!(self.behaviour(symbol), Behaviour::Unseen) && self.object(symbol).kind == ObjectKind::Function
+    }
+
+    fn is_missing_function(&self, symbol: SymbolId) -> bool {
+        self.is_unseen_function(symbol) && self.entities[symbol.index()].declarer != Declarer::System
+    }
+
+    /// Unseen callers may use whatever has an external name.
+    fn open(&mut self, main: SymbolId, models: &Models) {
+        let mut exported = self.exported();
+        exported.retain(|&symbol| symbol != main);
+        self.expose(exported, models);
+    }
+
+    /// What the workspace defines under an external name: its own, or one that `alias` gives it.
+    pub(super) fn exported(&self) -> Vec<SymbolId> {
+        let globals = self.bodies.iter().flat_map(|body| body.fragment.globals.iter().zip(&body.symbols));
+        let is_defined = |global: &Global, symbol| {
+            global.defined || global.same_as.is_some() && self.definitions(self.canonical(symbol)).next().is_some()
+        };
+        let exported = globals.filter(|&(global, &symbol)| is_external(global) && is_defined(global, symbol));
+        exported.map(|(_, &symbol)| symbol).collect()
     }
 
     /// The symbols that the bodies define, in their order.
-    fn defined(&self, wanted: impl Fn(&Global) -> bool) -> Vec<SymbolId> {
+    pub(super) fn defined(&self, wanted: impl Fn(&Global) -> bool) -> Vec<SymbolId> {
         let globals = self.bodies.iter().flat_map(|body| body.fragment.globals.iter().zip(&body.symbols));
         globals.filter(|(global, _)| global.defined && wanted(global)).map(|(_, &symbol)| symbol).collect()
     }
@@ -85,22 +122,18 @@ impl Symbols {
         self.reach(symbols, models);
     }
 
-    fn reach(&mut self, mut stack: Vec<SymbolId>, models: &Models) {
+    pub(super) fn reach(&mut self, mut stack: Vec<SymbolId>, models: &Models) {
         while let Some(symbol) = stack.pop() {
             let symbol = self.canonical(symbol);
             if std::mem::replace(&mut self.entities[symbol.index()].live, true) {
                 continue;
             }
             self.live.push(symbol);
-            let is_defined = !self.entities[symbol.index()].definitions.is_empty();
-            let model = match self.declaration(symbol).map(|(_, global)| (&global.kind, global.symbol.name)) {
-                Some((GlobalKind::Function { .. }, name)) => models.function(name),
-                Some((GlobalKind::Variable, name)) => models.variable(name),
-                _ => None,
-            };
+            let model = self.model_for(symbol, models);
             let entity = &mut self.entities[symbol.index()];
-            entity.model = model.filter(|model| model.overrides || !is_defined).cloned();
-            if entity.model.is_none() {
+            entity.model = model;
+            // A variable that the program shares with the library has both a model and an initialiser.
+            if entity.model.is_none() || !entity.is_function {
                 for body in entity.definitions.clone() {
                     self.enliven(body as usize, &mut stack);
                 }

@@ -27,6 +27,15 @@ impl Pointer {
     fn path(&self, origin: &Origin) -> Path {
         self.displacement.after_all(&origin.path)
     }
+
+    /// The origins that are possible while `guard` holds, without their own conditions.
+    pub fn under(self, guard: &Guard) -> Pointer {
+        let possible = self.origins.iter().filter(|origin| guard.and(&origin.guard).is_feasible());
+        Pointer {
+            origins: possible.map(|origin| Origin { guard: Guard::default(), ..origin.clone() }).collect(),
+            ..self
+        }
+    }
 }
 
 impl Refiner<'_, '_> {

@@ -194,6 +194,7 @@ impl<'a> Frames<'a> {
         let code = &self.frames[frame.0 as usize].code;
         let later = self.later_blocks.entry((code.part.id, first.block));
         (first.block == second.block && first.before <= second.before)
+            || code.body.fragment.are_unsequenced(first.before, second.before)
             || !code.body.control().cfg.is_reached(first.block)
             || later
                 .or_insert_with(|| Rc::new(code.body.control().cfg.after(first.block)))

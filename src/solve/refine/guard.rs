@@ -55,7 +55,7 @@ impl Condition {
         Condition { left: self.right, right: self.left, outcomes }
     }
 
-    fn allows(self, left: i64, right: i64) -> bool {
+    fn allows(self, left: i128, right: i128) -> bool {
         self.outcomes & [LESS, EQUAL, GREATER][(left.cmp(&right) as i8 + 1) as usize] != 0
     }
 }
@@ -78,7 +78,7 @@ impl Guard {
 
     pub fn is_feasible(&self) -> bool {
         self.0.iter().all(|&condition| match (condition.left, condition.right) {
-            (Operand::Number(left), Operand::Number(right)) => condition.allows(left, right),
+            (Operand::Number(left), Operand::Number(right)) => condition.allows(left.into(), right.into()),
             (subject, Operand::Number(_)) => self.has_solution(subject),
             (left, right) => {
                 let about_both = self.0.iter().flat_map(|&other| [other, other.flipped()]);
@@ -88,14 +88,13 @@ impl Guard {
         })
     }
 
-    /// If any number satisfies the bounds on a value, one at or beside a bound does.
+    /// If any number satisfies the bounds on a value, one at or beside a bound does. It may not fit in an `i64`.
     fn has_solution(&self, subject: Operand) -> bool {
         let bounds = self.0.iter().filter_map(|condition| match condition.right {
-            Operand::Number(bound) if condition.left == subject => Some((*condition, bound)),
+            Operand::Number(bound) if condition.left == subject => Some((*condition, i128::from(bound))),
             _ => None,
         });
-        let mut candidates =
-            bounds.clone().flat_map(|(_, bound)| [bound.saturating_sub(1), bound, bound.saturating_add(1)]);
+        let mut candidates = bounds.clone().flat_map(|(_, bound)| [bound - 1, bound, bound + 1]);
         candidates.any(|number| bounds.clone().all(|(condition, bound)| condition.allows(number, bound)))
     }
 }

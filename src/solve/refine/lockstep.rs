@@ -17,6 +17,9 @@ const MOST_PAIRS: usize = 32;
 /// Whether the current `earlier` was computed before the current `later`.
 fn comes_before(body: &Body, earlier: Value, later: Value) -> bool {
     let (Some(first), Some(second)) = (body.point_of(earlier), body.point_of(later)) else { return false };
+    if body.fragment.are_unsequenced(first.before, second.before) {
+        return false;
+    }
     if first.block != second.block {
         return body.control().cfg.dominates(first.block, second.block);
     }

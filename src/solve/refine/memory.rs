@@ -13,12 +13,12 @@ use super::Refiner;
 use super::compare::Pointer;
 use super::frames::{At, FrameId, Moment};
 use super::location::Location;
-use super::origin::{Identity, Origin};
-use crate::lower::fragment::{Base, BlockId, Class, Exit, Op, Place, Point, Value};
+use super::origin::{Identity, Origin, Root};
+use crate::lower::fragment::{Base, BlockId, Class, Exit, Op, Place, Point, Unsequenced, Value};
 use crate::peg::cfg::ENTRY;
 use crate::peg::definition::member;
-use crate::peg::models::{Effect, Model, Term};
-use crate::peg::{Path, Shift};
+use crate::peg::models::{Effect, Model, Term, Writes};
+use crate::peg::{Node, Path, Port, Shift, SymbolId};
 use crate::solve::escape::Flight;
 use crate::solve::meter::Exhausted;
 
@@ -71,10 +71,7 @@ impl Refiner<'_, '_> {
         let Some(Op::Load { from, size, shared, partial: false }) = body.inst(load.value).map(|inst| inst.op) else {
             return Ok(None);
         };
-        // A chain may pass a load that merely stands beside a call. A shared global number is rather a volatile one.
-        let is_pointer = matches!(body.fragment.inst(load.value).class, Class::Pointer(_));
-        let is_plain = !shared || self.ignores_blur && (is_pointer || !matches!(from.base, Base::Global(_)));
-        let is_walkable = |point: &Point| is_plain && body.is_ordered() && body.control().cfg.is_reached(point.block);
+        let is_walkable = |point: &Point| !shared && body.is_ordered() && body.control().cfg.is_reached(point.block);
         let Some(point) = body.point_of(load.value).filter(is_walkable).filter(|_| !self.is_shallow()) else {
             return Ok(None);
         };
@@ -95,6 +92,11 @@ impl Refiner<'_, '_> {
 
     fn walk(&mut self, load: At, watched: Watched, start: Point) -> Result<Option<Seen>, Exhausted> {
         let (mut seen, mut visited, mut length) = (Seen::default(), FxHashSet::default(), 0);
+        // A probe runs before its statement, and so before any of the statement's operands.
+        let is_probe = load.value.0 != start.before;
+        if !is_probe && self.is_raced(load, &watched)? {
+            return Ok(None);
+        }
         let mut ways = vec![(watched, load.frame, start)];
         'ways: while let Some((watched, frame, point)) = ways.pop() {
             if !visited.insert((watched.location, frame, point)) {
@@ -103,13 +105,23 @@ impl Refiner<'_, '_> {
             let body = self.frames.body(frame);
             let first = body.fragment.blocks[point.block.index()].insts.start;
             for at in (first..point.before).rev().map(|index| At { frame, value: Value(index) }) {
+                let found = seen.values.len();
                 let Some(effects) = self.effects(at, point.block, load, &watched, &mut seen)? else { continue };
                 length += 1;
                 self.spend()?;
+                let matters = !matches!(effects, Effects::None | Effects::Unknown) || seen.values.len() > found;
+                if matters && self.is_raced(at, &watched)? {
+                    return Ok(None);
+                }
                 match effects {
                     Effects::None if length <= LONGEST_WALK => {}
                     Effects::Overwrites => continue 'ways,
                     Effects::Continues(more) => {
+                        for (source, ..) in more.iter().filter(|way| way.0.location != watched.location) {
+                            if self.is_raced(at, source)? {
+                                return Ok(None);
+                            }
+                        }
                         ways.extend(more);
                         continue 'ways;
                     }
@@ -134,6 +146,9 @@ impl Refiner<'_, '_> {
             match self.frames.get(frame).call.map(|call| self.frames.moment(call)) {
                 _ if point.block != ENTRY || begins_here => {}
                 Some(Moment::At(caller, call)) if self.frames.body(caller).control().cfg.is_reached(call.block) => {
+                    if self.is_raced(At { frame: caller, value: Value(call.before) }, &watched)? {
+                        return Ok(None);
+                    }
                     ways.push((watched, caller, call));
                 }
                 Some(_) => return Ok(None),
@@ -142,6 +157,21 @@ impl Refiner<'_, '_> {
         }
         // Memory that nothing wrote holds whatever it holds.
         Ok(Some(seen).filter(|seen| !seen.values.is_empty() || seen.may_be_zero || seen.may_be_earlier))
+    }
+
+    /// Whether an operand that may run before or after an instruction may write the watched bytes.
+    fn is_raced(&mut self, at: At, watched: &Watched) -> Result<bool, Exhausted> {
+        let body = self.frames.body(at.frame);
+        for other in body.fragment.operands_around(at.value.0).flat_map(Unsequenced::others) {
+            if !matches!(body.fragment.inst(other).op, Op::Load { .. }) {
+                let mut seen = Seen::default();
+                let effects = self.effects(at.with(other), ENTRY, at, watched, &mut seen)?;
+                if !matches!(effects, None | Some(Effects::None)) || !seen.values.is_empty() || seen.may_be_zero {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     /// `None` for an instruction that has nothing to do with memory.
@@ -176,7 +206,7 @@ impl Refiner<'_, '_> {
             }
             Op::Load { from, size, shared, partial } if body.promoted(from).is_none() => {
                 let is_twin = at != load
-                    && (!shared || self.ignores_blur)
+                    && !shared
                     && !partial
                     && size == watched.size
                     && self.is_evidently_at(at, from, watched.location)?;
@@ -195,6 +225,7 @@ impl Refiner<'_, '_> {
             },
             Op::Copy { to, from, size } => self.copy(at, to, from, size, watched)?,
             Op::Call { .. } => self.call_effects(at, watched, seen)?,
+            Op::Unknown(_) if self.graph.symbols.is_refuted_guess(&body, at.value) => return Ok(None),
             Op::Unknown(_) | Op::Barrier => self.unless_private(at, watched),
             _ => return Ok(None),
         }))
@@ -219,11 +250,8 @@ impl Refiner<'_, '_> {
         Ok(match (contact, self.frames.moment(at)) {
             (Contact::Apart, _) => Effects::None,
             (Contact::Covers(offset), Moment::At(frame, point)) if let Ok(offset) = i32::try_from(offset) => {
-                Effects::Continues(vec![(
-                    self.watch(at, Place { base: Base::Pointer(from), offset }, watched.size)?,
-                    frame,
-                    point,
-                )])
+                let source = self.watch(at, Place { base: Base::Pointer(from), offset }, watched.size)?;
+                Effects::Continues(vec![(source, frame, point)])
             }
             _ => Effects::Unknown,
         })
@@ -258,17 +286,29 @@ impl Refiner<'_, '_> {
     fn call_effects(&mut self, at: At, watched: &Watched, seen: &mut Seen) -> Result<Effects, Exhausted> {
         let body = self.frames.body(at.frame);
         let model = self.graph.symbols.called_model(&body, at.value);
-        if watched.location.anchor == Identity::Fresh(at) {
-            let is_blank = model
-                .is_some_and(|model| model.summary.copies.is_empty() && model.effects.is_empty() && !model.overrides);
+        // The bytes may be in an object that the call makes, and then it may fill them though they have not escaped.
+        let identities = || watched.origins.iter().filter_map(|origin| origin.root.identity());
+        if identities().chain([watched.location.anchor]).any(|identity| identity == Identity::Fresh(at)) {
+            let is_blank = model.is_some_and(|model| {
+                model.summary.copies.is_empty() && model.effects.is_empty() && model.writes == Writes::Nothing
+            });
             seen.may_be_zero |= is_blank;
-            return Ok(if is_blank { Effects::Overwrites } else { Effects::Unknown });
+            let is_only_object = !self.frames.repeats(at) && identities().all(|own| own == Identity::Fresh(at));
+            return Ok(match is_blank {
+                false => Effects::Unknown,
+                true if is_only_object || watched.location.anchor == Identity::Fresh(at) => Effects::Overwrites,
+                true => Effects::None,
+            });
         }
         if let Some(model) = model {
             return self.model_effects(at, model, watched);
         }
-        let makes_it = matches!(watched.location.anchor, Identity::Fresh(inner) | Identity::Value(inner) if self.frames.is_within(inner.frame, at))
-            || matches!(watched.location.anchor, Identity::Local(frame, _) if self.frames.is_within(frame, at));
+        let makes_it = identities().chain([watched.location.anchor]).any(|identity| match identity {
+            Identity::Fresh(At { frame, .. }) | Identity::Value(At { frame, .. }) | Identity::Local(frame, _) => {
+                self.frames.is_within(frame, at)
+            }
+            Identity::Static(_) => false,
+        });
         let outcome = if makes_it { Effects::Unknown } else { self.unless_private(at, watched) };
         let Some(frame) = self.frames.callee(at).filter(|_| matches!(outcome, Effects::Unknown)) else {
             return Ok(outcome);
@@ -286,7 +326,14 @@ impl Refiner<'_, '_> {
     fn model_effects(&mut self, at: At, model: &Model, watched: &Watched) -> Result<Effects, Exhausted> {
         let body = self.frames.body(at.frame);
         let arguments = body.arguments(at.value);
-        if model.pure {
+        let symbols = &self.graph.symbols;
+        let is_confined = model.writes != Writes::Anything
+            && !model.effects.iter().any(runs_other_code)
+            && !(model.stateful && (symbols.library_keeps_memory || symbols.has_own_allocator));
+        if !is_confined && matches!(self.unless_private(at, watched), Effects::Unknown) || self.may_be_errno(watched)? {
+            return Ok(Effects::Unknown);
+        }
+        if model.writes == Writes::Nothing {
             return Ok(Effects::None);
         }
         if let [Effect::Copy { to: Term::Argument(to), from: Term::Argument(from), length: Some(length) }] =
@@ -296,14 +343,12 @@ impl Refiner<'_, '_> {
         {
             return self.copy(at, to, from, body.constant(length).and_then(|length| length.try_into().ok()), watched);
         }
-        if !model.effects.iter().all(writes_only_through_arguments)
-            && matches!(self.unless_private(at, watched), Effects::Unknown)
-        {
-            return Ok(Effects::Unknown);
-        }
-        for &argument in
-            arguments.iter().filter(|&&argument| matches!(body.fragment.inst(argument).class, Class::Pointer(_)))
-        {
+        let read_only = body.read_only_arguments(at.value);
+        for (index, &argument) in arguments.iter().enumerate() {
+            let is_const = model.writes == Writes::Arguments && index < 32 && read_only & 1 << index != 0;
+            if is_const || !matches!(body.fragment.inst(argument).class, Class::Pointer(_)) {
+                continue;
+            }
             let anywhere = Pointer {
                 origins: self.origins(at.with(argument))?,
                 displacement: Path::default().after(Shift::Blur),
@@ -314,6 +359,16 @@ impl Refiner<'_, '_> {
             }
         }
         Ok(Effects::None)
+    }
+
+    /// Any call of the library may set `errno`, which is an `int`.
+    fn may_be_errno(&mut self, watched: &Watched) -> Result<bool, Exhausted> {
+        let is_opaque = |origin: &Origin| matches!(origin.root, Root::Opaque { .. });
+        if watched.size > 4 || !watched.origins.iter().any(is_opaque) {
+            return Ok(false);
+        }
+        let errno = Origin::at_start_of(Root::Static(Node::port(SymbolId::library("errno"), Port::Address)));
+        self.may_touch(&Pointer { origins: [errno].into(), displacement: Path::default(), extent: None }, watched)
     }
 
     /// Code that we do not walk through may write whatever has escaped to it, or is handed to it.
@@ -333,13 +388,6 @@ impl Refiner<'_, '_> {
     }
 }
 
-fn writes_only_through_arguments(effect: &Effect) -> bool {
-    let is_near = |term: &Term| matches!(term, Term::Argument(_) | Term::Rest(_) | Term::New(_));
-    match effect {
-        Effect::Assign { from: Term::Call(_), .. } | Effect::Run(_) | Effect::Sync => false,
-        Effect::Assign { to: Term::Word(pointer) | Term::Bytes(pointer), .. } => is_near(pointer),
-        Effect::Assign { to, .. } => *to == Term::Result,
-        Effect::Copy { to, .. } | Effect::Format { to, .. } => is_near(to) || *to == Term::Null,
-        Effect::Scan { .. } => true,
-    }
+fn runs_other_code(effect: &Effect) -> bool {
+    matches!(effect, Effect::Assign { from: Term::Call(_), .. } | Effect::Run(_) | Effect::Sync)
 }

@@ -142,23 +142,28 @@ impl<'a, 'o> Refiner<'a, 'o> {
         Ok(Pointer { origins: origins.into(), displacement: Path::default(), extent: operand.extent })
     }
 
-    /// What holds wherever the operands are evaluated. If they never all are, that is not what the user is asking.
-    fn shared_guard(&mut self, operands: &[&Operand]) -> Result<Guard, Exhausted> {
-        let all = self.joint_guard(operands)?;
-        Ok(if all.is_feasible() { all } else { Guard::default() })
+    /// What holds wherever an operand is evaluated. If it never is, that is not what the user is asking.
+    fn guard_at(&mut self, operand: &Operand) -> Result<Guard, Exhausted> {
+        let guard = self.guard(self.frames.innermost, operand.at.block, None, None)?;
+        Ok(if guard.is_feasible() { guard } else { Guard::default() })
     }
 
-    fn joint_guard(&mut self, operands: &[&Operand]) -> Result<Guard, Exhausted> {
-        let mut all = Guard::default();
-        for operand in operands.iter().filter(|_| self.fuel > 0).collect::<Vec<_>>() {
-            all = all.and(&self.guard(self.frames.innermost, operand.at.block, None, None)?);
-        }
-        Ok(all)
+    /// Whether one call of the function may evaluate both operands, going by their places alone.
+    fn are_on_one_path(&mut self, a: &Operand, b: &Operand) -> bool {
+        let [here, there] = [a, b].map(|operand| Moment::At(self.frames.innermost, operand.at));
+        self.frames.may_precede(here, there) || self.frames.may_precede(there, here)
     }
 
     fn contact_of(&mut self, a: &Operand, b: &Operand) -> Result<Option<(Origin, Origin)>, Exhausted> {
-        let (first, second, guard) = (self.pointer(a)?, self.pointer(b)?, self.shared_guard(&[a, b])?);
-        let contact = self.first_contact(&first, &second, &guard)?;
+        let (first, second) = (self.pointer(a)?, self.pointer(b)?);
+        let (here, there) = (self.guard_at(a)?, self.guard_at(b)?);
+        let both = here.and(&there);
+        // That no call runs both is no proof. Such pointers are compared by what each may hold.
+        let contact = if both.is_feasible() && self.are_on_one_path(a, b) {
+            self.first_contact(&first, &second, &both)?
+        } else {
+            self.first_contact(&first.under(&here), &second.under(&there), &Guard::default())?
+        };
         if let (Some(_), &[x], &[y]) = (&contact, &a.values[..], &b.values[..])
             && self.is_evaluated_once(a, b)
             && self.stay_apart((self.at(x), a.extent), (self.at(y), b.extent))?
@@ -235,33 +240,6 @@ pub fn are_apart(
     under_callers(oracle, code, effort, |refiner| Ok(refiner.contact_of(a, b)?.is_none()))
 }
 
-/// Whether no call of a function evaluates both pointers, so that they cannot alias within one.
-///
-/// That is true of one variable in two branches too, but would mislead. So it is claimed only where all that speaks
-/// for an alias is that two unrelated values each may point to many things.
-pub fn exclude_each_other(oracle: &mut Oracle, code: &Code, a: &Operand, b: &Operand) -> Result<bool, Exhausted> {
-    const FEWEST_OBJECTS: usize = 5;
-    let mut refiner = Refiner::new(oracle, code, &Vec::new(), Effort::Full, FUEL);
-    let [here, there] = [a, b].map(|operand| Moment::At(refiner.frames.innermost, operand.at));
-    if !refiner.analysis.path || !code.body.is_ordered() {
-        return Ok(false);
-    }
-    let are_on_one_path = refiner.frames.may_precede(here, there) || refiner.frames.may_precede(there, here);
-    if are_on_one_path && refiner.joint_guard(&[a, b])?.is_feasible() {
-        return Ok(false);
-    }
-    let (first, second) = (refiner.pointer(a)?.origins, refiner.pointer(b)?.origins);
-    let mut identities = first.iter().filter_map(|origin| origin.root.identity());
-    if identities.any(|own| second.iter().any(|other| other.root.identity() == Some(own))) {
-        return Ok(false);
-    }
-    let graph = refiner.graph;
-    let is_blurred = |targets: Targets| {
-        targets.objects().into_iter().filter(|&object| !graph.is_unknown(object)).nth(FEWEST_OBJECTS - 1).is_some()
-    };
-    Ok(is_blurred(refiner.targets(&first)?) && is_blurred(refiner.targets(&second)?))
-}
-
 /// The way by which two pointers of one function could not be told apart, under the last callers that were tried.
 pub fn contact_routes(
     oracle: &mut Oracle,
@@ -294,7 +272,7 @@ pub fn are_equal(
 /// Every way in which a pointer may come about, under any caller.
 pub fn routes(oracle: &mut Oracle, code: &Code, operand: &Operand, effort: Effort) -> Result<Vec<Route>, Exhausted> {
     let mut refiner = Refiner::new(oracle, code, &Vec::new(), effort, FUEL);
-    let (pointer, guard) = (refiner.pointer(operand)?, refiner.shared_guard(&[operand])?);
+    let (pointer, guard) = (refiner.pointer(operand)?, refiner.guard_at(operand)?);
     let possible = pointer
         .origins
         .iter()
@@ -309,7 +287,7 @@ pub fn is_never_null(oracle: &mut Oracle, code: &Code, operand: &Operand) -> Res
         if operand.values.iter().all(is_tested) {
             return Ok(true);
         }
-        let (pointer, guard) = (refiner.pointer(operand)?, refiner.shared_guard(&[operand])?);
+        let (pointer, guard) = (refiner.pointer(operand)?, refiner.guard_at(operand)?);
         let is_address = |origin: &Origin| origin.is_intact && matches!(origin.root, Root::Static(_) | Root::Local(..));
         let mut possible = pointer.origins.iter().filter(|origin| guard.and(&origin.guard).is_feasible()).peekable();
         Ok(possible.peek().is_some() && possible.all(is_address))

@@ -20,6 +20,13 @@ pub struct Origin {
     pub trail: Trail,
 }
 
+impl Origin {
+    pub fn at_start_of(root: Root) -> Origin {
+        let (path, guard, trail) = Default::default();
+        Origin { root, path, guard, is_direct: true, is_intact: true, trail }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Root {
     /// Null, or a number.

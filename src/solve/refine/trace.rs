@@ -35,8 +35,8 @@ struct Lead {
     is_direct: bool,
     is_intact: bool,
     trail: Trail,
-    /// It is a number that will be cast to a pointer, and a plain one would point here.
-    forged: Option<Node>,
+    /// It is a number that the value at `At` takes for a pointer, and a plain one would point to the node.
+    forged: Option<(Node, At)>,
     /// The wrapper call whose result it is about to become, and the path from there.
     named: Option<(At, Path)>,
     /// Something is written through it on the way.
@@ -44,7 +44,7 @@ struct Lead {
 }
 
 /// A lead's value, path, forgery and wrapper call, and whether it is written through.
-type LeadKey = (At, Path, Option<Node>, Option<At>, bool);
+type LeadKey = (At, Path, Option<(Node, At)>, Option<At>, bool);
 
 #[derive(Default)]
 struct Trace {
@@ -159,16 +159,24 @@ impl Refiner<'_, '_> {
         match definition {
             Definition::Plain => self.end_in_number(&lead, body.constant(at.value) == Some(0), trace),
             Definition::Variable(base, offset) => self.variable(&lead.to(at, member(offset)), base, trace),
-            Definition::Derived(base, shift) => trace.leads.push(lead.to(at.with(base), shift)),
+            Definition::Derived(base, shift) => {
+                lead.is_intact &= shift != Shift::Blur;
+                trace.leads.push(lead.to(at.with(base), shift));
+            }
             Definition::Mixed(left, right) => {
                 // A constant beside an unknown is an adjustment to it, not an address of its own.
                 let is_adjustment = |own, other| body.constant(own).is_some() && body.constant(other).is_none();
                 let operands =
                     [(left, right), (right, left)].into_iter().filter(|&(own, other)| !is_adjustment(own, other));
-                trace.leads.extend(operands.map(|(own, _)| Lead { named: None, ..lead.to(at.with(own), Shift::Blur) }));
+                let lead = Lead { named: None, is_intact: false, ..lead };
+                trace.leads.extend(operands.map(|(own, _)| lead.to(at.with(own), Shift::Blur)));
+                // Only arithmetic on one address stays in its object.
+                if lead.forged.is_some() && !is_adjustment(left, right) && !is_adjustment(right, left) {
+                    self.end_in_number(&lead, false, trace);
+                }
             }
             Definition::Forged(number) => {
-                let lead = Lead { forged: Some(forgery(body, at.value)), named: None, ..lead };
+                let lead = Lead { forged: Some((forgery(body, at.value), at)), named: None, ..lead };
                 match number {
                     Some(number) => trace.leads.push(lead.to(at.with(number), Shift::None)),
                     None => self.end_in_number(&lead, false, trace),
@@ -204,9 +212,10 @@ impl Refiner<'_, '_> {
     fn end_in_number(&self, lead: &Lead, is_zero: bool, trace: &mut Trace) {
         let is_null = is_zero && lead.path.distance() == Some(0);
         let root = match lead.forged.filter(|_| !is_null) {
-            Some(node) if node.is_object() => Root::Static(node),
-            Some(node) => {
-                Root::Opaque { at: lead.at, source: Source::Node(node), born: Moment::Earlier, is_leaf: true }
+            Some((node, _)) if node.is_object() => Root::Static(node),
+            // It may be any address that was exposed by the time of the cast.
+            Some((node, at)) => {
+                Root::Opaque { at, source: Source::Node(node), born: self.frames.moment(at), is_leaf: true }
             }
             None => Root::Null,
         };
@@ -241,6 +250,12 @@ impl Refiner<'_, '_> {
                     && symbols.object(symbol).kind == ObjectKind::Global
                 {
                     self.stop(lead, Source::Node(Node::ESCAPED), Moment::Earlier, true, trace);
+                }
+                if let Some(node) = symbols.stand_in(symbol) {
+                    self.stop(&lead.to(lead.at, Shift::Blur), Source::Node(node), Moment::Earlier, true, trace);
+                }
+                if symbols.may_be_absent(symbol) {
+                    trace.origins.push(lead.end(Root::Null));
                 }
                 Root::Static(Node::port(symbol, Port::Address))
             }
@@ -283,12 +298,14 @@ impl Refiner<'_, '_> {
     fn load(&mut self, lead: &Lead, from: Place, size: u32, trace: &mut Trace) -> Result<(), Exhausted> {
         let at = lead.at;
         let mut born = self.frames.moment(at);
+        let is_pun = self.frames.body(at.frame).is_pun(at.value);
+        let punned = if is_pun { Node::FORGED } else { Node::SENTINEL };
         if let Some(seen) = self.stores_seen_by(at)? {
             let through = Lead { named: None, ..lead.clone() };
             for &(store, guard_block) in &seen.values {
                 let guard = self.guard(store.frame, guard_block, None, None)?;
-                let is_punned = self.frames.body(store.frame).may_be_wide_number(store.value);
-                let forged = lead.forged.or(is_punned.then_some(Node::SENTINEL));
+                let is_number = self.frames.body(store.frame).may_be_wide_number(store.value);
+                let forged = lead.forged.or(is_number.then_some((punned, at)));
                 Self::branch(&Lead { forged, ..through.clone() }, store, &guard, trace);
             }
             if seen.may_be_zero {
@@ -307,7 +324,8 @@ impl Refiner<'_, '_> {
             Some(node) => Source::Node(node),
             None => Source::Read(pointers, Access::Bytes { offset: from.offset, size, initial: false }),
         };
-        self.stop(lead, source, born, true, trace);
+        let forged = lead.forged.or(is_pun.then_some((Node::EXPOSED, at)));
+        self.stop(&Lead { forged, ..lead.clone() }, source, born, true, trace);
         Ok(())
     }
 

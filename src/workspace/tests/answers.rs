@@ -309,7 +309,7 @@ fn types_are_checked_in_sets_of_any_size() {
 }
 
 #[test]
-fn unrelated_pointers_under_contrary_conditions_are_apart() {
+fn pointers_under_contrary_conditions_are_compared_by_what_each_may_hold() {
     let program = "int a, b, c, d, e, *all[] = {&a, &b, &c, &d, &e};
     void use(int flag, int *p, int *q, int *r) {
       if (flag)
@@ -318,10 +318,15 @@ fn unrelated_pointers_under_contrary_conditions_are_apart() {
         *q = *p;
       if (flag > 1)
         *r = 3;
+      int *x = flag ? &a : &b, *y = flag ? &b : &a;
+      if (flag)
+        *x = *y;
+      else
+        *y = 5;
     }
     int main(int n, char **arguments) { use(n, all[n], all[n + 1], all[n + 2]); }";
-    let pairs = [[(4, "p"), (6, "q")], [(4, "p"), (8, "r")], [(4, "p"), (6, "p")]];
-    assert_eq!(verdicts(&[], program, pairs), [Verdict::NoAlias, Verdict::MayAlias, Verdict::MayAlias]);
+    let pairs = [[(4, "p"), (6, "q")], [(11, "x"), (13, "y")], [(11, "x"), (11, "y")]];
+    assert_eq!(verdicts(&[], program, pairs), [Verdict::MayAlias, Verdict::MayAlias, Verdict::NoAlias]);
 }
 
 #[test]

@@ -5,37 +5,69 @@ use std::process::Command;
 
 use super::*;
 use crate::solve::Engine;
+use crate::workspace::messages::PointsToParams;
 
-fn programs() -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases")).unwrap();
-    let mut programs: Vec<PathBuf> = entries.map(|entry| entry.unwrap().path()).collect();
+const CASES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases");
+
+fn programs_in(folder: &Path) -> Vec<PathBuf> {
+    let paths = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let mut programs: Vec<_> =
+        paths.flat_map(|path| if path.is_dir() { programs_in(&path) } else { vec![path] }).collect();
     programs.retain(|path| path.extension().unwrap() == "c");
     programs.sort();
     programs
 }
 
+#[derive(PartialEq)]
+enum Grade {
+    Right,
+    Weak,
+    Wrong,
+}
+
+/// `None` for a line that claims nothing; else also the answer.
+fn grade(workspace: &Workspace, file: &Path, line: u32, text: &str, search: Search) -> Option<(Grade, String)> {
+    let (claim, rest) = text.trim().split_once('(')?;
+    let (a, b) = rest.split_once(");")?.0.split_once(',')?;
+    let (best, worst) = match claim {
+        "SAME" => (None, &[Verdict::NoAlias][..]),
+        "SOMETIMES" => (None, &[Verdict::NoAlias, Verdict::MustAlias][..]),
+        "ALWAYS" => (Some(Verdict::MustAlias), &[Verdict::NoAlias][..]),
+        "APART" => (Some(Verdict::NoAlias), &[Verdict::MustAlias][..]),
+        "DIFFER" => (None, &[Verdict::MustAlias][..]),
+        "NULLABLE" => {
+            let params = PointsToParams { target: target(file, line, a), limit: None, search };
+            let answer = workspace.answer(|snapshot| snapshot.points_to(&params, &Control::default())).unwrap();
+            return Some((if answer.may_be_null { Grade::Right } else { Grade::Wrong }, "never null".into()));
+        }
+        _ => return None,
+    };
+    let found = verdict(workspace, target(file, line, a), target(file, line, b), search);
+    let grade = match best {
+        _ if worst.contains(&found) => Grade::Wrong,
+        Some(best) if best != found => Grade::Weak,
+        _ => Grade::Right,
+    };
+    Some((grade, format!("{found:?}")))
+}
+
 /// Panics on a wrong answer, and lists those that are right but weaker than they could be.
 fn weak_answers(settings: &[&str], engine: Engine) -> String {
     let (mut weak, mut wrong) = (String::new(), String::new());
-    for file in programs() {
-        let workspace = open(Options { files: vec![file.clone()], ..Options::default() }, settings);
-        for (text, line) in std::fs::read_to_string(&file).unwrap().lines().zip(1..) {
-            let Some((claim, rest)) = text.trim().split_once('(') else { continue };
-            let (best, worst) = match claim {
-                "SAME" => (None, &[Verdict::NoAlias][..]),
-                "SOMETIMES" => (None, &[Verdict::NoAlias, Verdict::MustAlias][..]),
-                "ALWAYS" => (Some(Verdict::MustAlias), &[Verdict::NoAlias][..]),
-                "APART" => (Some(Verdict::NoAlias), &[Verdict::MustAlias][..]),
-                _ => continue,
+    for file in programs_in(CASES.as_ref()) {
+        let source = std::fs::read_to_string(&file).unwrap();
+        let own_settings = source.lines().filter_map(|line| line.strip_prefix("// set: "));
+        let options = Options { files: vec![file.clone()], flags: vec![format!("-I{CASES}")], ..Options::default() };
+        let workspace = open(options, &own_settings.chain(settings.iter().copied()).collect::<Vec<_>>());
+        for (text, line) in source.lines().zip(1..) {
+            let Some((grade, answer)) = grade(&workspace, &file, line, text, Search { engine, ..unlimited() }) else {
+                continue;
             };
-            let (a, b) = rest.split_once(");").unwrap().0.split_once(',').unwrap();
-            let found =
-                verdict(&workspace, target(&file, line, a), target(&file, line, b), Search { engine, ..unlimited() });
-            let report = format!("{}:{line}: {} got {found:?}\n", file.file_name().unwrap().display(), text.trim());
-            if worst.contains(&found) {
-                wrong += &report;
-            } else if best.is_some_and(|best| best != found) {
-                weak += &report;
+            let report = format!("{}:{line}: {} got {answer}\n", file.file_name().unwrap().display(), text.trim());
+            match grade {
+                Grade::Right => {}
+                Grade::Weak => weak += &report,
+                Grade::Wrong => wrong += &report,
             }
         }
     }
@@ -63,9 +95,12 @@ fn no_setting_or_engine_gives_a_wrong_answer() {
 #[test]
 fn the_claims_hold_when_the_programs_run() {
     let folder = tempfile::tempdir().unwrap();
-    for file in programs().into_iter().filter(|file| std::fs::read_to_string(file).unwrap().contains("int main(")) {
+    let has_main = |file: &PathBuf| std::fs::read_to_string(file).unwrap().contains("int main(");
+    for file in programs_in(CASES.as_ref()).into_iter().filter(has_main) {
         let binary = folder.path().join("case");
-        let built = Command::new("cc").args(["-w", "-pthread", "-o"]).args([&binary, &file]).status().unwrap();
+        // `REAL` supplies what a case hides from the analysis.
+        let flags = ["-w", "-pthread", "-DREAL", "-I", CASES, "-o"];
+        let built = Command::new("cc").args(flags).args([&binary, &file]).status().unwrap();
         assert!(built.success() && Command::new(&binary).status().unwrap().success(), "{}", file.display());
     }
 }
