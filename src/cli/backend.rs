@@ -25,6 +25,13 @@ pub struct Backend {
     local: ManuallyDrop<Option<Arc<Service>>>,
 }
 
+impl Drop for Backend {
+    /// By now the answer has been printed.
+    fn drop(&mut self) {
+        self.local.iter().for_each(|service| service.workspace.save_index());
+    }
+}
+
 impl Backend {
     /// Without `--root`, the root is looked for from `target`.
     pub fn open(workspace: &WorkspaceArgs, target: Option<&Path>) -> Outcome<Backend> {

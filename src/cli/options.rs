@@ -7,6 +7,7 @@ use clap::{Args, ValueEnum};
 use crate::lower::Kind;
 use crate::solve::Engine;
 use crate::source::{Budget, Options, Override};
+use crate::workspace::index;
 use crate::workspace::messages::Search;
 
 #[derive(Args)]
@@ -45,6 +46,9 @@ pub struct WorkspaceArgs {
     /// Load the workspace even if a daemon has it loaded
     #[arg(long, global = true, conflicts_with = "socket")]
     pub no_daemon: bool,
+    /// Neither read nor write the index that speeds up the next start
+    #[arg(long, global = true)]
+    no_index: bool,
 }
 
 impl WorkspaceArgs {
@@ -59,6 +63,7 @@ impl WorkspaceArgs {
             flags: flags.collect(),
             overrides: self.overrides.clone(),
             allowed_compilers: self.allowed_compilers.clone(),
+            index_folder: if self.no_index { None } else { index::default_folder() },
         }
     }
 }

@@ -18,6 +18,7 @@ pub fn rpc(workspace: &WorkspaceArgs) -> Outcome {
     let service = Service::open(workspace.options(None))?;
     service.keep_fresh(log);
     session::serve(service.clone(), stdin().lock(), stdout(), || socket::has_hung_up(&stdout()));
+    service.workspace.save_index();
     // Ending the process frees the graph faster than dropping it.
     std::mem::forget(service);
     Ok(ExitCode::SUCCESS)
@@ -34,6 +35,7 @@ pub fn serve(workspace: &WorkspaceArgs) -> Outcome {
         _ = output::print(&path.to_string_lossy());
     });
     _ = std::fs::remove_file(&path);
+    service.workspace.save_index();
     std::mem::forget(service);
     Ok(outcome.map(|()| ExitCode::SUCCESS)?)
 }

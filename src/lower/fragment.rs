@@ -11,13 +11,15 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::source::Name;
 
 /// Declares a typed index into one of a fragment's arrays.
 macro_rules! index {
     ($(#[$doc:meta])* $name:ident) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
         pub struct $name(pub u32);
 
         impl $name {
@@ -37,7 +39,7 @@ index!(LocalId);
 index!(GlobalId);
 index!(PointeeId);
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Fragment {
     /// `None` for an item that defines variables: its instructions are their initialisers.
     pub function: Option<Function>,
@@ -51,6 +53,7 @@ pub struct Fragment {
     pub globals: Vec<Global>,
     pub pointees: Vec<Pointee>,
     /// The complete structs and unions that `pointees`, `locals` and `globals` name, and those nested in them.
+    #[serde(skip)]
     pub records: Vec<Arc<Record>>,
     /// The initialisers of a function's static locals, as a fragment of their own: they run once, before `main`.
     pub statics: Option<Arc<Fragment>>,
@@ -67,7 +70,7 @@ pub struct Fragment {
 }
 
 /// The instructions of one operand, and of all the operands of its call, operator or initialiser.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Unsequenced {
     pub operand: Range<u32>,
     pub all: Range<u32>,
@@ -80,7 +83,7 @@ impl Unsequenced {
     }
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Function {
     pub global: GlobalId,
     pub params: Vec<Param>,
@@ -92,7 +95,7 @@ pub struct Function {
     pub opaque: bool,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Param {
     pub name: Option<Name>,
     pub class: Class,
@@ -100,7 +103,7 @@ pub struct Param {
 }
 
 /// A name after linking: equal symbols are one entity in the whole workspace.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Symbol {
     /// After `asm("label")` renaming only where the workspace defines the label; for a literal, its bytes.
     pub name: Name,
@@ -113,7 +116,7 @@ impl Symbol {
     pub const LITERAL: u64 = 1;
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Global {
     pub symbol: Symbol,
     pub kind: GlobalKind,
@@ -131,7 +134,7 @@ pub struct Global {
 }
 
 /// Who declares a name in a unit. The later of two says more about whose it is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Declarer {
     #[default]
     Nobody,
@@ -141,7 +144,7 @@ pub enum Declarer {
     System,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum GlobalKind {
     /// `restricted` has bit `i` set where the visible declaration makes parameter `i` `restrict`, and `read_only`
     /// where it points to `const`.
@@ -156,7 +159,7 @@ pub enum GlobalKind {
     Literal,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Local {
     pub name: Option<Name>,
     pub kind: LocalKind,
@@ -166,7 +169,7 @@ pub struct Local {
     pub token: u32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum LocalKind {
     Variable,
     Parameter,
@@ -176,7 +179,7 @@ pub enum LocalKind {
 }
 
 /// What the declared type says about a variable.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Storage {
     /// `None` if incomplete, variable, or ending in a flexible array.
     pub size: Option<u64>,
@@ -185,7 +188,7 @@ pub struct Storage {
     pub constant: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Inst {
     pub op: Op,
     /// The type of the result; for `Store`, of what is stored.
@@ -194,7 +197,7 @@ pub struct Inst {
     pub token: u32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Class {
     Void,
     /// Enums and `_Bool` too. A conversion to `_Bool` is a `Compare`.
@@ -208,7 +211,7 @@ pub enum Class {
     Pointer(PointeeId),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Pointee {
     /// `None` for `void`, functions, incomplete and variable types, and structs that end in a flexible array.
     pub size: Option<u64>,
@@ -217,7 +220,7 @@ pub struct Pointee {
     pub function: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Op {
     /// The incoming argument. The entry block stores it in the parameter's local.
     Param(u32),
@@ -300,20 +303,20 @@ pub enum Op {
 
 /// `offset` bytes from a base. Member access is an offset, and so is `(T *)((char *)p ± constant)` where `T` is
 /// wider than a byte.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Place {
     pub base: Base,
     pub offset: i32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Base {
     Local(LocalId),
     Global(GlobalId),
     Pointer(Value),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Callee {
     /// `__builtin_memcpy` and other builtins with a library twin keep their name; the models know them.
     Direct(GlobalId),
@@ -321,13 +324,13 @@ pub enum Callee {
 }
 
 /// A run of `Fragment::operands`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Operands {
     pub start: u32,
     pub count: u32,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Operator {
     Add,
     Subtract,
@@ -341,7 +344,7 @@ pub enum Operator {
     ShiftRight,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Relation {
     Equal,
     NotEqual,
@@ -351,13 +354,13 @@ pub enum Relation {
     GreaterEqual,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Block {
     pub insts: Range<u32>,
     pub exit: Exit,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Exit {
     Jump(BlockId),
     /// `then` if the condition is not zero. A constant condition is still a branch, so that no code is unreachable
@@ -385,10 +388,10 @@ pub enum Exit {
 }
 
 /// The identity of a struct or union across units: its tag, or for an untagged one a hash of its members.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct RecordKey(pub u64);
 
-#[derive(Debug, PartialEq, Eq, Hash)]
+#[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Record {
     pub key: RecordKey,
     pub union: bool,
@@ -396,7 +399,7 @@ pub struct Record {
     pub members: Vec<Member>,
 }
 
-#[derive(Debug, PartialEq, Eq, Hash)]
+#[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Member {
     pub name: Option<Name>,
     pub offset: u64,

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 use super::builder::Builder;
 use super::context::Lowering;
@@ -27,6 +28,8 @@ pub struct Declarations {
     pub has_problems: bool,
 }
 
+/// One that is read back from the index is never a candidate for another item, and so needs no dependencies.
+#[derive(Serialize, Deserialize)]
 pub struct Lowered {
     pub fragment: Arc<Fragment>,
     pub problems: Vec<Problem>,
@@ -36,8 +39,10 @@ pub struct Lowered {
     pub(super) digest: u64,
     /// It refers to a static variable or function of its unit.
     pub(super) private: bool,
+    #[serde(skip)]
     pub(super) asked: Box<[(Question, u64)]>,
     /// The functions and variables at file scope that it refers to.
+    #[serde(skip)]
     pub(super) uses: Box<[Name]>,
 }
 

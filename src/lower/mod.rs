@@ -39,6 +39,7 @@ mod types;
 mod typing;
 mod unseen;
 
+pub use item::Lowered;
 pub use probe::{Aim, Kind};
-pub use program::{Lowerer, Origin, Program, ProgramItem};
+pub use program::{Entry, Lowerer, Origin, Program, ProgramItem};
 pub use source_map::{Expression, SourceMap};

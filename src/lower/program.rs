@@ -61,10 +61,11 @@ struct LoweredUnit {
     requests: usize,
 }
 
-struct Entry {
-    position: u32,
-    key: u64,
-    lowered: Arc<Lowered>,
+/// An item of a unit that is part of the program.
+pub struct Entry {
+    pub position: u32,
+    pub key: u64,
+    pub lowered: Arc<Lowered>,
 }
 
 struct Shared {
@@ -110,6 +111,11 @@ impl Lowerer {
     /// Lowers a unit ahead of `update`, while others are still being preprocessed. `id` must survive edits.
     pub fn prepare(&self, id: u64, unit: &Arc<Unit>) {
         self.unit(id, unit);
+    }
+
+    /// Takes a unit as it was lowered by an earlier process.
+    pub fn restore(&self, id: u64, unit: &Arc<Unit>, entries: Vec<Entry>) {
+        self.units.lock().insert(id, Arc::new(LoweredUnit { unit: unit.clone(), entries, requests: 0 }));
     }
 
     /// From the next `update` on, includes a header's inline function or static variable though nothing uses it.
@@ -242,6 +248,10 @@ pub struct Program {
 }
 
 impl Program {
+    pub fn entries(&self, unit: usize) -> &[Entry] {
+        &self.lowered[unit].entries
+    }
+
     /// The index in `items` of an item of a unit, if it is part of the program.
     pub fn index_of(&self, origin: Origin) -> Option<usize> {
         let entries = &self.lowered[origin.unit as usize].entries;

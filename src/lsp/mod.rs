@@ -54,6 +54,8 @@ pub fn run(options: Options, parent: Option<u32>) -> std::io::Result<bool> {
             () = server.orphaned.notified() => {}
         }
     });
+    let services: Vec<_> = server.folders.lock().services().cloned().collect();
+    services.iter().for_each(|service| service.workspace.save_index());
     let is_clean = server.is_shut_down.load(Relaxed);
     // A read of stdin may be blocked for good, and ending the process frees the graphs faster than dropping them.
     std::mem::forget((server, runtime));

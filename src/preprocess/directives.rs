@@ -16,7 +16,7 @@ use super::outline::{DirectiveKind, Inclusion, Outline, Test};
 use super::pragma::{Packing, Pragma, Weak};
 use super::substitute::unquote;
 use super::trace::{Cause, Log, MacroChange, MacroRef, Position, Stretch, Trace, Visit};
-use super::{Machine, Preprocessor, TokenKind, condition};
+use super::{Machine, Preprocessor, Summary, TokenKind, condition};
 use crate::source::{FileId, Name, ProblemKind, limits};
 
 /// An open file.
@@ -58,6 +58,9 @@ pub struct Interpreter<'a> {
     pub unreadable: Vec<FileId>,
     /// Whether the route or the macros depend on the text between directives.
     pub is_rigid: bool,
+    pub embeds: bool,
+    /// Its versions of the files are read, rather than the current ones.
+    pub summary: Option<&'a Summary>,
 }
 
 impl<'a> Feed<'a> for Interpreter<'a> {
@@ -120,6 +123,8 @@ impl<'a> Interpreter<'a> {
             weak: Vec::new(),
             unreadable: Vec::new(),
             is_rigid: false,
+            embeds: false,
+            summary: None,
         }
     }
 
@@ -343,7 +348,7 @@ impl<'a> Interpreter<'a> {
 
     /// Makes any change to a file that is not text call for a new run.
     fn depend_on_bytes(&mut self, file: FileId) -> Result<u32, Failure> {
-        self.is_rigid = true;
+        (self.is_rigid, self.embeds) = (true, true);
         self.read(file)
     }
 
@@ -351,7 +356,10 @@ impl<'a> Interpreter<'a> {
         if let Some(&number) = self.file_numbers.get(&file) {
             return Ok(number);
         }
-        let outline = self.preprocessor.outline(file).inspect_err(|_| self.unreadable.push(file))?;
+        let outline = match self.summary.and_then(|summary| summary.file(file)) {
+            Some(source) => self.preprocessor.outline_of(source.clone()),
+            None => self.preprocessor.outline(file).inspect_err(|_| self.unreadable.push(file))?,
+        };
         Ok(self.pin(outline))
     }
 

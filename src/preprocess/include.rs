@@ -69,7 +69,7 @@ impl Resolved {
 }
 
 /// A folder, a header's name, and what was there.
-pub type Lookup = (Name, Name, Option<FileId>);
+pub type Lookup = (Name, Name, Option<Found>);
 
 pub struct Resolver<'a> {
     sources: &'a Sources,
@@ -78,8 +78,13 @@ pub struct Resolver<'a> {
 }
 
 impl<'a> Resolver<'a> {
-    pub fn new(sources: &'a Sources, path: Vec<Folder>) -> Self {
-        Resolver { sources, path, tried: FxHashMap::default() }
+    /// What is `known` is not looked for again.
+    pub fn new(sources: &'a Sources, path: Vec<Folder>, known: &[Lookup]) -> Self {
+        Resolver {
+            sources,
+            path,
+            tried: known.iter().map(|&(folder, header, found)| ((folder, header), found)).collect(),
+        }
     }
 
     pub fn resolve(&mut self, header: Header, from: Whereabouts, is_next: bool) -> Option<Resolved> {
@@ -109,9 +114,6 @@ impl<'a> Resolver<'a> {
     }
 
     pub fn into_lookups(self) -> Box<[Lookup]> {
-        self.tried
-            .into_iter()
-            .map(|((folder, header), found)| (folder, header, found.map(|found| found.file)))
-            .collect()
+        self.tried.into_iter().map(|((folder, header), found)| (folder, header, found)).collect()
     }
 }

@@ -5,6 +5,7 @@ use std::sync::{Arc, Weak};
 
 use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
+use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use crate::source::Name;
 
@@ -41,7 +42,7 @@ impl Token {
 #[derive(Debug)]
 pub struct Item {
     pub tokens: Box<[Token]>,
-    /// Covers the tokens and `pack`.
+    /// Covers the tokens and `pack`, and is the same in every process.
     pub hash: u128,
     /// The `#pragma pack` in force.
     pub pack: Option<u8>,
@@ -74,6 +75,7 @@ impl Item {
 /// Makes equal items one, for as long as some unit holds them.
 #[derive(Default)]
 pub(super) struct ItemPool {
+    /// By a hash of the numbers of their names, which is quicker to take than `Item::hash`.
     items: DashMap<u128, Weak<Item>, FxBuildHasher>,
     /// Insertions left before the entries of dropped items are swept out.
     until_sweep: AtomicUsize,
@@ -83,16 +85,22 @@ impl ItemPool {
     pub fn share(&self, tokens: &[Token], pack: Option<u8>) -> Arc<Item> {
         let mut numbers = smallvec::SmallVec::<[[u8; 4]; 128]>::new();
         numbers.extend(tokens.iter().map(|token| (token.name.index() as u32).to_le_bytes()));
-        let hash = xxhash_rust::xxh3::xxh3_128_with_seed(numbers.as_flattened(), pack.unwrap_or(0).into());
-        if let Some(item) = self.items.get(&hash).and_then(|known| known.upgrade()) {
+        let key = xxh3_128_with_seed(numbers.as_flattened(), pack.unwrap_or(0).into());
+        if let Some(item) = self.items.get(&key).and_then(|known| known.upgrade()) {
             return item;
         }
         if self.until_sweep.fetch_sub(1, Ordering::Relaxed) == 0 {
             self.items.retain(|_, item| item.strong_count() > 0);
             self.until_sweep.store(self.items.len().max(1024), Ordering::Relaxed);
         }
-        let mut entry = self.items.entry(hash).or_default();
+        let mut entry = self.items.entry(key).or_default();
         entry.upgrade().unwrap_or_else(|| {
+            let mut spelled = Vec::with_capacity(tokens.len() * 8);
+            for token in tokens {
+                spelled.extend_from_slice(token.name.bytes());
+                spelled.push(b'\n');
+            }
+            let hash = xxh3_128_with_seed(&spelled, pack.unwrap_or(0).into());
             let item = Arc::new(Item { tokens: tokens.into(), hash, pack, macros: AtomicU64::new(0) });
             *entry = Arc::downgrade(&item);
             item

@@ -7,11 +7,12 @@
 //! - `expand`, `substitute` and `built_in` expand the macros in the gaps, which reach them through a `feed`.
 //! - `cut` and `shape` divide the result into items.
 //! - A `unit` keeps the items and a `trace` of the route. `replay` follows that for origins and for `update`,
-//!   and for what became of the text as `written`.
+//!   and for what became of the text as `written`. A unit from the index is `deferred` until it is needed.
 
 mod built_in;
 mod condition;
 mod cut;
+mod deferred;
 mod definition;
 mod directives;
 mod embed;
@@ -45,10 +46,12 @@ use rustc_hash::FxBuildHasher;
 
 use crate::source::compiler::Compiler;
 use crate::source::{FileId, ProblemKind, SourceFile, Sources};
+pub use deferred::{ItemSummary, Summary, Unit};
+pub use include::Lookup;
 pub use item::{Item, Token, TokenKind};
 pub use machine::{BitFields, Machine};
 use outline::Outline;
-pub use unit::{Origin, Unit};
+pub use unit::Origin;
 pub use written::BodyToken;
 
 /// What the units of a workspace share. `run` and `update` may be called from many threads at once.
@@ -75,6 +78,10 @@ impl Preprocessor {
 
     pub fn sources(&self) -> &Arc<Sources> {
         &self.sources
+    }
+
+    pub fn compiler(&self) -> &Compiler {
+        &self.compiler
     }
 
     fn outline(&self, file: FileId) -> Result<Arc<Outline>, (ProblemKind, String)> {

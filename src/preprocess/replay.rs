@@ -15,14 +15,14 @@ use super::expand::Expander;
 use super::feed::{Feed, Gap};
 use super::outline::DirectiveKind;
 use super::trace::{Log, MacroChange, MacroRef, Position};
-use super::unit::Unit;
+use super::unit::Contents;
 use crate::source::Name;
 
 /// Every definition and `#undef` of a unit, by name and in order.
 pub struct History(FxHashMap<Name, SmallVec<[MacroChange; 1]>>);
 
 impl History {
-    fn of(unit: &Unit) -> History {
+    fn of(unit: &Contents) -> History {
         let mut changes = unit.run.trace.restored.clone();
         for (file, gaps, first_step) in unit.run.trace.walk() {
             // Within a stretch, every directive between two gaps was carried out.
@@ -42,7 +42,7 @@ impl History {
         history
     }
 
-    pub fn definition<'a>(&self, unit: &'a Unit, name: Name, at: Position) -> Option<&'a Definition> {
+    pub fn definition<'a>(&self, unit: &'a Contents, name: Name, at: Position) -> Option<&'a Definition> {
         let changes = self.0.get(&name)?;
         let found = changes[..changes.partition_point(|change| change.at <= at)].last()?.definition?;
         Some(unit.files[found.file as usize].definition(found.directive))
@@ -60,7 +60,7 @@ impl Default for Histories {
 }
 
 pub struct Replay<'a> {
-    unit: &'a Unit,
+    unit: &'a Contents,
     history: Arc<History>,
     step: u32,
 }
@@ -76,7 +76,7 @@ impl<'a> Feed<'a> for Replay<'a> {
     }
 }
 
-impl Unit {
+impl Contents {
     pub(super) fn history(&self) -> Arc<History> {
         let cache = &self.run.histories.0;
         let known = cache.lock().get(&self.run.number).cloned();

@@ -13,24 +13,29 @@ use super::lexer::Lexer;
 use super::outline::Outline;
 use super::pragma::Weak;
 use super::trace::{Cause, Log, Position};
-use super::unit::{Run, Unit};
-use super::{Machine, Preprocessor, Token};
+use super::unit::{Contents, Run};
+use super::{Machine, Preprocessor, Summary, Token, Unit};
 use crate::source::compiler::{Environment, headers};
 use crate::source::{Name, Place, Problem, ProblemKind, UnitSpec};
 
 impl Preprocessor {
     /// Never fails: what cannot be read or understood is among the unit's problems.
     pub fn run(&self, spec: &UnitSpec) -> Unit {
-        let unit = self.run_once(spec, true);
+        self.run_from(spec, None).into()
+    }
+
+    /// With a summary, it sees the files as that has them.
+    pub(super) fn run_from(&self, spec: &UnitSpec, summary: Option<&Summary>) -> Contents {
+        let unit = self.run_once(spec, summary, true);
         if !unit.log.doubts_recovery() {
             return unit;
         }
         // Odd layout, such as a nested function in column one, can make sound code look half-typed.
-        let literal = self.run_once(spec, false);
+        let literal = self.run_once(spec, summary, false);
         if literal.log.has(Cause::Unclosed) || literal.log.has(Cause::Stray) { unit } else { literal }
     }
 
-    fn run_once(&self, spec: &UnitSpec, recovers: bool) -> Unit {
+    fn run_once(&self, spec: &UnitSpec, summary: Option<&Summary>, recovers: bool) -> Contents {
         let environment = self.compiler.environment(&spec.flags);
         let machine = Machine::new(&environment, &spec.flags);
         let main_file = Name::of_path(&spec.spelled);
@@ -45,8 +50,10 @@ impl Preprocessor {
         let mut problems = environment.problems.clone();
 
         let pinned = boxcar::Vec::new();
-        let resolver = Resolver::new(&self.sources, environment.search_path(&spec.flags));
+        let known = summary.map_or(&[][..], |summary| &summary.lookups);
+        let resolver = Resolver::new(&self.sources, environment.search_path(&spec.flags), known);
         let mut interpreter = Interpreter::new(self, &pinned, resolver, rules, machine);
+        interpreter.summary = summary;
         problems.extend(self.open_files(&mut interpreter, spec, &environment));
         let gap = interpreter.take_step().expect("files are open");
         let mut expander = Expander::new(interpreter, gap, rules, Log::default());
@@ -63,7 +70,7 @@ impl Preprocessor {
                 format!("no C library for {} is installed, so built-in declarations stand in", environment.target);
             problems.push(Problem::new(ProblemKind::NoLibrary, message));
         }
-        let Interpreter { resolver, mut trace, weak, unreadable, is_rigid, .. } = interpreter;
+        let Interpreter { resolver, mut trace, weak, unreadable, is_rigid, embeds, .. } = interpreter;
         let end = Position { step: trace.steps - 1, offset: pinned[0].source.text().len() as u32 };
         self.declare_weak(&weak, &mut cutter, &pinned[0], end);
         let Cutter { mut items, mut extents, .. } = cutter;
@@ -84,17 +91,19 @@ impl Preprocessor {
             unreadable,
             problems,
             is_rigid: is_rigid || !recovers || !weak.is_empty() || log.hit_limit(),
+            embeds,
             histories: self.histories.clone(),
         };
         let files = pinned.iter().map(|(_, outline)| outline.clone()).collect();
-        Unit { expanded_items: items.len(), items, machine, extents, files, log, run: Arc::new(run) }
+        Contents { expanded_items: items.len(), items, machine, extents, files, log, run: Arc::new(run) }
     }
 
     /// A main file that cannot be read is a problem, and counts as empty.
     fn open_files(&self, interpreter: &mut Interpreter, spec: &UnitSpec, environment: &Environment) -> Option<Problem> {
         let generated = |label: &str, text: &str| self.outline_of(self.sources.generated(Path::new(label), text));
         let file = self.sources.id(&spec.file);
-        let (main, problem) = match self.outline(file) {
+        let known = interpreter.summary.map(|summary| Ok(self.outline_of(summary.main_file.clone())));
+        let (main, problem) = match known.unwrap_or_else(|| self.outline(file)) {
             Ok(outline) => (outline, None),
             Err((kind, message)) => {
                 interpreter.unreadable.push(file);
@@ -102,9 +111,7 @@ impl Preprocessor {
                 (generated("<unreadable>", ""), Some(Problem::new(kind, message).at(place)))
             }
         };
-        let as_spelled = spec.directory.join(&spec.spelled);
-        let folder = crate::source::paths::canonical(as_spelled.parent().unwrap_or(&spec.directory));
-        interpreter.open(main, Name::of_path(&folder), Name::of_path(&spec.spelled));
+        interpreter.open(main, Name::of_path(&spec.folder()), Name::of_path(&spec.spelled));
 
         let flags = &spec.flags;
         let mut command_line = flags.macros.clone();

@@ -14,13 +14,12 @@ use super::trace::{Log, Position, Trace, Visit};
 use super::{Item, Machine, Token};
 use crate::source::{FileId, Name, Problem, SourceFile, Span, UnitSpec};
 
-/// Immutable, and holds on to the version of each file that it was made from.
+/// All that preprocessing makes of a `Unit`. It holds on to the version of each file that it was made from.
 #[derive(Clone)]
-pub struct Unit {
+pub struct Contents {
     pub items: Vec<Arc<Item>>,
     pub machine: Machine,
-    /// How many of the items were expanded to make this version: all in a run, a few in an update.
-    pub expanded_items: usize,
+    pub(super) expanded_items: usize,
     pub(super) extents: Vec<Extent>,
     /// The main file comes first.
     pub(super) files: Vec<Arc<Outline>>,
@@ -43,6 +42,8 @@ pub(super) struct Run {
     pub problems: Vec<Problem>,
     /// Any edit calls for a new run.
     pub is_rigid: bool,
+    /// It has read files as bytes.
+    pub embeds: bool,
     pub histories: Arc<Histories>,
 }
 
@@ -75,25 +76,7 @@ impl Origin {
     }
 }
 
-impl Unit {
-    pub fn spec(&self) -> &UnitSpec {
-        &self.run.spec
-    }
-
-    /// The triple.
-    pub fn target(&self) -> Name {
-        self.run.target
-    }
-
-    pub fn main_file(&self) -> &Arc<SourceFile> {
-        &self.files[0].source
-    }
-
-    /// Every file that was read, the generated preludes included.
-    pub fn files(&self) -> impl Iterator<Item = &Arc<SourceFile>> {
-        self.files.iter().map(|outline| &outline.source)
-    }
-
+impl Contents {
     /// The version of a file that this unit's spans refer to.
     pub fn file(&self, file: FileId) -> Option<&Arc<SourceFile>> {
         self.number_of(file).map(|number| &self.files[number].source)
@@ -125,12 +108,22 @@ impl Unit {
         &self.files[self.visit_at(at).file as usize]
     }
 
-    pub fn is_in_main_file(&self, item: usize) -> bool {
-        self.visit_at(self.extents[item].start).is_main
+    pub(super) fn visit_of(&self, item: usize) -> &Visit {
+        self.visit_at(self.extents[item].start)
     }
 
-    pub fn is_in_system_header(&self, item: usize) -> bool {
-        self.visit_at(self.extents[item].start).is_system
+    /// The files in which one of the items lies only in part.
+    pub(super) fn interleaved_files(&self, items: impl Iterator<Item = usize>) -> Vec<FileId> {
+        let mut files = Vec::new();
+        for Extent { start, last, .. } in items.map(|item| self.extents[item]) {
+            let steps = (start.step..=last.step).map(|step| self.run.trace.locate(step).0);
+            if steps.clone().any(|visit| visit.depth != self.visit_at(start).depth) {
+                files.extend(steps.map(|visit| self.files[visit.file as usize].source.id));
+            }
+        }
+        files.sort_unstable();
+        files.dedup();
+        files
     }
 
     /// The text of an item, in the file where it starts.

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use super::cut::{Cutter, Extent};
 use super::outline::Outline;
 use super::trace::{Cause, Log, Position};
+use super::unit::Contents;
 use super::{Preprocessor, Unit, scan};
 use crate::source::SourceFile;
 
@@ -74,18 +75,28 @@ impl Preprocessor {
     /// The unit as a new run would make it, or `None` if nothing that it depends on has changed.
     pub fn update(&self, unit: &Unit) -> Option<Unit> {
         let sources = &self.sources;
-        let finds_the_same = |&(folder, header, file)| sources.find(folder, header).map(|found| found.file) == file;
-        if !unit.run.lookups.iter().all(finds_the_same)
-            || unit.run.unreadable.iter().any(|&file| sources.read(file).is_ok())
-        {
+        let finds_the_same = |&(folder, header, found)| sources.find(folder, header) == found;
+        let is_current = |old: &Arc<SourceFile>| sources.read(old.id).is_ok_and(|source| Arc::ptr_eq(&source, old));
+        if !unit.lookups().iter().all(finds_the_same) {
             return Some(self.run(unit.spec()));
         }
-        let mut updated: Option<Unit> = None;
-        for (file, old) in unit.files().enumerate() {
+        if !unit.is_preprocessed() {
+            return (!unit.files().all(is_current)).then(|| self.run(unit.spec()));
+        }
+        self.update_contents(unit).map(Unit::from)
+    }
+
+    fn update_contents(&self, unit: &Contents) -> Option<Contents> {
+        let sources = &self.sources;
+        if unit.run.unreadable.iter().any(|&file| sources.read(file).is_ok()) {
+            return Some(self.run_from(&unit.run.spec, None));
+        }
+        let mut updated: Option<Contents> = None;
+        for (file, old) in unit.files.iter().map(|outline| &outline.source).enumerate() {
             let patched = match sources.read(old.id) {
                 Ok(source) if Arc::ptr_eq(&source, old) => continue,
                 Ok(source) if !unit.run.is_rigid => self.patch(
-                    updated.take().unwrap_or_else(|| Unit { expanded_items: 0, ..unit.clone() }),
+                    updated.take().unwrap_or_else(|| Contents { expanded_items: 0, ..unit.clone() }),
                     file,
                     source,
                 ),
@@ -93,14 +104,14 @@ impl Preprocessor {
             };
             updated = patched;
             if updated.is_none() {
-                return Some(self.run(unit.spec()));
+                return Some(self.run_from(&unit.run.spec, None));
             }
         }
         updated
     }
 
     /// `None` if only a new run will do.
-    fn patch(&self, mut unit: Unit, file: usize, source: Arc<SourceFile>) -> Option<Unit> {
+    fn patch(&self, mut unit: Contents, file: usize, source: Arc<SourceFile>) -> Option<Contents> {
         let _span = tracing::debug_span!("patch").entered();
         let old = unit.files[file].clone();
         let edit = Edit::between(&old, source.text())?;
@@ -120,7 +131,7 @@ impl Preprocessor {
     }
 
     /// Cuts the items around `stale` anew. Returns the position from which the old ones still hold.
-    fn redo(&self, unit: &mut Unit, stale: Range<Position>) -> Option<Position> {
+    fn redo(&self, unit: &mut Contents, stale: Range<Position>) -> Option<Position> {
         // Reading one token takes a look at the first bytes of the next.
         let safe = Position { offset: stale.start.offset.saturating_sub(4), ..stale.start };
         let before = unit.extents.partition_point(|extent| extent.start < safe);
@@ -154,7 +165,7 @@ impl Preprocessor {
     }
 }
 
-impl Unit {
+impl Contents {
     /// Moves every position in `file` past an edit. Returns the parts of the route to expand again, in order.
     fn shift(&mut self, file: u32, edit: &Edit) -> Vec<Range<Position>> {
         let mut stale = Vec::new();

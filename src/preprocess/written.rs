@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use super::Item;
 use super::lexer::Lexeme;
 use super::outline::{DirectiveKind, Outline};
-use super::{Item, Unit};
+use super::unit::Contents;
 use crate::source::{FileId, Name, SourceFile, Span};
 
 /// A token in the body of a macro.
@@ -31,7 +32,7 @@ fn quote(outline: &Outline, index: usize) -> String {
     format!("`{}` on line {}", words.join(" "), source.line_of(directive.start))
 }
 
-impl Unit {
+impl Contents {
     /// The token at an offset, if that is in the body of a macro.
     pub fn body_token(&self, file: FileId, offset: u32) -> Option<BodyToken> {
         let outline = self.outline_of(file)?;

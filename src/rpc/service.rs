@@ -4,7 +4,7 @@
 
 use std::path::Path;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, Once, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use super::Error;
@@ -92,6 +92,7 @@ impl Service {
 }
 
 fn keep(service: &Weak<Service>, changed: &Receiver<()>, mut watch: Option<Watch>, listener: &(dyn Fn(Event) + Sync)) {
+    let first_load = Once::new();
     while let Some(service) = service.upgrade() {
         // The panic has been printed, and the next change may well get past it.
         _ = Error::catching(|| {
@@ -102,6 +103,7 @@ fn keep(service: &Weak<Service>, changed: &Receiver<()>, mut watch: Option<Watch
             listener(Event::Loaded(&snapshot));
             Ok(())
         });
+        first_load.call_once(|| save_index_soon(Arc::downgrade(&service)));
         drop(service);
         // Both waits end when the service is dropped.
         let mut rest = REST;
@@ -111,6 +113,14 @@ fn keep(service: &Weak<Service>, changed: &Receiver<()>, mut watch: Option<Watch
         }
         while changed.recv_timeout(PAUSE).is_ok() {}
     }
+}
+
+/// After a pause, in which the queries that have waited for the load have the machine to themselves.
+fn save_index_soon(service: Weak<Service>) {
+    _ = worker_thread("index").spawn(move || {
+        std::thread::sleep(PAUSE);
+        service.upgrade().inspect(|service| service.workspace.save_index());
+    });
 }
 
 /// A thread gives what others have freed back to the system only when it next allocates, and an idle one never does.

@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 
 use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// The spelling of a token: an identifier, a number, a literal with its quotes, or a punctuator.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -78,6 +79,19 @@ impl fmt::Display for Name {
 impl fmt::Debug for Name {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "`{self}`")
+    }
+}
+
+/// By its spelling.
+impl Serialize for Name {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(self.bytes())
+    }
+}
+
+impl<'de> Deserialize<'de> for Name {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Name, D::Error> {
+        <&[u8]>::deserialize(deserializer).map(Name::new)
     }
 }
 

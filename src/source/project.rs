@@ -27,6 +27,8 @@ pub struct Options {
     pub overrides: Vec<Override>,
     /// `--allow-compiler`. Nothing in a workspace can add to these.
     pub allowed_compilers: Vec<String>,
+    /// Where the index is kept, if anywhere.
+    pub index_folder: Option<PathBuf>,
 }
 
 /// One way in which one file is compiled.
@@ -41,6 +43,11 @@ pub struct UnitSpec {
 }
 
 impl UnitSpec {
+    /// Where its quoted includes are looked for: beside a symlink, not beside the link's target.
+    pub fn folder(&self) -> PathBuf {
+        paths::canonical(self.directory.join(&self.spelled).parent().unwrap_or(&self.directory))
+    }
+
     fn new(file: &Path, directory: &Path, flags: Flags) -> UnitSpec {
         let spelled = file.strip_prefix(directory).unwrap_or(file).to_owned();
         UnitSpec { file: paths::canonical(file), spelled, directory: directory.to_owned(), flags }

@@ -37,7 +37,7 @@ enum Content {
     Hidden,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Found {
     pub file: FileId,
     /// Where its own quoted includes are looked for: beside a symlink, not beside the link's target.

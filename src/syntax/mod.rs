@@ -17,18 +17,20 @@ mod statement;
 pub mod tree;
 pub mod written;
 
+use serde::{Deserialize, Serialize};
+
 pub use cursor::{Meaning, Parser};
 pub use specifier::bare_attribute;
 
 /// Something in an item that was not understood as written.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Problem {
     pub token: u32,
     pub kind: ProblemKind,
     pub message: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ProblemKind {
     /// The code did not parse or type, and stands for an unknown effect on all that it mentions.
     Unparsed,

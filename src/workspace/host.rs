@@ -12,6 +12,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::Xxh3;
 
+use super::index::Index;
 use super::messages::QueryError;
 use super::snapshot::Snapshot;
 use crate::lower::Lowerer;
@@ -49,7 +50,8 @@ pub type Progress<'a> = &'a (dyn Fn(usize, usize) + Sync);
 
 pub struct Workspace {
     root: PathBuf,
-    preprocessor: Preprocessor,
+    preprocessor: Arc<Preprocessor>,
+    index: Option<Index>,
     lowerer: Lowerer,
     /// Never held for long, so that an edit need not wait for a load.
     changes: Mutex<Vec<Change>>,
@@ -103,13 +105,15 @@ impl Workspace {
         let (models, problems) = read_models(&project);
         let first_load = Mutex::new(Some((0, project.units.len())));
         let (root, adopted) = (project.root.clone(), BTreeSet::new());
+        let index = Index::of(&options, &root);
         let options = Options { root: Some(root.clone()), ..options };
         let state =
             State { options, project, models, problems, adopted, snapshot: None, is_stale: true, only_edited: None };
-        let preprocessor = Preprocessor::with_compiler(Arc::new(Sources::default()), compiler);
+        let preprocessor = Arc::new(Preprocessor::with_compiler(Arc::new(Sources::default()), compiler));
         Ok(Workspace {
             root,
             preprocessor,
+            index,
             lowerer: Lowerer::default(),
             changes: Mutex::default(),
             state: Mutex::new(state),
@@ -163,6 +167,11 @@ impl Workspace {
                 state.snapshot.insert(snapshot).clone()
             }
         }
+    }
+
+    /// Writes the first load to the index if that is due, or waits for the thread that is doing so.
+    pub fn save_index(&self) {
+        self.index.iter().for_each(|index| index.save(&self.preprocessor));
     }
 
     /// Brings `sources` up to date with the changes, and loads nothing.
@@ -219,11 +228,20 @@ impl Workspace {
         let known: FxHashMap<u64, &Arc<Unit>> =
             previous.iter().flat_map(|old| &old.program.units).map(|(id, unit)| (*id, unit)).collect();
         let (done, total) = (AtomicUsize::new(0), state.project.units.len());
+        let index = if previous.is_none() { self.index.as_ref() } else { None };
+        let (restorer, restored) = (index.and_then(|index| index.open(&self.preprocessor)), AtomicUsize::new(0));
+        let restore = |id, spec: &UnitSpec| {
+            let (unit, entries) = restorer.as_ref()?.unit(id, spec)?;
+            let unit = Arc::new(unit);
+            self.lowerer.restore(id, &unit, entries);
+            restored.fetch_add(1, Relaxed);
+            Some(unit)
+        };
         let read = |(id, spec): (u64, &UnitSpec)| {
             let unit = match known.get(&id).filter(|unit| unit.spec() == spec) {
                 Some(&unit) if state.spares(unit) => unit.clone(),
                 Some(&unit) => self.preprocessor.update(unit).map_or_else(|| unit.clone(), Arc::new),
-                None => Arc::new(self.preprocessor.run(spec)),
+                None => restore(id, spec).unwrap_or_else(|| Arc::new(self.preprocessor.run(spec))),
             };
             self.lowerer.prepare(id, &unit);
             let done = (done.fetch_add(1, Relaxed) + 1).min(total);
@@ -250,6 +268,7 @@ impl Workspace {
         }
         tracing::debug!(units = units.len(), "lowered");
         let program = Arc::new(self.lowerer.update(&units, &|| {}));
+        index.inspect(|index| index.offer(&program, restored.load(Relaxed)));
         let sources = self.preprocessor.sources().clone();
         Snapshot::new(state.project.clone(), sources, program, state.models.clone(), state.problems.clone(), previous)
     }

@@ -4,6 +4,7 @@ mod aliases;
 mod describe;
 mod explain;
 mod host;
+pub mod index;
 pub mod messages;
 mod problems;
 mod queries;

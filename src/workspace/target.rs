@@ -92,6 +92,11 @@ impl Targets {
     /// The text that a reader would point at for some tokens of an item. It takes in the whole of a macro
     /// invocation, unless all the tokens come from one stretch of its arguments.
     pub fn span(&self, origin: Origin, tokens: Tokens) -> Span {
+        if tokens.range().len() == 1
+            && let Some(known) = self.unit(origin).summarised_token(origin.item as usize, tokens.start)
+        {
+            return known;
+        }
         let origins = self.origins(origin);
         let Some(part @ [first, ..]) = origins.get(tokens.range()) else {
             return self.unit(origin).span(origin.item as usize);
@@ -154,16 +159,32 @@ impl Targets {
 
     /// One origin for each distinct item that touches a range, leaving out unused copies of those that are used.
     fn items_in(&self, file: FileId, range: Range<u32>) -> Vec<Origin> {
-        let units = self.program.units.iter().zip(0..);
-        let all = units.flat_map(|((_, unit), index)| {
-            unit.items_in(file, range.clone()).into_iter().map(move |item| Origin { unit: index, item: item as u32 })
-        });
-        let (used, unused): (Vec<_>, Vec<_>) = all.partition(|&origin| self.program.index_of(origin).is_some());
+        let readers = || self.program.units.iter().zip(0..).filter(|((_, unit), _)| unit.file(file).is_some());
+        let origins =
+            |unit: u32, items: Vec<usize>| items.into_iter().map(move |item| Origin { unit, item: item as u32 });
+        let (mut all, mut deferred) = (Vec::new(), Vec::new());
+        for ((_, unit), index) in readers() {
+            let summarised = unit.summarised_items_in(file, range.clone());
+            if summarised.is_some() {
+                deferred.push((unit, index));
+            }
+            all.extend(origins(index, summarised.unwrap_or_else(|| unit.items_in(file, range.clone()))));
+        }
+        // A summary knows only the items that are used. Of the others, one unit's copies will do.
+        if all.is_empty()
+            && let Some((unit, index)) =
+                deferred.into_iter().find(|(unit, _)| unit.exclusion(file, range.start).is_none())
+        {
+            all.extend(origins(index, unit.items_in(file, range)));
+        }
+        let (mut used, mut unused): (Vec<_>, Vec<_>) =
+            all.into_iter().partition(|&origin| self.program.index_of(origin).is_some());
         let hash = |origin: Origin| self.unit(origin).items[origin.item as usize].hash;
-        let (mut indices, mut hashes) =
-            (FxHashSet::default(), used.iter().map(|&origin| hash(origin)).collect::<FxHashSet<_>>());
-        let used = used.into_iter().filter(|&origin| indices.insert(self.program.index_of(origin)));
-        used.chain(unused.into_iter().filter(|&origin| hashes.insert(hash(origin)))).collect()
+        let mut indices = FxHashSet::default();
+        used.retain(|&origin| indices.insert(self.program.index_of(origin)));
+        let mut hashes: FxHashSet<_> = used.iter().map(|&origin| hash(origin)).collect();
+        unused.retain(|&origin| hashes.insert(hash(origin)));
+        [used, unused].concat()
     }
 
     /// Code that is not in the program never runs, so it only counts if there is nothing else.

@@ -3,6 +3,7 @@
 mod cli;
 mod daemon;
 mod editors;
+mod index;
 mod lsp;
 mod neovim;
 mod projects;

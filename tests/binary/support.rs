@@ -26,7 +26,7 @@ pub fn changed_program() -> String {
 }
 
 pub struct Project {
-    /// Holds the root, and beside it the daemons' sockets.
+    /// Holds the root, and beside it the daemons' sockets and the index.
     pub outside: TempDir,
     pub root: PathBuf,
 }
@@ -55,6 +55,7 @@ impl Project {
         let mut command = Command::new(env!("CARGO_BIN_EXE_aliasd"));
         command.args(arguments).current_dir(&self.root);
         command.env("XDG_RUNTIME_DIR", self.outside.path()).env_remove("ALIASD_LOG");
+        command.env("XDG_CACHE_HOME", self.outside.path().join("cache"));
         command
     }
 

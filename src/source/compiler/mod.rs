@@ -14,6 +14,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::flags::{self, Chain, Family, Flags, Folder};
 use super::{Problem, ProblemKind, paths};
@@ -34,6 +35,8 @@ pub struct Environment {
     folders: Vec<PathBuf>,
     /// How this falls short of what the unit's flags asked for.
     pub problems: Vec<Problem>,
+    /// Of all the above.
+    pub digest: u64,
 }
 
 pub struct Compiler {
@@ -120,7 +123,8 @@ impl Compiler {
             );
         }
         let folders = system_folders(std::mem::take(&mut answer.folders), flags, &triple, is_host);
-        Environment { predefined: answer.macros.0, target: triple, folders, problems }
+        let digest = xxh3_64(format!("{:?}", (&answer.macros.0, &triple, &folders, &problems)).as_bytes());
+        Environment { predefined: answer.macros.0, target: triple, folders, problems, digest }
     }
 }
 
