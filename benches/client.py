@@ -1,13 +1,20 @@
 """What the benchmarks share: a JSON-RPC client, and tables."""
 
 import json
+import os
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 Json = dict[str, Any]
+CORPUS = Path(__file__).resolve().with_name("corpus")
+
+
+class RpcError(RuntimeError):
+    pass
 
 
 class Client:
@@ -22,7 +29,7 @@ class Client:
         reply = json.loads(self.replies.readline())
         self.last_ms = (time.perf_counter() - start) * 1000
         if "error" in reply:
-            raise RuntimeError(f"{method} {params}: {reply['error']['message']}")
+            raise RpcError(f"{method} {params}: {reply['error']['message']}")
         return dict(reply["result"] or {})
 
 
@@ -30,7 +37,10 @@ class Server(Client):
     def __init__(self, binary: Path, root: Path, *settings: str) -> None:
         self.started = time.perf_counter()
         command = [str(binary), "rpc", "--root", str(root), *(f"--set={setting}" for setting in settings)]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        # Every start is cold, and pays for writing an index as a user's first does.
+        self.cache = tempfile.TemporaryDirectory()
+        pipe, environment = subprocess.PIPE, os.environ | {"XDG_CACHE_HOME": self.cache.name}
+        self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment)
         assert self.process.stdin and self.process.stdout
         super().__init__(self.process.stdin, self.process.stdout)
 
@@ -49,15 +59,16 @@ class Server(Client):
         peak = self.megabytes("VmHWM")  # Not `ru_maxrss`, which starts at the size of this process.
         self.requests.close()
         self.process.wait()
+        self.cache.cleanup()
         return peak
 
 
 def quantile(values: Sequence[float], share: float) -> float:
-    return sorted(values)[int(share * (len(values) - 1))]
+    return sorted(values)[int(share * (len(values) - 1))] if values else 0
 
 
 def percent(flags: Sequence[bool]) -> float:
-    return 100 * sum(flags) / len(flags)
+    return 100 * sum(flags) / max(len(flags), 1)
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

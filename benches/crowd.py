@@ -46,7 +46,7 @@ def compare(binary: Path, root: Path, file: Path) -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "socket")
-        command: list[str | Path] = [binary, "serve", "--root", root, "--socket", path]
+        command: list[str | Path] = [binary, "serve", "--no-index", "--root", root, "--socket", path]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as daemon:
             try:
                 assert daemon.stdout and daemon.stdout.readline(), "the daemon prints its socket when it listens"

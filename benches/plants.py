@@ -106,6 +106,7 @@ def plants_at(places: list[Place]) -> set[str]:
 
 def run_aliasd(aliasd: str, root: Path) -> list[Place]:
     command = [aliasd, "check", "--root", str(root), "--no-daemon", "--format", "json", "--fail-on", "never"]
+    command.append("--no-index")
     report = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     return [(root / finding["file"], finding["line"]) for finding in report["findings"]]
 
