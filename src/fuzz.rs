@@ -62,7 +62,7 @@ pub fn lower(input: &[u8]) {
         });
         for pair in targets.collect::<Vec<_>>().windows(2) {
             let (a, b) = (pair[0].clone(), pair[1].clone());
-            _ = snapshot.points_to(&PointsToParams { target: a.clone(), limit: None, search }, &control);
+            _ = snapshot.points_to(&PointsToParams { target: a.clone(), limit: None, glance: None, search }, &control);
             _ = snapshot.explain(&AliasParams { a, b, kind: Kind::Value, search }, &control);
         }
     });

@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 
 use crate::lower::Kind;
 use crate::solve::Engine;
-use crate::source::{Budget, Options, Override};
+use crate::source::{Assumptions, Budget, Options, Override};
 use crate::workspace::index;
 use crate::workspace::messages::Search;
 
@@ -31,6 +31,9 @@ pub struct WorkspaceArgs {
     /// Override a setting of aliasd.toml, as in analysis.types=true
     #[arg(long = "set", global = true, value_name = "KEY=VALUE")]
     overrides: Vec<Override>,
+    /// Ask about one program only: the file with its `main`, from the root
+    #[arg(long, global = true, value_name = "FILE")]
+    program: Option<String>,
     /// Run the workspace's compiler for its macros and headers if it matches, as in '/opt/sdk/bin/*-gcc'
     #[arg(
         long = "allow-compiler",
@@ -61,7 +64,7 @@ impl WorkspaceArgs {
             target: target.map(Path::to_owned),
             files: self.files.clone(),
             flags: flags.collect(),
-            overrides: self.overrides.clone(),
+            overrides: self.overrides.iter().cloned().chain(self.program.as_deref().map(Override::program)).collect(),
             allowed_compilers: self.allowed_compilers.clone(),
             index_folder: if self.no_index { None } else { index::default_folder() },
         }
@@ -76,6 +79,9 @@ pub struct SearchArgs {
     /// The analysis that answers
     #[arg(long, value_enum, default_value_t)]
     engine: EngineName,
+    /// What to take for granted: "types", "programs", "types,programs" or "nothing" [default: as the settings say]
+    #[arg(long, value_name = "LIST")]
+    assume: Option<Assumptions>,
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]
@@ -97,7 +103,7 @@ impl SearchArgs {
             EngineName::Steensgaard => Engine::Steensgaard,
         };
         // Repeatable, so that a daemon's warm cache changes nothing.
-        Search { budget: self.budget, engine, repeatable: true, ..Search::default() }
+        Search { budget: self.budget, engine, assume: self.assume, repeatable: true, ..Search::default() }
     }
 }
 

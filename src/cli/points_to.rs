@@ -29,7 +29,7 @@ pub struct Args {
 pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
     let mut backend = Backend::open(workspace, Some(&args.target.file))?;
     let target = target::rooted(&args.target, &backend.root);
-    let params = PointsToParams { target, limit: args.limit, search: args.search.search() };
+    let params = PointsToParams { target, limit: args.limit, glance: None, search: args.search.search() };
     let report = Report::new(&backend.root);
     backend.answer("aliasd/pointsTo", &params, |answer| match args.format {
         Format::Json => output::print_json(answer),

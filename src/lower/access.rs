@@ -67,6 +67,9 @@ impl Lowering<'_> {
     /// A field of the struct or union at `whole`.
     pub(super) fn field(&mut self, whole: Location, layout: &Layout, index: usize) -> Lvalue {
         let field = layout.fields[index];
+        if whole.base.is_none() {
+            self.code.fragment.measured_members.push((layout.record.key, field.offset));
+        }
         let at = match field.earliest {
             Some(earliest) => self.anywhere_near(whole.plus(earliest)),
             None => whole.plus(field.offset),

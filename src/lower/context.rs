@@ -13,6 +13,7 @@ use super::operand::{Location, Typed};
 use super::probe::Choices;
 use super::recorder::Recorder;
 use super::scope::{Entity, Key, Object, Scopes};
+use super::shape::shape;
 use super::statement::Flow;
 use super::types::{ATOMIC, CONST, Kind, RESTRICT, Rank, RecordType, Type, VOLATILE};
 use crate::preprocess::{Machine, Token};
@@ -145,8 +146,9 @@ impl<'a> Lowering<'a> {
         if let Some(&class) = self.code.classes.get(&to.identity()) {
             return class;
         }
-        let Storage { size, record, .. } = self.storage(to);
-        let class = Class::Pointer(self.code.pointee(Pointee { size, record, function: to.signature().is_some() }));
+        let Storage { size, record, shape, .. } = self.storage(to);
+        let (function, alias) = (to.signature().is_some(), Self::record_alias(to));
+        let class = Class::Pointer(self.code.pointee(Pointee { size, record, function, shape, alias }));
         self.code.classes.insert(to.identity(), class);
         class
     }
@@ -165,7 +167,7 @@ impl<'a> Lowering<'a> {
     pub fn storage(&mut self, ty: Type) -> Storage {
         let inner = ty.innermost();
         let constant = inner.qualifiers & (CONST | VOLATILE) == CONST;
-        Storage { size: self.extent_of(ty), record: self.record_key(inner), constant }
+        Storage { size: self.extent_of(ty), record: self.record_key(inner), shape: shape(ty), constant }
     }
 
     pub fn local(&mut self, name: Option<Name>, kind: LocalKind, ty: Type) -> LocalId {

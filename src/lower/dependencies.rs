@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::digest::digest;
 use super::environment::{Environment, OWN_SCOPE, Tag};
+use super::fragment::Visibility;
 use super::scope::Entity;
 use super::unseen::WellKnown;
 use crate::preprocess::Machine;
@@ -19,6 +20,8 @@ pub enum Question {
     Tag(Name),
     Scope(Name),
     FromSystem(Name),
+    /// Of a struct with this tag that the item defines.
+    Visibility(Option<Name>),
     UnitScope,
     MissesHeaders,
 }
@@ -37,6 +40,7 @@ impl Question {
             Question::FromSystem(name) => {
                 (name.bytes().starts_with(b"__builtin_") || environment.is_from_system(name)).into()
             }
+            Question::Visibility(tag) => environment.visibility(tag, position) as u64,
             Question::UnitScope => environment.unit_scope(),
             Question::MissesHeaders => environment.misses_headers().into(),
         }
@@ -115,6 +119,11 @@ impl<'a> Dependencies<'a> {
     /// Whether a system header or the compiler declares a name.
     pub fn is_from_system(&mut self, name: Name) -> bool {
         self.ask(Question::FromSystem(name)) != 0
+    }
+
+    pub fn visibility(&mut self, tag: Option<Name>) -> Visibility {
+        self.ask(Question::Visibility(tag));
+        self.environment.visibility(tag, self.position)
     }
 
     pub fn unit_scope(&mut self) -> u64 {

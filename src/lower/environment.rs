@@ -6,17 +6,18 @@
 use std::hash::BuildHasher;
 use std::sync::{Arc, OnceLock};
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::cache::Cache;
 use super::digest::digest;
 use super::fragment::Symbol;
+use super::fragment::Visibility;
 use super::item::{self, Declarations, Lowered};
 use super::layout::Layout;
 use super::scope::{Entity, Key};
 use super::types::Type;
-use crate::preprocess::Unit;
+use crate::preprocess::{Token, Unit};
 use crate::source::{Name, ProblemKind, SourceFile};
 use crate::syntax::keyword::Keyword;
 use crate::syntax::outline::Outline;
@@ -52,6 +53,8 @@ struct Tables {
     /// Whether each item belongs to the unit itself, rather than to a header.
     own: Vec<bool>,
     misses_headers: bool,
+    /// The tags that the program's own headers mention.
+    tags_in_headers: OnceLock<FxHashSet<Name>>,
 }
 
 /// The items that may declare one key. What they say together is noted once, since there may be very many.
@@ -108,7 +111,8 @@ impl Environment {
         }
         let declarations = (0..count).map(|_| OnceLock::new()).collect();
         let own = outlines.iter().enumerate().map(|(position, outline)| is_own(&unit, position, outline)).collect();
-        let tables = Arc::new(Tables { outlines, declarers, declarations, own, misses_headers: misses_headers(&unit) });
+        let (misses_headers, tags_in_headers) = (misses_headers(&unit), OnceLock::new());
+        let tables = Arc::new(Tables { outlines, declarers, declarations, own, misses_headers, tags_in_headers });
         Environment { id, unit, tables, slots: vec![Slot::default(); count].into(), cache }
     }
 
@@ -169,6 +173,29 @@ impl Environment {
     /// Whether a system header declares a name.
     pub fn is_from_system(&self, name: Name) -> bool {
         self.declarers(name).is_some_and(|known| known.any_from_system)
+    }
+
+    /// Who sees the members of a struct that an item defines.
+    pub fn visibility(&self, tag: Option<Name>, position: usize) -> Visibility {
+        let unit = &self.unit;
+        let tags_in_headers = || {
+            let in_headers =
+                (0..unit.items.len()).filter(|&item| !unit.is_in_main_file(item) && !unit.is_in_system_header(item));
+            let pairs = in_headers.flat_map(|item| unit.items[item].tokens.windows(2));
+            let is_tag = |pair: &&[Token]| matches!(Keyword::of(pair[0].name), Some(Keyword::Struct | Keyword::Union));
+            pairs.filter(is_tag).map(|pair| pair[1].name).collect()
+        };
+        match tag {
+            _ if position >= unit.items.len() => Visibility::Public,
+            _ if unit.is_in_system_header(position) => Visibility::System,
+            Some(tag)
+                if unit.is_in_main_file(position)
+                    && self.tables.tags_in_headers.get_or_init(tags_in_headers).contains(&tag) =>
+            {
+                Visibility::Private
+            }
+            _ => Visibility::Public,
+        }
     }
 
     /// All the ordinary names of the unit.

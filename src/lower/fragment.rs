@@ -67,6 +67,8 @@ pub struct Fragment {
     pub named_in_assembly: Vec<Symbol>,
     /// The operands that C may evaluate in another order than that of `insts`, where a call could tell.
     pub unsequenced: Vec<Unsequenced>,
+    /// The members whose offset it takes, which may therefore be reached by arithmetic.
+    pub measured_members: Vec<(RecordKey, u64)>,
 }
 
 /// The instructions of one operand, and of all the operands of its call, operator or initialiser.
@@ -185,7 +187,25 @@ pub struct Storage {
     pub size: Option<u64>,
     /// The struct or union that it is, or is an array of.
     pub record: Option<RecordKey>,
+    pub shape: Shape,
     pub constant: bool,
+}
+
+/// A type without its arrays, qualifiers and kinds of number.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Shape {
+    pub pointers: u8,
+    pub element: Element,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Element {
+    /// Also a type whose declaration is missing.
+    #[default]
+    Void,
+    Number,
+    Function,
+    Record(RecordKey),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -218,6 +238,9 @@ pub struct Pointee {
     /// Set for structs and unions, complete or not, and arrays of them.
     pub record: Option<RecordKey>,
     pub function: bool,
+    pub shape: Shape,
+    /// The typedef of a struct that has no tag.
+    pub alias: Option<Name>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -394,9 +417,23 @@ pub struct RecordKey(pub u64);
 #[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Record {
     pub key: RecordKey,
+    pub tag: Option<Name>,
     pub union: bool,
     pub size: u64,
     pub members: Vec<Member>,
+    pub visibility: Visibility,
+}
+
+/// Who can see a struct's members. Each includes those before it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Visibility {
+    /// A header names it, and only a `.c` file completes it.
+    Private,
+    /// The callers of a library.
+    #[default]
+    Public,
+    /// The system's libraries.
+    System,
 }
 
 #[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -410,7 +447,8 @@ pub struct Member {
     pub buffer: bool,
     /// The struct or union that it is, or is an array of.
     pub record: Option<RecordKey>,
-    /// Equal for members of compatible types, to find common leading members.
+    pub shape: Shape,
+    /// Equal for members of compatible types.
     pub signature: u64,
 }
 
@@ -435,8 +473,6 @@ pub struct Probe {
     pub values: Vec<Value>,
     /// The size of what it points to; `None` reaches to the end of the object.
     pub extent: Option<u64>,
-    /// The struct or union that its type says it points to.
-    pub record: Option<RecordKey>,
 }
 
 impl Fragment {

@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::context::Lowering;
 use super::digest::{digest, spelling};
-use super::fragment::{Member, Record, RecordKey};
+use super::fragment::{Member, Record, RecordKey, Visibility};
 use super::types::{ATOMIC, Kind, Length, RecordType, Type};
 use crate::preprocess::BitFields;
 use crate::source::Name;
@@ -28,6 +28,7 @@ pub struct Layout {
     /// Its size rests on a declaration that we lack.
     pub guessed: bool,
     pub transparent: bool,
+    pub is_va_list: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -63,6 +64,8 @@ pub struct Request {
 /// What is said about a struct or union as a whole.
 #[derive(Default)]
 pub struct Heading {
+    pub visibility: Visibility,
+    pub is_va_list: bool,
     pub tag: Option<Name>,
     pub union: bool,
     pub align: Option<u64>,
@@ -263,6 +266,7 @@ impl Lowering<'_> {
                 array: ty.is_array(),
                 buffer: ty.is_array() && ty.innermost().as_integer().is_some_and(|element| element.size == 1),
                 record: nested.map(|nested| nested.record.key),
+                shape: super::shape::shape(ty),
                 signature: digest([signature(ty), request.width.unwrap_or(0)]),
             });
         }
@@ -281,12 +285,13 @@ fn finish(
     align: u64,
     open: bool,
 ) -> &'static Layout {
-    let Heading { tag, union, transparent, guessed, .. } = *heading;
+    let Heading { tag, union, transparent, guessed, visibility, is_va_list, .. } = *heading;
     let shape = members.iter().flat_map(|member| [member.name.map_or(0, spelling), member.offset, member.signature]);
     let shape = digest(shape.chain([size, union.into()]));
     let key = tag.map_or(RecordKey(shape), key_of_tag);
     let types = fields.iter().flat_map(|field| [field.ty.digest(), field.nested.map_or(0, |nested| nested.digest)]);
-    let digest = digest(types.chain([shape, key.0, align, open.into(), guessed.into(), transparent.into()]));
+    let traits = [open, guessed, transparent, is_va_list].map(u64::from);
+    let digest = digest(types.chain([shape, key.0, align, visibility as u64]).chain(traits));
     intern(digest, || {
         let mut by_name = FxHashMap::default();
         for (index, field) in fields.iter().enumerate() {
@@ -296,7 +301,7 @@ fn finish(
                 (None, None) => {}
             }
         }
-        let record = Arc::new(Record { key, union, size, members });
-        Layout { record, digest, align, fields, by_name, open, guessed, transparent }
+        let record = Arc::new(Record { key, tag, union, size, members, visibility });
+        Layout { record, digest, align, fields, by_name, open, guessed, transparent, is_va_list }
     })
 }

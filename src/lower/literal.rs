@@ -1,7 +1,7 @@
 //! The values and types of numbers, characters and strings.
 
 use super::context::Lowering;
-use super::fragment::{Base, Declarer, Global, GlobalKind, Storage, Symbol};
+use super::fragment::{Base, Declarer, Global, GlobalKind, Shape, Storage, Symbol};
 use super::operand::{Location, Operand, Typed};
 use super::types::{Kind, Length, Rank, Type};
 use crate::preprocess::{Token, TokenKind};
@@ -107,7 +107,7 @@ impl Lowering<'_> {
                 symbol,
                 kind: GlobalKind::Literal,
                 declarer: Declarer::Program,
-                storage: Storage { size: Some(size), record: None, constant: true },
+                storage: Storage { size: Some(size), record: None, shape: Shape::NUMBER, constant: true },
                 defined: true,
                 entry: false,
                 same_as: None,

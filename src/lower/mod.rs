@@ -29,6 +29,7 @@ mod probe;
 mod program;
 mod recorder;
 mod scope;
+mod shape;
 mod source_map;
 mod statement;
 #[cfg(test)]

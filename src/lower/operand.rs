@@ -300,10 +300,9 @@ impl Lowering<'_> {
             (Operand::Const(n), Kind::Integer(integer)) => return Typed::constant(integer.wrap(n), to),
             (Operand::Const(_), _) => return value.with_type(to),
             (Operand::Shifted(base, offset), Kind::Pointer(_)) if pointee_size.is_some_and(|size| size > 1) => {
-                return Typed {
-                    operand: Operand::Address(Location { base: Some(Base::Pointer(base)), offset }),
-                    ty: to,
-                };
+                // Computed at once, so that what is done with it next sees its new type.
+                let operand = Operand::Address(Location { base: Some(Base::Pointer(base)), offset });
+                return Typed::value(self.materialize(Typed { operand, ty: to }), to);
             }
             (Operand::Shifted(..), Kind::Pointer(_)) if pointee_size == Some(1) => return value.with_type(to),
             (Operand::Address(_), Kind::Pointer(pointee))

@@ -100,7 +100,7 @@ impl Lowering<'_> {
         let storage = self.storage(pointee);
         let own = std::mem::take(&mut self.code.fragment);
         let (insts, globals, pointees) = (own.insts, own.globals, own.pointees);
-        let probe = Probe { at, insts, globals, pointees, values, extent: storage.size, record: storage.record };
+        let probe = Probe { at, insts, globals, pointees, values, extent: storage.size };
         Ok(Aim {
             is_pointer: ty.pointee().is_some() || ty.is_array() || ty.is_unknown(),
             probe,

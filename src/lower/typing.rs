@@ -197,6 +197,8 @@ impl Lowering<'_> {
         let tagged = record.tag.map(|tag| self.declare_tag(tag, union));
         let packed = self.machine.packs_structs || is_packed(record.attributes.iter());
         let heading = Heading {
+            visibility: self.outside.visibility(record.tag),
+            is_va_list: false,
             tag: record.tag,
             union,
             align: self.alignment(record.attributes.iter()),

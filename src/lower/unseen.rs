@@ -75,7 +75,10 @@ impl Lowering<'_> {
                     packed: false,
                     guessed: false,
                 };
-                let layout = self.lay_out(&Heading::default(), &names.iter().map(member).collect::<Vec<_>>());
+                let layout = self.lay_out(
+                    &Heading { is_va_list: true, ..Heading::default() },
+                    &names.iter().map(member).collect::<Vec<_>>(),
+                );
                 Type::new(Kind::Record(RecordType::Anonymous(layout))).array(Length::Fixed(1))
             }
             None => {

@@ -31,7 +31,7 @@ pub async fn hover(server: &Server, at: TextDocumentPositionParams) -> jsonrpc::
 }
 
 fn describe(view: &View, target: Target, search: Search, markup: Markup) -> Result<Hover, QueryError> {
-    let params = PointsToParams { target: target.clone(), limit: Some(MOST_OBJECTS), search };
+    let params = PointsToParams { target: target.clone(), limit: Some(MOST_OBJECTS), glance: None, search };
     let pointees = view.snapshot.points_to(&params, &view.hurried(&search, TIME_FOR_OBJECTS))?;
     let params = AliasesParams { target, kind: Kind::Value, scope: Scope::Function, search };
     let found = view.snapshot.aliases(&params, &view.hurried(&search, TIME_FOR_ALIASES))?;

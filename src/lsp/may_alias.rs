@@ -55,7 +55,7 @@ fn explain(view: &View, &Arguments { ref a, ref b, kind, budget }: &Arguments) -
     let search = Search { budget: Some(budget), ..Search::default() };
     let params = AliasParams { a: selected(view, a, kind)?, b: selected(view, b, kind)?, kind, search };
     let Explanation { answer, path, cause, reason, help, .. } = view.snapshot.explain(&params, view.control)?;
-    let placed = |PathStep { location, text, side }| Some(Step { location: view.location(&location)?, text, side });
+    let placed = |PathStep { location, text, side, .. }| Some(Step { location: view.location(&location)?, text, side });
     let path = path.into_iter().filter_map(placed).collect();
     let (a, b, verdict, complete) = (answer.a.text, answer.b.text, answer.verdict, answer.complete);
     Ok(Explained { a, b, verdict, complete, cause, reason, help, path, budget })

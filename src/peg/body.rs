@@ -11,7 +11,7 @@ use super::lists::Lists;
 use super::node::{Signature, SymbolId};
 use super::ssa::{Phi, Ssa};
 use crate::lower::fragment::{
-    Base, BlockId, Callee, Class, Fragment, GlobalKind, Inst, LocalId, Op, Place, Point, Pointee, RecordKey, Value,
+    Base, BlockId, Callee, Class, Fragment, GlobalKind, Inst, LocalId, Op, Place, Point, Pointee, Value,
 };
 
 pub struct Body {
@@ -33,7 +33,6 @@ pub struct Body {
     control: OnceLock<Arc<Control>>,
     users: OnceLock<Box<Lists<Value>>>,
     punned_locals: OnceLock<Box<FixedBitSet>>,
-    casts: OnceLock<Box<[(RecordKey, RecordKey)]>>,
 }
 
 /// Kept only for the functions that a query looks into.
@@ -70,7 +69,7 @@ impl Body {
         callees.sort_unstable();
         callees.dedup();
         let callees = callees.into_iter().map(|global| symbols[global.index()]).collect();
-        let (ssa, control, users, punned_locals, casts) = Default::default();
+        let (ssa, control, users, punned_locals) = Default::default();
         let (first_phi, probed) = (fragment.insts.len(), Vec::new());
         Body {
             key,
@@ -86,7 +85,6 @@ impl Body {
             control,
             users,
             punned_locals,
-            casts,
         }
     }
 
@@ -114,17 +112,6 @@ impl Body {
             let cfg = Cfg::of(&self.fragment);
             Arc::new(Control { looping: cfg.looping(), cfg })
         })
-    }
-
-    /// The pairs of structs between whose pointers it casts, the smaller key first.
-    pub fn casts(&self) -> &[(RecordKey, RecordKey)] {
-        let record = |inst: &Inst| self.pointee(inst.class)?.record;
-        let cast = |inst: &Inst| {
-            let Op::Convert(source) = inst.op else { return None };
-            let (to, from) = (record(inst)?, record(self.fragment.inst(source))?);
-            Some((to.min(from), to.max(from)))
-        };
-        self.casts.get_or_init(|| self.fragment.insts.iter().filter_map(cast).collect())
     }
 
     pub(super) fn punned_locals(&self) -> &FixedBitSet {

@@ -6,7 +6,7 @@ use fixedbitset::FixedBitSet;
 use super::body::Body;
 use super::offset::{Shift, Stepping};
 use super::ssa::Phi;
-use crate::lower::fragment::{Base, Class, GlobalKind, Inst, Local, Op, Operator, Place, RecordKey, Value};
+use crate::lower::fragment::{Base, Class, GlobalKind, Inst, Local, Op, Operator, Place, Value};
 use crate::source::Name;
 
 /// Where a value comes from, as far as addresses go.
@@ -68,21 +68,6 @@ impl Body {
             Op::Const(_) | Op::Number | Op::Distance { .. } | Op::Compare { .. } => Definition::Plain,
             Op::Copy { .. } | Op::Clear { .. } | Op::Barrier => Definition::Plain,
         }
-    }
-
-    /// The struct that a value is newly claimed to point to, where `analysis.types` would check the claim.
-    pub fn trusted_record(&self, value: Value) -> Option<RecordKey> {
-        let inst = self.inst(value)?;
-        let record = self.pointee(inst.class)?.record?;
-        let is_new = match inst.op {
-            Op::Load { from, .. } => self.promoted(from).is_none(),
-            Op::Convert(source) => {
-                self.pointee(self.fragment.inst(source).class).is_none_or(|to| to.record != Some(record))
-            }
-            Op::Address(Place { base: Base::Pointer(_), .. }) | Op::Call { .. } | Op::Param(_) => true,
-            _ => false,
-        };
-        is_new.then_some(record)
     }
 
     /// The value that this one is a plain copy of, through variables.

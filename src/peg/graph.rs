@@ -1,16 +1,15 @@
 //! The linked graph: immutable, and cheap to derive from its predecessor because parts are shared.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::body::Body;
 use super::node::{Access, Cell, Edge, EdgeId, Need, Node, Object, ObjectKind, Owner, PartId, Pointee, SymbolId};
 use super::offset::{Offset, Shift, Span};
 use super::part::Part;
 use super::symbols::Symbols;
-use super::types::Types;
 use crate::lower::fragment::Symbol;
 use crate::source::settings::Analysis;
 
@@ -23,7 +22,6 @@ pub struct Graph {
     pub(super) by_key: FxHashMap<PartKey, PartId>,
     /// By symbol: the parts that touch its ports.
     pub(super) mentions: Vec<SmallVec<[PartId; 2]>>,
-    pub(super) types: OnceLock<Types>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -105,17 +103,9 @@ impl Graph {
         }
     }
 
-    pub fn types(&self) -> &Types {
-        self.types.get_or_init(|| Types::of(&self.symbols.bodies))
-    }
-
-    /// Where a pointee is after an assignment: nowhere, if its type rules the assignment out.
-    pub fn shift(&self, pointee: Pointee, shift: Shift) -> SmallVec<[Offset; 1]> {
-        match shift {
-            Shift::Expect(record) => self.types().expect(record, &self.object(pointee.object), pointee.offset),
-            _ if self.analysis().field => smallvec![pointee.offset.shifted(shift)],
-            _ => smallvec![pointee.offset],
-        }
+    /// Where a pointer is after an assignment.
+    pub fn shift(&self, offset: Offset, shift: Shift) -> Offset {
+        if self.analysis().field { offset.shifted(shift) } else { offset }
     }
 
     /// What an access at an offset touches, in any object that meets the need.

@@ -1,7 +1,7 @@
 //! Linking: resolve the symbols, then rebuild only the parts whose body or whose view of a symbol changed.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -73,7 +73,7 @@ impl Graph {
             part.ports.iter().for_each(|symbol| mentions[symbol.index()].push(id));
             slots[id.0 as usize] = Some(part);
         }
-        Graph { symbols, slots, order, by_key, mentions, types: OnceLock::new() }
+        Graph { symbols, slots, order, by_key, mentions }
     }
 
     fn changes_since(&self, previous: Option<&Graph>) -> Changes {
@@ -93,11 +93,7 @@ impl Graph {
             let differs = |symbol: &&SymbolId| self.symbols.object(**symbol) != previous.symbols.object(**symbol);
             owners.extend(self.symbols.live.iter().filter(differs).map(|&symbol| Owner::Symbol(symbol)));
         }
-        // Which structs are related is a fact about the whole program, on which any trusted cast depends.
-        let shares_types = previous.is_some_and(|previous| {
-            !self.analysis().types || owners.is_empty() || previous.types().has_same_records(self.types())
-        });
-        Changes { owners: shares_types.then_some(owners), rebuilt_items }
+        Changes { owners: previous.map(|_| owners), rebuilt_items }
     }
 }
 

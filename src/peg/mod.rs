@@ -21,7 +21,7 @@ mod probe;
 pub mod ssa;
 pub mod summary;
 pub mod symbols;
-pub mod types;
+pub mod typed;
 
 pub use body::Body;
 pub use build::{LARGEST_SENTINEL, forgery};

@@ -9,7 +9,7 @@ use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
 
 use super::offset::{Offset, Shift, Span};
-use crate::lower::fragment::{RecordKey, Symbol};
+use crate::lower::fragment::Symbol;
 use crate::source::Name;
 
 /// A slot in the graph's table of parts. A part keeps its slot across edits.
@@ -342,13 +342,11 @@ pub struct Object {
     pub kind: ObjectKind,
     pub size: Option<u64>,
     pub constant: bool,
-    /// Under `analysis.types`, the struct that it starts with, and whether it holds exactly one.
-    pub record: Option<(RecordKey, bool)>,
 }
 
 impl Object {
     pub const fn plain(kind: ObjectKind) -> Object {
-        Object { kind, size: None, constant: false, record: None }
+        Object { kind, size: None, constant: false }
     }
 
     pub fn meets(&self, need: Need) -> bool {

@@ -3,8 +3,6 @@
 //! An offset is a set of byte positions: one, or every `stride`-th in a range. Stepping through an array spreads a
 //! pointer over the array at once, so a loop adds nothing on its second round.
 
-use crate::lower::fragment::RecordKey;
-
 /// More offsets than this into one object, at one node, become [`Offset::ANYWHERE`]. It ends cycles of member
 /// addresses, and since it counts per node and object, every solver reaches the same result in any order.
 pub const MOST_OFFSETS: usize = 15;
@@ -58,8 +56,6 @@ pub enum Shift {
     },
     /// Arithmetic that we cannot follow.
     Blur,
-    /// Under `analysis.types`: the result points to this struct.
-    Expect(RecordKey),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -127,14 +123,9 @@ impl Offset {
     }
 
     /// Whether it may be at any byte of a declared array.
-    pub fn is_in_bytes(self) -> bool {
-        self.spread == Spread::InArray && self.stride == 1
-    }
-
-    /// Applies any shift but `Expect`, which depends on the object.
     pub fn shifted(self, shift: Shift) -> Offset {
         match shift {
-            Shift::None | Shift::Expect(_) => self,
+            Shift::None => self,
             Shift::Member(bytes) => self.member(bytes.into()),
             Shift::Decay { element, count } => self.decayed(element.max(1), count),
             Shift::Row { element, count } => {
@@ -242,10 +233,6 @@ impl Span {
         self.low.max(0) as u64
     }
 
-    pub fn lies_within(self, size: u64) -> bool {
-        self.low >= 0 && self.high + i64::from(self.size) <= size as i64
-    }
-
     pub fn overlaps(self, other: Span) -> bool {
         let (size, other_size) = (i64::from(self.size), i64::from(other.size));
         if self.high + size <= other.low || other.high + other_size <= self.low {
@@ -264,7 +251,7 @@ impl Shift {
     /// How far it moves a pointer, if always by the same amount.
     pub fn distance(self) -> Option<i64> {
         match self {
-            Shift::None | Shift::Decay { .. } | Shift::Row { .. } | Shift::Expect(_) => Some(0),
+            Shift::None | Shift::Decay { .. } | Shift::Row { .. } => Some(0),
             Shift::Member(bytes) | Shift::Step { by: Stepping::Bytes(bytes), .. } => Some(bytes.into()),
             Shift::Step { .. } | Shift::Blur => None,
         }
@@ -288,7 +275,6 @@ impl Path {
         let mut shifts = self.0.clone();
         match (shift, shifts.first().copied()) {
             (Shift::None, _) | (_, Some(Shift::Blur)) => {}
-            (Shift::Expect(_), Some(next)) if next == shift => {}
             (Shift::Member(a), Some(Shift::Member(b)))
                 if a >= 0 && b >= 0 && a.checked_add(b).is_some() && a + b < 1 << 12 =>
             {

@@ -96,11 +96,9 @@ impl Part {
     pub fn object(&self, object: Node) -> Object {
         match self.site(object) {
             Site::Block(block) => block.object,
-            Site::Local(local) => Object {
-                size: local.storage.size.filter(|&size| size > 0),
-                record: local.storage.record.map(|record| (record, false)),
-                ..Object::plain(ObjectKind::Local)
-            },
+            Site::Local(local) => {
+                Object { size: local.storage.size.filter(|&size| size > 0), ..Object::plain(ObjectKind::Local) }
+            }
         }
     }
 

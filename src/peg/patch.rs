@@ -22,7 +22,7 @@ impl Graph {
         let changed = || old.bodies.iter().zip(bodies.iter()).filter(|(old, new)| !Arc::ptr_eq(old, new));
         let is_alike = old.bodies.len() == bodies.len()
             && (old.hides_code, old.everything) == (linkage.hides_code, linkage.everything);
-        if !is_alike || linkage.analysis.types || !changed().all(|(before, after)| looks_the_same(old, before, after)) {
+        if !is_alike || !changed().all(|(before, after)| looks_the_same(old, before, after)) {
             return None;
         }
         let symbols = old.with_bodies(bodies.clone());

@@ -12,6 +12,8 @@ use crate::lower::fragment::{Base, BlockId, Fragment, LocalId, Op, Point, Value}
 #[derive(Clone, Debug)]
 pub struct Phi {
     pub local: LocalId,
+    /// One of the stores to the local, if it has any.
+    pub store: Option<Value>,
     /// `None` where order is ignored: the phi then joins every store of the local.
     pub block: Option<BlockId>,
     /// Each with the block that it comes from. A way on which the local is unset has no input.
@@ -150,6 +152,10 @@ impl<'a> Renamer<'a> {
         (self.local, self.stores, self.frontiers_marked, self.any_store) = (local, stores, false, None);
     }
 
+    fn first_store(&self) -> Option<Value> {
+        self.stores.first().map(|&(_, store)| store)
+    }
+
     fn remember(&mut self, block: Option<BlockId>, phi: Value) {
         match block {
             Some(block) => self.entry(block).on_entry = Some(Some(phi)),
@@ -185,7 +191,12 @@ impl<'a> Renamer<'a> {
         if !self.ordered || !self.cfg.is_reached(at.block) {
             if self.any_store.is_none() {
                 self.any_store = Some(Value((self.first_phi + phis.len()) as u32));
-                phis.push(Phi { local: self.local, block: None, inputs: self.stores.into() });
+                phis.push(Phi {
+                    local: self.local,
+                    store: self.first_store(),
+                    block: None,
+                    inputs: self.stores.into(),
+                });
             }
             return self.any_store;
         }
@@ -218,7 +229,12 @@ impl<'a> Renamer<'a> {
             }
             climbed.push(block);
             if entry.joins {
-                phis.push(Phi { local: self.local, block: Some(block), inputs: SmallVec::new() });
+                phis.push(Phi {
+                    local: self.local,
+                    store: self.first_store(),
+                    block: Some(block),
+                    inputs: SmallVec::new(),
+                });
                 break Some(Value((self.first_phi + phis.len() - 1) as u32));
             }
             let Some(above) = self.cfg.dominator[block.index()] else { break None };

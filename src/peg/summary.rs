@@ -13,7 +13,7 @@ use super::body::Body;
 use super::definition::Definition;
 use super::offset::{Path, Shift};
 use super::symbols::Symbols;
-use crate::lower::fragment::{Class, Exit, Op, RecordKey, Value};
+use crate::lower::fragment::{Class, Exit, Op, Value};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Summary {
@@ -135,7 +135,7 @@ pub fn summarise(body: &Body, symbols: &Symbols) -> Summary {
         let (Some(inner), Some((_, arguments))) = (symbols.call_summary(body, *call), body.call(*call)) else {
             continue;
         };
-        let size = if path.distance() == Some(0) { block_size(body, symbols, *call, inner) } else { Size::Unknown };
+        let size = if path.distance() == Some(0) { block_size(body, *call, inner) } else { Size::Unknown };
         let copied = inner.copies.iter().filter_map(|(index, path)| Some((*arguments.get(*index as usize)?, path)));
         let copies = copied.filter_map(|(argument, path)| Sources::params_behind(body, symbols, argument, path));
         // A copy to the start of the inner block is not one to the start of what we return.
@@ -146,9 +146,9 @@ pub fn summarise(body: &Body, symbols: &Symbols) -> Summary {
 }
 
 /// The size of a call's new block, in terms of the calling function.
-pub fn block_size(body: &Body, symbols: &Symbols, call: Value, summary: &Arc<Summary>) -> Size {
+pub fn block_size(body: &Body, call: Value, summary: &Arc<Summary>) -> Size {
     let arguments = body.arguments(call);
-    let size = match summary.fresh {
+    match summary.fresh {
         Some(Size::Param(index)) => arguments.get(index as usize).map_or(Size::Unknown, |&argument| {
             match (body.constant(argument), body.definition(body.same_number(argument))) {
                 (Some(bytes @ 1..), _) => Size::Bytes(bytes as u64),
@@ -157,20 +157,12 @@ pub fn block_size(body: &Body, symbols: &Symbols, call: Value, summary: &Arc<Sum
             }
         }),
         size => size.unwrap_or(Size::Unknown),
-    };
-    // Trusting types includes trusting that `allocate(sizeof(T))`, used as a `T`, holds just that.
-    let declared = block_type(body, call).and_then(|(_, size)| size).filter(|_| symbols.analysis.types);
-    match declared {
-        Some(bytes) if size == Size::Unknown && arguments.iter().any(|&a| body.constant(a) == Some(bytes as i64)) => {
-            Size::Bytes(bytes)
-        }
-        _ => size,
     }
 }
 
-/// The struct that a call's result is at once taken to point to, and its size.
-pub fn block_type(body: &Body, call: Value) -> Option<(RecordKey, Option<u64>)> {
-    let record = |class: Class| body.pointee(class).and_then(|to| Some((to.record?, to.size)));
+/// The size of the struct that a call's result is at once taken to point to.
+pub fn element_size(body: &Body, call: Value) -> Option<u64> {
+    let size = |class: Class| body.pointee(class).and_then(|to| to.record.map(|_| to.size));
     let next = body.inst(Value(call.0 + 1)).filter(|inst| inst.op == Op::Convert(call));
-    record(body.inst(call)?.class).or_else(|| record(next?.class))
+    size(body.inst(call)?.class).or_else(|| size(next?.class))?
 }

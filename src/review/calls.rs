@@ -1,13 +1,18 @@
 //! The `overlap` and `restrict` rules: finds the calls that they apply to, and words what the solver finds.
 
+use std::sync::Arc;
+
+use crate::peg::Pointee;
+use crate::workspace::Referent;
+
 use super::finding::Caller;
 use super::indirect::library_callee;
 use super::library::{self, Demand};
 use super::{Finding, Level, Rule, restrict};
 use crate::lower::fragment::{Callee, Value};
-use crate::peg::{Body, Graph, Pointee};
+use crate::peg::Body;
 use crate::solve::overlap::{Certainty, Conflict, Inference, Overlap};
-use crate::solve::{Meeting, Plan, Step};
+use crate::solve::{Hop, Plan, Solver, Step, Way};
 use crate::syntax::tree::Span as Tokens;
 use crate::workspace::Snapshot;
 use crate::workspace::messages::{Location, Side};
@@ -60,14 +65,14 @@ impl Site {
         // Callers that never run count too.
         let traced = everything.traced_overlaps(part, &conflict, plan);
         let mut findings: Vec<_> =
-            traced.found.iter().map(|overlap| self.finding(snapshot, &everything.graph, demand, overlap)).collect();
+            traced.found.iter().map(|overlap| self.finding(snapshot, everything, demand, overlap)).collect();
         let mut complete = traced.complete;
         if !traced.are_related {
             // They would only blur the graph's sets, though.
             let (solver, part) =
                 snapshot.live().graph.part_of(body).map_or((everything, part), |part| (snapshot.live(), part));
             match solver.inferred_overlap(part, &conflict, plan) {
-                Inference::Overlap(overlap) => findings.push(self.finding(snapshot, &solver.graph, demand, &overlap)),
+                Inference::Overlap(overlap) => findings.push(self.finding(snapshot, solver, demand, &overlap)),
                 Inference::Apart => complete = true,
                 Inference::Exhausted => complete = false,
                 Inference::NoEvidence => {}
@@ -108,7 +113,8 @@ impl Site {
         (snapshot.location(origin, call), demand.positions.map(argument))
     }
 
-    fn finding(&self, snapshot: &Snapshot, graph: &Graph, demand: &Demand, overlap: &Overlap) -> Finding {
+    fn finding(&self, snapshot: &Snapshot, solver: &Arc<Solver>, demand: &Demand, overlap: &Overlap) -> Finding {
+        let graph = &solver.graph;
         let (location, [(first, a), (second, b)]) = self.places(snapshot, demand);
         let is_proved = overlap.certainty == Certainty::Proved && demand.is_firm;
         let (level, verb) = if is_proved { (Level::Error, "overlap") } else { (Level::Warning, "may overlap") };
@@ -136,7 +142,7 @@ impl Site {
             })
         };
         let callers: Vec<Caller> = overlap.callers.iter().filter_map(caller).collect();
-        let object = overlap.object.and_then(|object| snapshot.object(graph, Pointee::start_of(object), None));
+        let object = overlap.object.and_then(|object| snapshot.plain_object(solver, object));
         let both = if overlap.certainty == Certainty::Proved { "both" } else { "both may" };
         let mut reason = object.map_or_else(
             || format!("{both} derive from one pointer"),
@@ -145,17 +151,12 @@ impl Site {
         if let Some(Caller { function, location, .. }) = callers.last() {
             reason += &format!(" when the call comes from `{function}` at {}:{}", location.file, location.line);
         }
-        let meeting = Meeting {
-            object: overlap.object,
-            is_shared_value: true,
-            steps: overlap.steps.clone(),
-            edges: Vec::new(),
-            unseen: None,
-        };
+        let way = |steps: Vec<Step>| Way { hops: steps.into_iter().map(Hop::plain).collect(), ..Way::default() };
+        let referent = overlap.object.and_then(|object| Referent::of_plain(solver, Pointee::start_of(object)));
         Finding {
             function: function_name(snapshot.body(self.item)),
             help: Some(help.into()),
-            path: snapshot.path(graph, &meeting, [&first, &second]),
+            path: snapshot.path(solver, referent.as_ref(), &overlap.steps.clone().map(way), &[&first, &second]),
             pointers: Some([a, b]),
             callers,
             ..Finding::new(self.rule, level, location, message, reason)

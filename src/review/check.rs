@@ -144,7 +144,7 @@ impl<'a> Checker<'a> {
                 .filter(|(_, comment)| matches!(comment.directive, Directive::Assert(..)))
                 .count(),
             calls: sites.len(),
-            assumes: snapshot.assumptions(),
+            assumes: snapshot.project.settings.assumptions().names(),
             ..Report::default()
         };
         let asserted =

@@ -20,8 +20,8 @@ pub fn takes_address_of_library(snapshot: &Snapshot) -> bool {
 /// The name of a library function that a call may reach, and whether it can reach nothing else.
 pub fn library_callee(snapshot: &Snapshot, body: &Arc<Body>, pointer: Value, plan: &Plan) -> Option<(String, bool)> {
     let solver = if snapshot.live().graph.part_of(body).is_some() { snapshot.live() } else { snapshot.everything() };
-    let (insts, globals, pointees, extent, record) = Default::default();
-    let probe = Probe { at: body.point_of(pointer)?, values: vec![pointer], insts, globals, pointees, extent, record };
+    let (insts, globals, pointees, extent) = Default::default();
+    let probe = Probe { at: body.point_of(pointer)?, values: vec![pointer], insts, globals, pointees, extent };
     let found = solver.points_to(&[Subject { part: solver.graph.part_of(body)?.clone(), probe }], plan);
     let functions = found.pointees.iter().filter_map(|at| at.object.as_port()).map(|(function, _)| function);
     let name = functions

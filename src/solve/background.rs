@@ -5,49 +5,50 @@ use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
-use super::andersen::Solution;
 use super::meter::Cancel;
-use crate::peg::Graph;
 
 /// How often a waiting query looks at its cancel flag.
 const POLL: Duration = Duration::from_millis(10);
 
-#[derive(Default)]
-enum Progress {
-    #[default]
+enum Progress<Solution> {
     Idle,
     Running,
     /// `None` if it could not be had.
     Done(Option<Arc<Solution>>),
 }
 
-#[derive(Default)]
-struct Shared {
-    progress: Mutex<Progress>,
+struct Shared<Solution> {
+    progress: Mutex<Progress<Solution>>,
     done: Condvar,
     /// Set when the graph is dropped.
     obsolete: Cancel,
 }
 
-#[derive(Default)]
-pub struct Background(Arc<Shared>);
+pub struct Background<Solution>(Arc<Shared<Solution>>);
 
-impl Drop for Background {
+impl<Solution> Default for Background<Solution> {
+    fn default() -> Self {
+        let shared = Shared { progress: Mutex::new(Progress::Idle), done: Condvar::new(), obsolete: Cancel::default() };
+        Background(Arc::new(shared))
+    }
+}
+
+impl<Solution> Drop for Background<Solution> {
     fn drop(&mut self) {
         self.0.obsolete.cancel();
     }
 }
 
-impl Background {
-    pub fn start(&self, graph: &Arc<Graph>) {
+impl<Solution: Send + Sync + 'static> Background<Solution> {
+    /// Does nothing after the first time.
+    pub fn start(&self, solve: impl FnOnce(&Cancel) -> Option<Solution> + Send + 'static) {
         let mut progress = self.0.progress.lock();
         if !matches!(*progress, Progress::Idle) {
             return;
         }
-        let (shared, graph) = (self.0.clone(), graph.clone());
+        let shared = self.0.clone();
         let solve = move || {
-            let _span = tracing::debug_span!("exhaustive").entered();
-            let solve = std::panic::AssertUnwindSafe(|| Solution::solve(&graph, &shared.obsolete));
+            let solve = std::panic::AssertUnwindSafe(|| solve(&shared.obsolete));
             let solution = std::panic::catch_unwind(solve).ok().flatten();
             *shared.progress.lock() = Progress::Done(solution.map(Arc::new));
             shared.done.notify_all();
@@ -60,8 +61,7 @@ impl Background {
         if let Progress::Done(solution) = &*self.0.progress.lock() { solution.clone() } else { None }
     }
 
-    pub fn wait(&self, graph: &Arc<Graph>, cancel: &Cancel) -> Option<Arc<Solution>> {
-        self.start(graph);
+    pub fn wait(&self, cancel: &Cancel) -> Option<Arc<Solution>> {
         let mut progress = self.0.progress.lock();
         while matches!(*progress, Progress::Running) && !cancel.is_cancelled() {
             self.0.done.wait_for(&mut progress, POLL);

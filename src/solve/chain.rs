@@ -2,12 +2,12 @@
 
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::meter::Exhausted;
 use super::oracle::Oracle;
-use super::targets::Targets;
-use crate::peg::{Access, Edge, EdgeId, EdgeKind, Node};
+use super::targets::{Objects, Targets};
+use crate::peg::{Access, Edge, EdgeId, EdgeKind, Node, Offset};
 
 /// Where a chain ends.
 pub enum End<'a> {
@@ -15,10 +15,36 @@ pub enum End<'a> {
     Read(&'a Targets, Access),
 }
 
-/// The edges from the object onward. A load follows the store that it sees.
+/// The edges from the object onward. A load follows the store that it sees. Where unseen code does the loading or the
+/// storing, the edge by which it got at that memory is among them.
 pub fn chain(oracle: &mut Oracle, object: Node, end: End) -> Result<Vec<EdgeId>, Exhausted> {
     let graph = oracle.graph;
-    let mut finder = Finder { oracle, object, stores: None };
+    let read = if let End::Read(pointer, _) = end { Some(pointer.clone()) } else { None };
+    let mut edges = shortest_chain(oracle, object, end)?;
+    let pointer = |id: &EdgeId| graph.edge(*id).dereference().map(|(pointer, _)| pointer);
+    let is_handed_over =
+        edges.iter().any(|&id| graph.edge(id).to == Node::ESCAPED && graph.edge(id).token != Edge::UNSEEN);
+    let Some(position) = edges.iter().position(|id| pointer(id) == Some(Node::ESCAPED)).filter(|_| !is_handed_over)
+    else {
+        return Ok(edges);
+    };
+    let other = if graph.edge(edges[position]).is_store() { position + 1 } else { position.wrapping_sub(1) };
+    let memory = match edges.get(other).and_then(pointer) {
+        Some(pointer) => oracle.points_to(pointer)?,
+        None => read.unwrap_or_default(),
+    };
+    let escaped = oracle.points_to(Node::ESCAPED)?;
+    if let Some(holder) = memory.objects().into_iter().find(|&it| !graph.is_unknown(it) && escaped.contains(it)) {
+        let escape = shortest_chain(oracle, holder, End::Node(Node::ESCAPED))?;
+        let is_shown = |id: &EdgeId| graph.edge(*id).to == Node::ESCAPED && graph.edge(*id).token != Edge::UNSEEN;
+        edges.splice(position..position, escape.into_iter().rfind(is_shown));
+    }
+    Ok(edges)
+}
+
+fn shortest_chain(oracle: &mut Oracle, object: Node, end: End) -> Result<Vec<EdgeId>, Exhausted> {
+    let graph = oracle.graph;
+    let mut finder = Finder { oracle, object, stores: None, reads: FxHashSet::default() };
     // For each node met, the edges that lead on from it, and to where.
     let mut onward: FxHashMap<Node, (Vec<EdgeId>, Option<Node>)> = FxHashMap::default();
     let mut queue: VecDeque<(Node, Vec<EdgeId>, Option<Node>)> = match end {
@@ -33,6 +59,7 @@ pub fn chain(oracle: &mut Oracle, object: Node, end: End) -> Result<Vec<EdgeId>,
         if onward.contains_key(&node) || !finder.oracle.points_to(node)?.contains(object) {
             continue;
         }
+        finder.oracle.meter.spend(1)?;
         onward.insert(node, (edges, next));
         if node == object {
             let links = std::iter::successors(onward.get(&node), |(_, next)| onward.get(next.as_ref()?));
@@ -60,8 +87,17 @@ pub fn chain(oracle: &mut Oracle, object: Node, end: End) -> Result<Vec<EdgeId>,
 struct Finder<'a, 'o> {
     oracle: &'o mut Oracle<'a>,
     object: Node,
-    /// The stores of the object's address that no load has claimed yet, and where each goes.
-    stores: Option<Vec<(EdgeId, Access, Targets)>>,
+    /// The stores of the object's address that no load has claimed yet, by each object that they go to.
+    stores: Option<Stores>,
+    /// The reads that have claimed theirs.
+    reads: FxHashSet<(Offset, Objects, Access)>,
+}
+
+/// Stores to the same place in the same objects are claimed together.
+#[derive(Default)]
+struct Stores {
+    groups: Vec<(Offset, Access, Vec<EdgeId>)>,
+    by_object: FxHashMap<Node, Vec<usize>>,
 }
 
 impl Finder<'_, '_> {
@@ -71,28 +107,42 @@ impl Finder<'_, '_> {
             Some(stores) => stores,
             None => self.all_stores()?,
         };
-        let is_seen = |(_, stored, targets): &mut (EdgeId, Access, Targets)| {
-            let mut pairs =
-                pointer.groups.iter().flat_map(|read| targets.groups.iter().map(move |written| (read, written)));
-            pairs.any(|(read, written)| {
-                let ((cell, need), (other, other_need)) =
-                    (graph.cell(read.0, access, false), graph.cell(written.0, *stored, true));
-                let (few, many) =
-                    if read.1.len() < written.1.len() { (&read.1, &written.1) } else { (&written.1, &read.1) };
-                let mut shared =
-                    few.iter().filter(|object| many.binary_search(object).is_ok()).map(|&object| graph.object(object));
-                cell.overlaps(other) && shared.any(|object| object.meets(need) && object.meets(other_need))
-            })
-        };
-        let seen = stores.extract_if(.., is_seen).map(|(store, ..)| store).collect();
+        let mut seen = Vec::new();
+        for (offset, objects) in &pointer.groups {
+            if !self.reads.insert((*offset, objects.clone(), access)) {
+                continue;
+            }
+            let (cell, need) = graph.cell(*offset, access, false);
+            for &object in objects.iter() {
+                let Some(groups) = stores.by_object.get_mut(&object) else { continue };
+                let object = graph.object(object);
+                groups.retain(|&group| {
+                    let (offset, stored, edges) = &mut stores.groups[group];
+                    let (other, other_need) = graph.cell(*offset, *stored, true);
+                    if cell.overlaps(other) && object.meets(need) && object.meets(other_need) {
+                        seen.append(edges);
+                    }
+                    !edges.is_empty()
+                });
+            }
+        }
         self.stores = Some(stores);
         Ok(seen)
     }
 
-    fn all_stores(&mut self) -> Result<Vec<(EdgeId, Access, Targets)>, Exhausted> {
-        let graph = self.oracle.graph;
-        let stores = self.oracle.stores_of(self.object)?.into_iter();
-        let stores = stores.filter_map(|store| Some((store, graph.edge(store).dereference()?)));
-        stores.map(|(store, (pointer, access))| Ok((store, access, self.oracle.points_to(pointer)?))).collect()
+    fn all_stores(&mut self) -> Result<Stores, Exhausted> {
+        let (graph, mut stores, mut numbers) = (self.oracle.graph, Stores::default(), FxHashMap::default());
+        for store in self.oracle.stores_of(self.object)? {
+            let Some((pointer, access)) = graph.edge(store).dereference() else { continue };
+            for (offset, objects) in self.oracle.points_to(pointer)?.groups {
+                let number = *numbers.entry((offset, objects.clone(), access)).or_insert(stores.groups.len());
+                if number == stores.groups.len() {
+                    stores.groups.push((offset, access, Vec::new()));
+                    objects.iter().for_each(|&object| stores.by_object.entry(object).or_default().push(number));
+                }
+                stores.groups[number].2.push(store);
+            }
+        }
+        Ok(stores)
     }
 }

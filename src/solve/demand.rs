@@ -325,10 +325,9 @@ impl<'a> Search<'a> {
         for (id, edge) in self.graph.edges_from(node) {
             match edge.kind {
                 EdgeKind::Assign(shift) => {
-                    for offset in self.graph.shift(pointee, shift) {
-                        let source = Source::Address(Pointee { offset, ..pointee });
-                        self.advance(Item { source, ..item }, Label::AlongAssignment, Vertex::Value(edge.to));
-                    }
+                    let source =
+                        Source::Address(Pointee { offset: self.graph.shift(pointee.offset, shift), ..pointee });
+                    self.advance(Item { source, ..item }, Label::AlongAssignment, Vertex::Value(edge.to));
                 }
                 EdgeKind::Store(_) => self.advance(item, Label::AlongAssignment, Vertex::Memory(id)),
                 EdgeKind::Load(_) => self.go_up(pointee, id),
@@ -396,9 +395,7 @@ impl<'a> Search<'a> {
     fn tell(&mut self, listener: Listener, pointee: Pointee) {
         match listener {
             Listener::Shifted(pointer, shift) => {
-                for offset in self.graph.shift(pointee, shift) {
-                    self.find(pointer, Pointee { offset, ..pointee });
-                }
+                self.find(pointer, Pointee { offset: self.graph.shift(pointee.offset, shift), ..pointee });
             }
             Listener::Dereference(id) => {
                 let Some(cell) = self.touched(pointee, id) else { return };

@@ -8,6 +8,7 @@ mod andersen;
 mod automaton;
 mod background;
 mod cache;
+mod call_sites;
 mod callers;
 mod chain;
 mod demand;
@@ -23,25 +24,36 @@ mod steensgaard;
 mod targets;
 #[cfg(test)]
 mod tests;
+mod traversal;
+pub mod typed;
 mod ways;
+mod writers;
 
 use std::sync::{Arc, OnceLock};
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use self::andersen::Solution;
 use self::background::Background;
 use self::cache::Cache;
 use self::callers::{Callers, Calls};
 use self::escape::Escapes;
 use self::leftovers::Leftovers;
 pub use self::meter::Cancel;
-pub use self::queries::{Meeting, Subject};
+use self::meter::Meter;
+pub use self::queries::{Comparison, Meeting, Subject};
 pub use self::refine::{Step, overlap};
 use self::steensgaard::Unification;
+use self::typed::Typed;
+pub use self::ways::{Hop, Passage, Way};
 use crate::peg::{Body, Changes, Graph};
+use crate::source::Assumptions;
 
 /// Beyond this many edges the exhaustive solution takes many seconds, and only an unlimited query asks for it.
 const LARGEST_SMALL_GRAPH: usize = 300_000;
+/// Beyond this many edges the plain graph has merged most of the heap, and tells a typed query nothing.
+const LARGEST_REFINED_GRAPH: usize = 60_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -96,9 +108,16 @@ pub struct Plan {
     /// `None` is unlimited.
     pub budget: Option<u64>,
     pub engine: Engine,
+    pub assumes: Assumptions,
     pub patience: Patience,
     pub tuning: Tuning,
     pub cancel: Cancel,
+}
+
+impl Plan {
+    fn meter(&self) -> Meter {
+        Meter::new(self.budget, self.cancel.clone())
+    }
 }
 
 /// A graph, and all that has been learnt about it.
@@ -108,9 +127,12 @@ pub struct Solver {
     cache: Cache,
     escapes: Escapes,
     leftovers: Leftovers,
-    exhaustive: Background,
+    exhaustive: Background<Solution>,
     unification: OnceLock<Unification>,
     callers: Callers,
+    typed: OnceLock<Arc<Typed>>,
+    /// The last typed graph, to link the next from.
+    earlier_typed: Mutex<Option<Arc<Typed>>>,
 }
 
 impl Solver {
@@ -126,14 +148,48 @@ impl Solver {
             exhaustive: Background::default(),
             unification: OnceLock::new(),
             callers: Callers::default(),
+            typed: OnceLock::new(),
+            earlier_typed: Mutex::new(previous.and_then(|(solver, _)| solver.last_typed())),
         }
     }
 
     /// Starts on the exhaustive solution in the background, if the graph is small enough.
     pub fn warm_up(&self) {
         if self.is_small() {
-            self.exhaustive.start(&self.graph);
+            self.start_exhaustive();
         }
+    }
+
+    fn start_exhaustive(&self) {
+        let graph = self.graph.clone();
+        self.exhaustive.start(move |cancel| {
+            let _span = tracing::debug_span!("exhaustive").entered();
+            Solution::solve(&graph, cancel)
+        });
+    }
+
+    fn exhaustive_solution(&self, cancel: &Cancel) -> Option<Arc<Solution>> {
+        self.start_exhaustive();
+        self.exhaustive.wait(cancel)
+    }
+
+    /// Linked when first needed.
+    pub fn typed(&self) -> &Typed {
+        self.typed.get_or_init(|| {
+            let earlier = self.earlier_typed.lock().clone();
+            let typed = Arc::new(Typed::new(self.graph.clone(), earlier.as_deref()));
+            self.earlier_typed.lock().take();
+            typed
+        })
+    }
+
+    fn last_typed(&self) -> Option<Arc<Typed>> {
+        self.typed.get().cloned().or_else(|| self.earlier_typed.lock().clone())
+    }
+
+    /// Whether a query under `types` also asks the plain graph, whose cells are those of single objects.
+    pub fn refines_match_edges(&self) -> bool {
+        self.edge_count <= LARGEST_REFINED_GRAPH
     }
 
     pub fn cached_facts(&self) -> usize {

@@ -59,7 +59,7 @@ impl<'a> Oracle<'a> {
     pub fn new(solver: &'a Solver, plan: &'a Plan) -> Self {
         let whole = match plan.engine {
             Engine::Demand => None,
-            Engine::Andersen => solver.exhaustive.wait(&solver.graph, &plan.cancel).map(Whole::Inclusion),
+            Engine::Andersen => solver.exhaustive_solution(&plan.cancel).map(Whole::Inclusion),
             Engine::Steensgaard => Some(Whole::Unification(solver.unification())),
         };
         // The other engines have no worklist for a budget to bound.
@@ -137,7 +137,7 @@ impl<'a> Oracle<'a> {
             if let Some(answer) = answer? {
                 return Ok(answer);
             }
-            self.whole = self.solver.exhaustive.wait(&self.solver.graph, &self.plan.cancel).map(Whole::Inclusion);
+            self.whole = self.solver.exhaustive_solution(&self.plan.cancel).map(Whole::Inclusion);
             self.is_hopeless = self.whole.is_none();
         }
     }

@@ -2,15 +2,16 @@
 
 use std::sync::Arc;
 
-use super::chain::{End, chain};
 use super::meter::Exhausted;
 use super::mirror::Base;
 use super::oracle::Oracle;
-use super::refine::{self, Code, Effort, Operand, Route, Step};
+use super::refine::{self, Code, Effort, Operand, Route};
 use super::targets::Targets;
+use super::typed::{Overlap, Query, Shared};
+use super::ways::{Hop, Way, way};
 use super::{Engine, Plan, Solver, Verdict};
 use crate::lower::fragment::Probe;
-use crate::peg::{Edge, EdgeId, Node, ObjectKind, Part, Pointee};
+use crate::peg::{Node, ObjectKind, Part, Pointee};
 
 /// One instance of a target.
 #[derive(Clone)]
@@ -26,6 +27,23 @@ pub struct Comparison {
     pub steps: u64,
 }
 
+impl Comparison {
+    /// What holds in every one of several programs. In none at all, the two never meet.
+    pub fn of_all(each: impl Iterator<Item = Comparison>) -> Comparison {
+        let mut all: Option<Comparison> = None;
+        for next in each {
+            let so_far = all.unwrap_or(next);
+            let verdict = if so_far.verdict == next.verdict { next.verdict } else { Verdict::MayAlias };
+            let is_settled = next.complete && (so_far.complete || next.verdict == Verdict::MayAlias);
+            all = Some(Comparison { verdict, complete: is_settled, steps: so_far.steps.max(next.steps) });
+            if verdict == Verdict::MayAlias && is_settled {
+                break;
+            }
+        }
+        all.unwrap_or(Comparison { verdict: Verdict::NoAlias, complete: true, steps: 0 })
+    }
+}
+
 pub struct PointeeSet {
     pub pointees: Vec<Pointee>,
     pub may_be_null: bool,
@@ -39,12 +57,7 @@ pub struct Meeting {
     pub object: Option<Node>,
     /// Both derive from one value, whatever it points to.
     pub is_shared_value: bool,
-    /// For each pointer, from the object to it.
-    pub steps: [Vec<Step>; 2],
-    /// The graph edges among them.
-    pub edges: Vec<EdgeId>,
-    /// The step at which a way enters or leaves code that we cannot see.
-    pub unseen: Option<Option<Step>>,
+    pub ways: [Way; 2],
 }
 
 /// Two instances of targets, made ready to compare.
@@ -86,6 +99,20 @@ impl Pair {
         }
     }
 
+    /// By the typed sets, which overlap in `shared`. Two pointers that plainly come from one value are never apart.
+    fn are_typed_apart(
+        &self,
+        oracle: &mut Oracle,
+        query: &mut Query,
+        shared: Shared,
+        refines: bool,
+    ) -> Result<bool, Exhausted> {
+        let (Pair::Together(code, operands), true) = (self, refines) else { return Ok(shared.objects.is_empty()) };
+        let effort = if shared.objects.is_empty() { Effort::Local } else { Effort::Traced };
+        let mut arbiter = query.arbiter(shared);
+        refine::are_judged_apart(oracle, code, operands, effort, &mut |meter, a, b| arbiter.may_meet(meter, a, b))
+    }
+
     fn are_equal(&self, oracle: &mut Oracle, effort: Effort) -> Result<bool, Exhausted> {
         let Pair::Together(code, [a, b]) = self else { return Ok(false) };
         refine::are_equal(oracle, code, a, b, effort)
@@ -121,8 +148,8 @@ impl Solver {
 
     /// Compares every instance of one target with every instance of the other. `at_one_statement` allows must-alias.
     pub fn compare(&self, a: &[Subject], b: &[Subject], at_one_statement: bool, plan: &Plan) -> Comparison {
-        let mut oracle = Oracle::new(self, plan);
-        let verdict = self.verdict(&mut oracle, a, b, at_one_statement, plan);
+        let (mut oracle, mut typed) = (Oracle::new(self, plan), self.typed_query(plan));
+        let verdict = self.verdict(&mut oracle, typed.as_mut(), a, b, at_one_statement, plan);
         Comparison {
             verdict: verdict.unwrap_or(Verdict::MayAlias),
             complete: verdict.is_ok(),
@@ -140,14 +167,14 @@ impl Solver {
         const BUDGETS_IN_ALL: u64 = 16;
         /// What a comparison costs before its first step.
         const SETTING_UP: u64 = 16;
-        let mut oracle = Oracle::new(self, plan);
+        let (mut oracle, mut typed) = (Oracle::new(self, plan), self.typed_query(plan));
         let mut left = plan.budget.map(|budget| budget.saturating_mul(BUDGETS_IN_ALL));
         let compare = |(b, at_one_statement): (Vec<Subject>, bool)| {
             if left == Some(0) || plan.cancel.is_cancelled() {
                 return Comparison { verdict: Verdict::MayAlias, complete: false, steps: 0 };
             }
             oracle.renew_budget(plan.budget.min(left));
-            let verdict = self.verdict(&mut oracle, a, &b, at_one_statement, plan);
+            let verdict = self.verdict(&mut oracle, typed.as_mut(), a, &b, at_one_statement, plan);
             let steps = oracle.meter.spent();
             left = left.map(|left| left.saturating_sub(steps + SETTING_UP));
             Comparison { verdict: verdict.unwrap_or(Verdict::MayAlias), complete: verdict.is_ok(), steps }
@@ -155,9 +182,15 @@ impl Solver {
         others.map(compare).collect()
     }
 
+    /// Unification has no use for types.
+    pub(super) fn typed_query<'a>(&'a self, plan: &'a Plan) -> Option<Query<'a>> {
+        (plan.assumes.types && plan.engine != Engine::Steensgaard).then(|| Query::new(self.typed(), plan))
+    }
+
     fn verdict(
         &self,
         oracle: &mut Oracle,
+        mut typed: Option<&mut Query>,
         a: &[Subject],
         b: &[Subject],
         may_be_equal: bool,
@@ -165,7 +198,7 @@ impl Solver {
     ) -> Result<Verdict, Exhausted> {
         let mut agreed = None;
         for (a, b) in a.iter().flat_map(|a| b.iter().map(move |b| (a, b))) {
-            let verdict = self.pair_verdict(oracle, a, b, may_be_equal, plan)?;
+            let verdict = self.pair_verdict(oracle, typed.as_deref_mut(), a, b, may_be_equal, plan)?;
             if verdict == Verdict::MayAlias || *agreed.get_or_insert(verdict) != verdict {
                 return Ok(Verdict::MayAlias);
             }
@@ -176,6 +209,7 @@ impl Solver {
     fn pair_verdict(
         &self,
         oracle: &mut Oracle,
+        typed: Option<&mut Query>,
         a: &Subject,
         b: &Subject,
         may_be_equal: bool,
@@ -190,22 +224,37 @@ impl Solver {
         if is_equal {
             return Ok(if may_be_equal { Verdict::MustAlias } else { Verdict::MayAlias });
         }
-        let records = a
-            .probe
-            .record
-            .zip(b.probe.record)
-            .filter(|_| self.graph.analysis().types && plan.engine != Engine::Steensgaard);
-        if records.is_some_and(|(a, b)| !self.graph.types().may_overlap(a, b))
-            || pair.are_apart(oracle, Effort::Graph)?
-            || refines && pair.are_apart(oracle, Effort::Full)?
+        let mut effort = Effort::Full;
+        if let Some(query) = typed
+            && let Overlap::In(shared) = query.overlap(&oracle.meter, a, b)?
+        {
+            if pair.are_typed_apart(oracle, query, shared, refines)? {
+                return Ok(Verdict::NoAlias);
+            }
+            if !self.refines_match_edges() {
+                effort = Effort::Traced;
+            }
+        }
+        if effort == Effort::Full
+            && (pair.are_apart(oracle, Effort::Graph)? || refines && pair.are_apart(oracle, effort)?)
         {
             return Ok(Verdict::NoAlias);
         }
-        Ok(if may_be_equal && refines && pair.are_equal(oracle, Effort::Full)? {
+        Ok(if may_be_equal && refines && pair.are_equal(oracle, effort)? {
             Verdict::MustAlias
         } else {
             Verdict::MayAlias
         })
+    }
+
+    /// Goes by tracing alone, so it costs the same in a program of any size.
+    pub fn may_be_null(&self, subjects: &[Subject], plan: &Plan) -> bool {
+        let mut oracle = Oracle::new(self, plan);
+        let is_never_null = |subject: &Subject| {
+            let (code, operand) = subject.alone();
+            refine::is_never_null(&mut oracle, &code, &operand, Effort::Traced) == Ok(true)
+        };
+        !self.refines(plan) || !subjects.iter().all(is_never_null)
     }
 
     pub fn points_to(&self, subjects: &[Subject], plan: &Plan) -> PointeeSet {
@@ -213,19 +262,10 @@ impl Solver {
         let (mut objects, mut may_be_null) = (Vec::new(), false);
         let outcome = subjects.iter().try_for_each(|subject| {
             let (code, operand) = subject.alone();
-            let first = objects.len();
             for route in refine::routes(&mut oracle, &code, &operand, self.best_effort(plan))? {
                 objects.extend(targets(&mut oracle, &route)?.pointees());
             }
-            // Both are sound, and each may know something that the other does not.
-            if self.refines(plan) && self.graph.analysis().types {
-                let plain = refine::routes(&mut oracle, &code, &operand, Effort::Graph)?;
-                let plain = plain.iter().map(|route| targets(&mut oracle, route)).collect::<Result<Vec<_>, _>>()?;
-                objects
-                    .extract_if(first.., |at| !plain.iter().any(|targets| targets.contains(at.object)))
-                    .for_each(drop);
-            }
-            may_be_null |= !self.refines(plan) || !refine::is_never_null(&mut oracle, &code, &operand)?;
+            may_be_null |= !self.refines(plan) || !refine::is_never_null(&mut oracle, &code, &operand, Effort::Full)?;
             Ok::<(), Exhausted>(())
         });
         objects.extend(oracle.unfinished.get().into_iter().flat_map(Targets::pointees));
@@ -247,6 +287,7 @@ impl Solver {
 
     fn meeting(&self, oracle: &mut Oracle, routes: [Route; 2]) -> Result<Option<Meeting>, Exhausted> {
         const MOST_CANDIDATES: usize = 4;
+        const TINY_GRAPH: usize = 2000;
         let (first, second) = (targets(oracle, &routes[0])?, targets(oracle, &routes[1])?);
         let mut shared: Vec<Node> = first.shared(routes[0].side.extent, &second, routes[1].side.extent).collect();
         if shared.is_empty() {
@@ -255,14 +296,29 @@ impl Solver {
         shared.sort_by_cached_key(|&object| self.interest(object));
         shared.dedup();
         if shared.is_empty() {
-            let steps = routes.map(|route| route.steps);
-            return Ok(Some(Meeting { object: None, is_shared_value: true, steps, edges: Vec::new(), unseen: None }));
+            let way = |route: Route| Way { hops: route.steps.into_iter().map(Hop::plain).collect(), ..Way::default() };
+            return Ok(Some(Meeting { object: None, is_shared_value: true, ways: routes.map(way) }));
         }
-        let meetings = shared.iter().take(MOST_CANDIDATES).map(|&object| self.meeting_at(oracle, object, &routes));
-        let meetings = meetings.collect::<Result<Vec<_>, _>>()?;
-        Ok(meetings
-            .into_iter()
-            .min_by_key(|meeting| (meeting.unseen.is_some(), meeting.steps[0].len() + meeting.steps[1].len())))
+        let is_shared_value = routes[0].origin == routes[1].origin && routes[0].origin.is_some();
+        let mut meetings = Vec::new();
+        // Another object is tried only where the first needs unseen code, or the graph is too small for that to cost.
+        for &object in shared.iter().take(MOST_CANDIDATES) {
+            let ways = [way(oracle, object, &routes[0])?, way(oracle, object, &routes[1])?];
+            let is_seen = !ways.iter().any(|way| way.is_through_unseen_code);
+            meetings.push(Meeting { object: Some(object), is_shared_value, ways });
+            if is_seen && self.edge_count > TINY_GRAPH {
+                break;
+            }
+        }
+        let cost = |Meeting { ways: [a, b], .. }: &Meeting| {
+            (a.is_through_unseen_code || b.is_through_unseen_code, a.hops.len() + b.hops.len())
+        };
+        Ok(meetings.into_iter().min_by_key(cost))
+    }
+
+    /// Sorted. Empty if the budget runs out.
+    pub fn escaped_objects(&self, plan: &Plan) -> Vec<Node> {
+        Oracle::new(self, plan).points_to(Node::ESCAPED).map(|escaped| escaped.objects()).unwrap_or_default()
     }
 
     /// Sorts first the objects that explain most, in an order that depends only on the program.
@@ -279,35 +335,6 @@ impl Solver {
             }
             crate::peg::Owner::Symbol(symbol) => (rank, symbol.symbol().scope, 0, symbol.symbol().name.bytes()),
         }
-    }
-
-    fn meeting_at(&self, oracle: &mut Oracle, object: Node, routes: &[Route; 2]) -> Result<Meeting, Exhausted> {
-        let mut meeting = Meeting {
-            object: Some(object),
-            is_shared_value: routes[0].origin == routes[1].origin && routes[0].origin.is_some(),
-            steps: Default::default(),
-            edges: Vec::new(),
-            unseen: None,
-        };
-        for (route, steps) in routes.iter().zip(&mut meeting.steps) {
-            let edges = match (&route.read, &route.side.base) {
-                (Some((pointer, access)), _) => chain(oracle, object, End::Read(pointer, *access))?,
-                (None, Base::Node(node)) if route.is_open => chain(oracle, object, End::Node(*node))?,
-                _ => Vec::new(),
-            };
-            for &id in &edges {
-                let edge = self.graph.edge(id);
-                let step = Some(Step { part: id.part, token: edge.token }).filter(|step| step.token != Edge::UNSEEN);
-                if edge.from == Node::ESCAPED || edge.to == Node::ESCAPED {
-                    meeting.unseen = Some(meeting.unseen.flatten().or(step));
-                }
-                steps.extend(step);
-            }
-            steps.extend(&route.steps);
-            steps.dedup();
-            meeting.edges.extend(edges);
-        }
-        Ok(meeting)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::mirror::Side;
-use crate::peg::{Graph, Node, Offset, Path, Pointee, Shift};
+use crate::peg::{Graph, Node, Offset, Path, Pointee};
 
 /// Sorted.
 pub type Objects = Arc<[Node]>;
@@ -13,8 +13,6 @@ pub struct Targets {
     pub groups: Vec<(Offset, Objects)>,
 }
 
-/// Checking types object by object pays only for a set that could be told apart from another.
-const MOST_CHECKED: usize = 256;
 const MOST_LITERAL_PAIRS: usize = 1 << 14;
 
 impl FromIterator<Pointee> for Targets {
@@ -58,49 +56,16 @@ impl Targets {
 
     pub fn along(mut self, graph: &Graph, path: &Path) -> Targets {
         for &shift in path.shifts() {
-            match shift {
-                Shift::Expect(_) if self.is_too_large_to_check() => {}
-                Shift::Expect(_) => {
-                    let moved = |from: Pointee| {
-                        graph.shift(from, shift).into_iter().map(move |offset| Pointee { offset, ..from })
-                    };
-                    self = self.pointees().flat_map(moved).collect();
-                }
-                _ if graph.analysis().field => {
-                    self.groups.iter_mut().for_each(|(offset, _)| *offset = offset.shifted(shift))
-                }
-                _ => {}
-            }
+            self.groups.iter_mut().for_each(|(offset, _)| *offset = graph.shift(*offset, shift));
         }
         self
     }
 
-    fn is_too_large_to_check(&self) -> bool {
-        self.groups.iter().any(|(_, objects)| objects.len() > MOST_CHECKED)
-    }
-
-    fn within(&self, object: Node) -> Targets {
-        let groups = self.groups.iter().filter(|(_, objects)| objects.binary_search(&object).is_ok());
-        Targets { groups: groups.map(|(offset, _)| (*offset, [object].into())).collect() }
-    }
-
-    /// Whether the two sides of a query overlap, given what their bases point to. Where a set is too large for its
-    /// types to be checked, they are checked in the few objects that it has in common with the other.
+    /// Whether the two sides of a query overlap, given what their bases point to.
     pub fn meet(graph: &Graph, sides: [(&Side, &Targets); 2]) -> bool {
         let [a, b] = sides.map(|(side, _)| side.extent);
         let [first, second] = sides.map(|(side, base)| base.clone().along(graph, &side.path));
-        let is_unchecked = |(side, base): &(&Side, &Targets)| {
-            base.is_too_large_to_check() && side.path.shifts().iter().any(|shift| matches!(shift, Shift::Expect(_)))
-        };
-        if !sides.iter().any(is_unchecked) {
-            return first.overlaps(graph, a, &second, b);
-        }
-        let overlap_in = |object| {
-            let [first, second] = sides.map(|(side, base)| base.within(object).along(graph, &side.path));
-            first.shared(a, &second, b).next().is_some()
-        };
-        first.shared(a, &second, b).enumerate().any(|(count, object)| count == MOST_CHECKED || overlap_in(object))
-            || first.shares_a_tail(graph, &second)
+        first.overlaps(graph, a, &second, b)
     }
 
     /// The objects in which pointers to `extent` bytes here and `other_extent` bytes there may overlap.

@@ -1,49 +1,106 @@
-//! The part of the graph behind a points-to answer, for pictures.
+//! How an object's address reaches a pointer, step by step, for explanations and pictures.
 
 use super::chain::{End, chain};
 use super::meter::Exhausted;
 use super::mirror::Base;
 use super::oracle::Oracle;
 use super::queries::targets;
+use super::refine::Route;
 use super::{Plan, Solver, Step, Subject, refine};
-use crate::peg::{Edge, EdgeKind, Node};
+use crate::peg::{Edge, Node, typed};
 
-/// How an object's address reaches a pointer.
+/// A step that a reader would not expect to carry a pointer, most telling first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Passage {
+    UnseenCode,
+    Number,
+    Bytes,
+    Union,
+    Cast,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hop {
+    pub step: Step,
+    /// The address goes into memory here.
+    pub is_store: bool,
+    pub passage: Option<Passage>,
+}
+
+/// In the order that the address travels.
+#[derive(Clone, Default)]
 pub struct Way {
-    pub object: Node,
-    /// Each with the kind of its edge, where it came from the graph and not from a trace.
-    pub steps: Vec<(Step, Option<EdgeKind>)>,
+    pub hops: Vec<Hop>,
+    /// It passes through code that we cannot see, whether or not any hop shows where.
+    pub is_through_unseen_code: bool,
+}
+
+impl Way {
+    /// Of an object that a pointer holds only as something that has escaped.
+    pub fn from_outside() -> Way {
+        Way { hops: Vec::new(), is_through_unseen_code: true }
+    }
+}
+
+impl Hop {
+    pub fn plain(step: Step) -> Hop {
+        Hop { step, is_store: false, passage: None }
+    }
+}
+
+/// The way by which a route gets an object.
+pub(super) fn way(oracle: &mut Oracle, object: Node, route: &Route) -> Result<Way, Exhausted> {
+    let edges = match (&route.read, &route.side.base) {
+        (Some((pointer, access)), _) => chain(oracle, object, End::Read(pointer, *access))?,
+        (None, Base::Node(node)) if route.is_open => chain(oracle, object, End::Node(*node))?,
+        _ => Vec::new(),
+    };
+    let mut way = Way::default();
+    for id in edges {
+        let edge = oracle.graph.edge(id);
+        let is_unseen = edge.from == Node::ESCAPED || edge.to == Node::ESCAPED;
+        let passage = match edge.from {
+            _ if is_unseen => Some(Passage::UnseenCode),
+            Node::FORGED | Node::EXPOSED => Some(Passage::Number),
+            _ => None,
+        };
+        way.is_through_unseen_code |= is_unseen;
+        if edge.token != Edge::UNSEEN {
+            way.hops.push(Hop { step: Step { part: id.part, token: edge.token }, is_store: edge.is_store(), passage });
+        }
+    }
+    way.hops.extend(route.steps.iter().copied().map(Hop::plain));
+    way.hops.dedup_by_key(|hop| hop.step);
+    Ok(way)
 }
 
 impl Solver {
-    /// A few ways from each of the objects, as far as the budget goes.
-    pub fn ways(&self, subjects: &[Subject], objects: &[Node], plan: &Plan) -> Vec<Way> {
-        const MOST_WAYS_FROM_ONE: usize = 2;
-        let (mut oracle, mut ways) = (Oracle::new(self, plan), Vec::<Way>::new());
-        let _: Result<(), Exhausted> = subjects.iter().try_for_each(|subject| {
+    /// A few ways from an object. `None` if the budget ran out before the first.
+    pub fn ways(&self, subjects: &[Subject], object: Node, plan: &Plan) -> Option<Vec<Way>> {
+        const MOST_WAYS: usize = 2;
+        let (mut oracle, mut ways) = (Oracle::new(self, plan), Vec::new());
+        let outcome: Result<(), Exhausted> = subjects.iter().try_for_each(|subject| {
             let (code, operand) = subject.alone();
             for route in refine::routes(&mut oracle, &code, &operand, self.best_effort(plan))? {
-                let reached = targets(&mut oracle, &route)?;
-                for &object in objects.iter().filter(|&&object| reached.contains(object)) {
-                    if ways.iter().filter(|way| way.object == object).count() == MOST_WAYS_FROM_ONE {
-                        continue;
-                    }
-                    let edges = match (&route.read, &route.side.base) {
-                        (Some((pointer, access)), _) => chain(&mut oracle, object, End::Read(pointer, *access))?,
-                        (None, Base::Node(node)) if route.is_open => chain(&mut oracle, object, End::Node(*node))?,
-                        _ => Vec::new(),
-                    };
-                    let edges = edges.into_iter().map(|id| (id.part, self.graph.edge(id)));
-                    let steps = (edges.filter(|(_, edge)| edge.token != Edge::UNSEEN))
-                        .map(|(part, edge)| (Step { part, token: edge.token }, Some(edge.kind)));
-                    ways.push(Way {
-                        object,
-                        steps: steps.chain(route.steps.iter().map(|&step| (step, None))).collect(),
-                    });
+                if ways.len() < MOST_WAYS && targets(&mut oracle, &route)?.contains(object) {
+                    ways.push(way(&mut oracle, object, &route)?);
                 }
             }
             Ok(())
         });
-        ways
+        (outcome.is_ok() || !ways.is_empty()).then_some(ways)
+    }
+
+    /// The same under `types`, where there is at most one.
+    pub fn typed_ways(&self, subjects: &[Subject], object: typed::Object, plan: &Plan) -> Option<Vec<Way>> {
+        let (mut query, meter) = (self.typed_query(plan)?, plan.meter());
+        for subject in subjects {
+            let (code, operand) = subject.alone();
+            let ends: Vec<_> = query.nodes(code.part.id, &code.body, &operand.values).into_iter().flatten().collect();
+            if let Some(way) = query.provenance(&meter, &ends, object).ok()? {
+                return Some(vec![way]);
+            }
+        }
+        Some(Vec::new())
     }
 }

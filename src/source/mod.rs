@@ -23,5 +23,5 @@ pub use links::{Link, Links};
 pub use name::Name;
 pub use problem::{Place, Problem, ProblemKind};
 pub use project::{Options, Project, UnitSpec, discover, find_root, is_root};
-pub use settings::{Budget, Override, Settings, SettingsError};
+pub use settings::{Assumptions, Budget, Override, Settings, SettingsError};
 pub use store::{Found, Sources};

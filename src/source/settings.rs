@@ -45,6 +45,59 @@ pub enum World {
     Auto,
     Closed,
     Open,
+    /// As `Auto`, and queries assume `programs`.
+    Programs,
+}
+
+/// What a query may take for granted. In JSON it is a list of names.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "Vec<String>", into = "Vec<String>")]
+pub struct Assumptions {
+    pub types: bool,
+    pub programs: bool,
+}
+
+impl Assumptions {
+    pub const NOTHING: Assumptions = Assumptions { types: false, programs: false };
+    pub const BOTH: Assumptions = Assumptions { types: true, programs: true };
+
+    pub fn names(self) -> Vec<String> {
+        let all = [("types", self.types), ("programs", self.programs)];
+        all.into_iter().filter(|&(_, is_assumed)| is_assumed).map(|(name, _)| name.into()).collect()
+    }
+}
+
+impl TryFrom<Vec<String>> for Assumptions {
+    type Error = String;
+
+    fn try_from(names: Vec<String>) -> Result<Assumptions, String> {
+        let mut assumptions = Assumptions::NOTHING;
+        for name in &names {
+            match name.trim() {
+                "types" => assumptions.types = true,
+                "programs" => assumptions.programs = true,
+                "nothing" if names.len() == 1 => {}
+                name => {
+                    return Err(format!("cannot assume `{name}`; name `types`, `programs` or both, or just `nothing`"));
+                }
+            }
+        }
+        Ok(assumptions)
+    }
+}
+
+impl From<Assumptions> for Vec<String> {
+    fn from(assumptions: Assumptions) -> Vec<String> {
+        assumptions.names()
+    }
+}
+
+impl FromStr for Assumptions {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Assumptions, String> {
+        text.split(',').map(str::to_owned).collect::<Vec<_>>().try_into()
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -66,6 +119,8 @@ pub struct Workspace {
     pub exclude: Vec<String>,
     /// Added to every unit's flags.
     pub flags: Vec<String>,
+    /// The file with the `main` of the one program that queries are about. Empty for all programs.
+    pub program: String,
 }
 
 /// The worklist insertions that one query may spend.
@@ -147,6 +202,10 @@ impl FromStr for Override {
 }
 
 impl Override {
+    pub fn program(main: &str) -> Override {
+        Override { key: "workspace.program".into(), value: main.into() }
+    }
+
     /// The leaves of an object, whose keys may be nested or dotted. A null leaves its key alone.
     pub fn from_json(object: &Value) -> Vec<Override> {
         let mut leaves = Vec::new();
@@ -166,6 +225,17 @@ impl Override {
 }
 
 impl Settings {
+    /// Those of a query that names none.
+    pub fn assumptions(&self) -> Assumptions {
+        let programs = self.analysis.world == World::Programs || !self.workspace.program.is_empty();
+        Assumptions { types: self.analysis.types, programs }
+    }
+
+    /// Those of an answer for people. Whoever has opened the world has said that there are other callers.
+    pub fn generous_assumptions(&self) -> Assumptions {
+        Assumptions { programs: self.analysis.world != World::Open, ..Assumptions::BOTH }
+    }
+
     /// The defaults, then the root's `aliasd.toml`, then the overrides.
     pub fn load(root: &Path, overrides: &[Override]) -> Result<Settings, SettingsError> {
         let path = root.join(FILE_NAME);

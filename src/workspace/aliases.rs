@@ -1,5 +1,7 @@
 //! "Find aliases": a target against every pointer or lvalue in a function, a file or the workspace.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -10,7 +12,7 @@ use super::snapshot::Snapshot;
 use super::target::Instance;
 use crate::lower::Kind;
 use crate::preprocess::TokenKind;
-use crate::solve::Verdict;
+use crate::solve::{Comparison, Solver, Verdict};
 use crate::source::{Name, Span};
 
 impl Snapshot {
@@ -39,23 +41,32 @@ impl Snapshot {
         candidates.sort_by(|(a, _), (b, _)| (distance(a), a).cmp(&(distance(b), b)));
 
         let plan = self.plan(&params.search, control);
-        let (mut aliases, mut complete) = (Vec::new(), !control.cancel.is_cancelled());
-        let live = self.solver_for(&[&target]);
-        let (with_live, rest): (Vec<_>, Vec<_>) =
-            candidates.into_iter().partition(|(_, all)| std::sync::Arc::ptr_eq(self.solver_for(&[&target, all]), live));
-        for candidates in [with_live, rest].into_iter().filter(|candidates| !candidates.is_empty()) {
-            let solver = self.solver_for(&[&target, &candidates[0].1]);
-            let others = candidates.iter().map(|(_, all)| (self.subjects(solver, all), at_one_statement(&target, all)));
-            let verdicts = solver.compare_each(&self.subjects(solver, &target), others, &plan);
-            for ((location, all), found) in candidates.into_iter().zip(verdicts) {
-                complete &= found.complete;
-                if found.verdict != Verdict::NoAlias {
-                    aliases.push(Alias { location, text: all[0].text.clone(), verdict: found.verdict });
+        let mut by_solver: Vec<(Arc<Solver>, Vec<usize>)> = Vec::new();
+        for (index, (_, all)) in candidates.iter().enumerate() {
+            for solver in self.solvers_for(&[&target, all], plan.assumes) {
+                match by_solver.iter_mut().find(|(known, _)| Arc::ptr_eq(known, &solver)) {
+                    Some((_, indices)) => indices.push(index),
+                    None => by_solver.push((solver, vec![index])),
                 }
             }
         }
+        let mut comparisons = vec![Vec::new(); candidates.len()];
+        for (solver, indices) in by_solver {
+            let others = indices.iter().map(|&index| &candidates[index].1);
+            let others = others.map(|all| (self.subjects(&solver, all), at_one_statement(&target, all)));
+            let found = solver.compare_each(&self.subjects(&solver, &target), others, &plan);
+            indices.into_iter().zip(found).for_each(|(index, found)| comparisons[index].push(found));
+        }
+        let (mut aliases, mut complete) = (Vec::new(), !control.cancel.is_cancelled());
+        for ((location, all), each) in candidates.into_iter().zip(comparisons) {
+            let found = Comparison::of_all(each.into_iter());
+            complete &= found.complete;
+            if found.verdict != Verdict::NoAlias {
+                aliases.push(Alias { location, text: all[0].text.clone(), verdict: found.verdict });
+            }
+        }
         aliases.sort_by(|a, b| (a.verdict, &a.location).cmp(&(b.verdict, &b.location)));
-        Ok(AliasesAnswer { aliases, complete, assumes: self.assumptions(), target: own })
+        Ok(AliasesAnswer { aliases, complete, assumes: plan.assumes.names(), target: own })
     }
 
     /// Outside a function, the file stands in for it.

@@ -1,14 +1,28 @@
-//! Why a verdict is what it is: the steps by which both sides reach one object, or what stood in the way.
+//! Why an answer is what it is: the steps by which a pointer gets an object, or what stood in the way.
 
-use super::messages::{AliasAnswer, AliasParams, Cause, Explanation, PathStep, QueryError, Side};
+use std::sync::Arc;
+
+use super::messages::{
+    AliasAnswer, AliasParams, Cause, Explanation, Location, PathStep, QueryError, Side, WhyAnswer, WhyParams,
+};
+use super::path::generous;
 use super::queries::Control;
+use super::referent::Referent;
 use super::snapshot::Snapshot;
 use super::target::Instance;
-use crate::peg::{Graph, Node, Pointee};
-use crate::solve::{Engine, Meeting, Plan, Verdict};
+use crate::lower::Kind;
+use crate::peg::{Node, Pointee};
+use crate::solve::{Engine, Meeting, Passage, Plan, Solver, Verdict, Way};
 
-/// An explanation looks at more of the graph than its verdict did.
-const BUDGET_FACTOR: u64 = 8;
+const MORE_BUDGET: &str = "try again with a larger `--budget`, or `--budget unlimited`";
+
+/// How two pointers reach one object, by either analysis.
+struct Encounter {
+    solver: Arc<Solver>,
+    /// Without an object, what they share instead.
+    object: Result<Referent, &'static str>,
+    ways: [Way; 2],
+}
 
 impl Snapshot {
     pub fn explain(&self, params: &AliasParams, control: &Control) -> Result<Explanation, QueryError> {
@@ -28,12 +42,8 @@ impl Snapshot {
             help: help.map(Into::into),
             object: None,
         };
-        let within = if a[0].item == b[0].item && a[0].fragment.function.is_some() {
-            " in one call of their function"
-        } else {
-            ""
-        };
-        let more_budget = Some("try again with a larger `--budget`, or `--budget unlimited`");
+        let is_in_one_function = a[0].item == b[0].item && a[0].fragment.function.is_some();
+        let within = if is_in_one_function { " in one call of their function" } else { "" };
         if answer.verdict == Verdict::NoAlias {
             return bare(
                 Cause::Proved,
@@ -42,14 +52,12 @@ impl Snapshot {
             );
         }
         if !answer.complete {
-            return bare(
-                Cause::Budget,
-                format!("the budget, {}, ran out before the search could decide", answer.steps),
-                more_budget,
-            );
+            let reason = format!("the budget, {}, ran out before the search could decide", answer.steps);
+            return bare(Cause::Budget, reason, Some(MORE_BUDGET));
         }
-        match (self.meeting(a, b, plan), plan.engine) {
-            (Some(meeting), _) => self.explained(&self.solver_for(&[a, b]).graph, answer, &meeting),
+        let solvers = self.solvers_for(&[a, b], plan.assumes);
+        match (solvers.iter().find_map(|solver| self.encounter(solver, a, b, plan)), plan.engine) {
+            (Some(encounter), _) => self.explained(answer, &encounter, plan),
             (None, Engine::Steensgaard) => bare(
                 Cause::Chain,
                 "unification put both in one class, though no chain joins them".into(),
@@ -61,62 +69,118 @@ impl Snapshot {
             (None, _) => bare(
                 Cause::Budget,
                 "they may alias, but the budget ran out before a chain was found".into(),
-                more_budget,
+                Some(MORE_BUDGET),
             ),
         }
     }
 
-    pub fn meeting(&self, a: &[Instance], b: &[Instance], plan: &Plan) -> Option<Meeting> {
+    /// The plain graph's chain respects order and callers, so it is preferred where types allow its object.
+    fn encounter(&self, solver: &Arc<Solver>, a: &[Instance], b: &[Instance], plan: &Plan) -> Option<Encounter> {
         let engine = if plan.engine == Engine::Steensgaard { Engine::Andersen } else { plan.engine };
-        let plan =
-            Plan { budget: plan.budget.map(|steps| steps.saturating_mul(BUDGET_FACTOR)), engine, ..plan.clone() };
-        let solver = self.solver_for(&[a, b]);
-        solver.explain(&self.subjects(solver, a), &self.subjects(solver, b), &plan)
+        let (plan, subjects) = (Plan { engine, ..generous(plan) }, [a, b].map(|side| self.subjects(solver, side)));
+        let plain = || solver.explain(&subjects[0], &subjects[1], &plan).map(|meeting| Encounter::of(solver, meeting));
+        let shared = solver.typed_meeting(&subjects[0], &subjects[1], &plan);
+        if shared.is_empty() {
+            return plain();
+        }
+        let is_allowed = |encounter: &Encounter| {
+            let objects = encounter.object.iter().flat_map(Referent::typed_objects);
+            !encounter.ways.iter().any(|way| way.is_through_unseen_code)
+                && objects.into_iter().any(|object| shared.iter().any(|at| at.object == object))
+        };
+        if let Some(found) = solver.refines_match_edges().then(plain).flatten().filter(is_allowed) {
+            return Some(found);
+        }
+        let referents = shared.iter().filter_map(|&at| Some((Referent::of_typed(solver, at)?, at.object)));
+        let best =
+            referents.min_by_key(|(referent, _)| (self.distance(referent, &a[0]), self.referent_order(referent)));
+        let object = best.as_ref().map_or(shared[0].object, |best| best.1);
+        let way = |side| {
+            solver.typed_ways(side, object, &plan).map(|ways| ways.into_iter().next().unwrap_or_else(Way::from_outside))
+        };
+        let ways = [way(&subjects[0])?, way(&subjects[1])?];
+        Some(Encounter { solver: solver.clone(), object: best.map(|best| best.0).ok_or(OUTSIDE), ways })
     }
 
-    /// The object's own place, then each side's steps. A side ends at its target, and has one step to a line.
-    pub fn path(&self, graph: &Graph, meeting: &Meeting, ends: [&super::messages::Location; 2]) -> Vec<PathStep> {
-        let object = meeting.object.and_then(|object| self.object_location(graph, object));
-        let mut path: Vec<PathStep> = object.clone().map(|at| self.path_step(at, Side::Both)).into_iter().collect();
-        for ((steps, end), side) in meeting.steps.iter().zip(ends).zip([Side::A, Side::B]) {
-            let mut places: Vec<_> = steps.iter().filter_map(|&step| self.step_location(graph, step)).collect();
-            let same_line =
-                |a: &super::messages::Location, b: &super::messages::Location| (&a.file, a.line) == (&b.file, b.line);
-            places.dedup_by(|next, kept| same_line(next, kept));
-            places.pop_if(|last| same_line(last, end));
-            let repeats_object =
-                places.first().zip(object.as_ref()).is_some_and(|(first, object)| same_line(first, object));
-            path.extend(
-                places.into_iter().skip(repeats_object.into()).chain([end.clone()]).map(|at| self.path_step(at, side)),
-            );
+    /// The object's own place, then each side's steps.
+    pub fn path(&self, solver: &Solver, object: Option<&Referent>, ways: &[Way], ends: &[&Location]) -> Vec<PathStep> {
+        let start = object.and_then(|object| self.referent_location(object));
+        let mut path: Vec<PathStep> = start.clone().map(|at| self.path_step(at, Side::Both)).into_iter().collect();
+        for ((way, end), side) in ways.iter().zip(ends).zip([Side::A, Side::B]) {
+            path.extend(self.path_to(solver, start.as_ref(), &way.hops, end, side));
         }
         path
     }
 
-    fn explained(&self, graph: &Graph, answer: AliasAnswer, meeting: &Meeting) -> Explanation {
-        let object = meeting.object.and_then(|object| self.object(graph, Pointee::start_of(object), None));
-        let verb = if answer.verdict == Verdict::MustAlias { "both" } else { "both may" };
-        let place = meeting.unseen.flatten().and_then(|step| self.step_location(graph, step));
-        let through = place.map_or_else(
-            || "callers that the workspace does not have".into(),
-            |at| format!("code that cannot be seen, at {}:{}", at.file, at.line),
-        );
-        let unseen_help = "add the missing sources, describe the function in `models.files`, \
-                           or set `analysis.world = \"closed\"` if `main` is the only way in";
-        let (cause, reason, help) = match (&object, meeting.object) {
-            (Some(object), _) if meeting.unseen.is_some() && answer.verdict != Verdict::MustAlias => (
-                Cause::UnseenCode,
-                format!("both may point to `{}`, by way of {through}", object.name),
-                Some(unseen_help),
-            ),
-            (Some(object), _) => (Cause::Chain, format!("{verb} point to `{}`", object.name), None),
-            (None, Some(Node::ABSOLUTE | Node::SENTINEL)) if meeting.unseen.is_none() => {
-                (Cause::Chain, format!("{verb} hold a number that was cast to a pointer"), None)
-            }
-            (None, _) if meeting.is_shared_value => (Cause::Chain, "both come from one value".into(), None),
-            (None, _) => (Cause::UnseenCode, format!("both may hold an address from {through}"), Some(unseen_help)),
+    fn explained(
+        &self,
+        answer: AliasAnswer,
+        Encounter { solver, object, ways }: &Encounter,
+        plan: &Plan,
+    ) -> Explanation {
+        let is_certain = answer.verdict == Verdict::MustAlias;
+        let crux = self.crux(solver, ways, plan.assumes).filter(|_| !is_certain);
+        let named = object.as_ref().map(|referent| self.object(&referent.whole(), None));
+        let claim = match &named {
+            Ok(object) => format!("{} point to `{}`", if is_certain { "both" } else { "both may" }, object.name),
+            Err(shared) => shared.to_string(),
         };
-        let path = self.path(graph, meeting, [&answer.a.location, &answer.b.location]);
-        Explanation { answer, path, cause, reason, help: help.map(Into::into), object }
+        let is_unseen = crux.as_ref().is_some_and(|crux| crux.passage == Passage::UnseenCode);
+        Explanation {
+            path: self.path(solver, object.as_ref().ok(), ways, &[&answer.a.location, &answer.b.location]),
+            cause: if is_unseen || matches!(object, Err(OUTSIDE)) { Cause::UnseenCode } else { Cause::Chain },
+            reason: claim + &crux.as_ref().map_or_else(String::new, |crux| format!(", by way of {}", crux.words)),
+            help: crux.and_then(|crux| crux.help),
+            object: named.ok(),
+            answer,
+        }
+    }
+
+    pub fn why(&self, params: &WhyParams, control: &Control) -> Result<WhyAnswer, QueryError> {
+        let (instances, plan) =
+            (self.resolve(&params.target, Kind::Value)?, self.generous_plan(&params.search, control));
+        let target = self.expression(&instances[0]);
+        let (found, referent) = self.find_named(&instances, &params.object, &plan);
+        let mut answer = WhyAnswer {
+            reason: match found.unknown {
+                true => format!(
+                    "`{}` is not known to point to `{}`, but it may hold what cannot be seen",
+                    target.text, params.object
+                ),
+                false => format!("`{}` cannot point to `{}`", target.text, params.object),
+            },
+            path: Vec::new(),
+            help: found.is_cut_short.then(|| MORE_BUDGET.into()),
+            object: None,
+            complete: !found.is_cut_short,
+            assumes: plan.assumes.names(),
+            target,
+        };
+        let Some(referent) = referent else { return Ok(answer) };
+        let (object, ways) =
+            (self.object(&referent, instances[0].probe.extent), self.ways(&instances, &referent, &plan));
+        let way = ways.iter().flatten().min_by_key(|way| (way.is_through_unseen_code, way.hops.len())).cloned();
+        let shown = [way.unwrap_or_default()];
+        let crux = self.crux(&referent.solver, &shown, plan.assumes);
+        let through = crux.as_ref().map_or_else(String::new, |crux| format!(", by way of {}", crux.words));
+        answer.reason = format!("`{}` may point to `{}`{through}", answer.target.text, object.name);
+        answer.path = self.path(&referent.solver, Some(&referent), &shown, &[&answer.target.location]);
+        answer.help = if ways.is_none() { Some(MORE_BUDGET.into()) } else { crux.and_then(|crux| crux.help) };
+        Ok(WhyAnswer { object: Some(object), complete: ways.is_some(), ..answer })
+    }
+}
+
+const OUTSIDE: &str = "both may hold an address from outside the workspace";
+
+impl Encounter {
+    fn of(solver: &Arc<Solver>, meeting: Meeting) -> Encounter {
+        let is_unseen = meeting.ways.iter().any(|way| way.is_through_unseen_code);
+        let instead = match meeting.object {
+            Some(Node::ABSOLUTE | Node::SENTINEL) if !is_unseen => "both may hold a number that was cast to a pointer",
+            _ if meeting.is_shared_value => "both come from one value",
+            _ => OUTSIDE,
+        };
+        let object = meeting.object.and_then(|object| Referent::of_plain(solver, Pointee::start_of(object)));
+        Encounter { solver: solver.clone(), object: object.ok_or(instead), ways: meeting.ways }
     }
 }

@@ -10,7 +10,7 @@ use super::snapshot::Work;
 use super::status::UnseenFunction;
 use crate::lower::Kind;
 use crate::solve::{Engine, Tuning, Verdict};
-use crate::source::{Budget, Name};
+use crate::source::{Assumptions, Budget, Name};
 
 /// An expression at a place: by its column, or as text.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -48,6 +48,9 @@ pub struct Search {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub budget: Option<Budget>,
     pub engine: Engine,
+    /// Replaces the settings.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub assume: Option<Assumptions>,
     /// The answer must depend only on the program and the budget, not on what is cached or ready.
     pub repeatable: bool,
     pub tuning: Tuning,
@@ -69,6 +72,9 @@ pub struct PointsToParams {
     /// List at most this many objects.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub limit: Option<usize>,
+    /// Also sum the objects up, in at most this many lines.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub glance: Option<usize>,
     #[serde(flatten)]
     pub search: Search,
 }
@@ -127,7 +133,7 @@ pub struct AliasAnswer {
     pub b: Expression,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum ObjectClass {
     Local,
@@ -151,7 +157,7 @@ impl ObjectClass {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Object {
     pub name: String,
     pub kind: ObjectClass,
@@ -159,6 +165,9 @@ pub struct Object {
     pub file: Option<String>,
     pub line: Option<u32>,
     pub column: Option<u32>,
+    /// For a block, the call that allocates it beneath any constructors and above plain wrappers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub origin: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -167,7 +176,12 @@ pub struct PointsToAnswer {
     pub objects: Vec<Object>,
     /// How many more there are, beyond the `limit`.
     pub omitted: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub glance: Option<Glance>,
     pub unknown: bool,
+    /// What is unknown may be what a library's callers pass.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub from_callers: bool,
     pub may_be_null: bool,
     pub complete: bool,
     pub steps: u64,
@@ -210,6 +224,9 @@ pub struct PathStep {
     /// The line, without its indentation.
     pub text: String,
     pub side: Side,
+    /// For a step through unseen code, a union, a cast, a number or bytes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub note: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -272,4 +289,132 @@ pub struct Status {
     pub cached_facts: usize,
     pub work: Work,
     pub problems: Vec<ProblemReport>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Glance {
+    pub groups: Vec<Group>,
+    /// How many groups did not fit.
+    pub more: usize,
+}
+
+/// One object, all the blocks from one origin, or all of some kind.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Group {
+    pub object: Object,
+    pub count: usize,
+    #[serde(rename = "type")]
+    pub type_name: Option<String>,
+    /// Where a block is made, or a local declared.
+    pub function: Option<String>,
+    /// The kind, such as "string literals", if `object` is only an example.
+    pub folds: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct WhyParams {
+    pub target: Target,
+    /// A `name` or `origin` from a points-to answer.
+    pub object: String,
+    #[serde(flatten)]
+    pub search: Search,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct WhyAnswer {
+    /// The object, then the way from it to the target. Empty if the target cannot hold it.
+    pub path: Vec<PathStep>,
+    pub reason: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub help: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub object: Option<Object>,
+    pub complete: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assumes: Vec<String>,
+    pub target: Expression,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct CalleesParams {
+    pub target: Target,
+    #[serde(flatten)]
+    pub search: Search,
+}
+
+pub type WritersParams = CalleesParams;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CalleesAnswer {
+    pub functions: Vec<Object>,
+    pub unknown: bool,
+    pub complete: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assumes: Vec<String>,
+    pub target: Expression,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum FunctionName {
+    Name(String),
+    /// The function around the line.
+    Place(Target),
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct CallersParams {
+    pub function: Option<FunctionName>,
+    /// With `line`, in place of `function`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub file: Option<PathBuf>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub line: Option<u32>,
+    #[serde(flatten)]
+    pub search: Search,
+}
+
+impl CallersParams {
+    pub fn function(&self) -> Result<FunctionName, QueryError> {
+        let place =
+            self.file.clone().zip(self.line).map(|(file, line)| Target { file, line, column: None, expr: None });
+        let named = place.map(FunctionName::Place).or(self.function.clone());
+        named.ok_or_else(|| QueryError::BadTarget("name a `function`, or give its `file` and `line`".into()))
+    }
+}
+
+/// A call or a write.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Site {
+    #[serde(flatten)]
+    pub location: Location,
+    /// The line, without its indentation.
+    pub text: String,
+    /// The function that it is in; null in an initialiser.
+    pub function: Option<String>,
+    /// Of a call: whether it goes through a pointer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub indirect: Option<bool>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CallersAnswer {
+    pub function: String,
+    pub calls: Vec<Site>,
+    pub unknown: bool,
+    pub complete: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assumes: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct WritersAnswer {
+    /// Those in the target's file first, and one to a line.
+    pub writes: Vec<Site>,
+    pub unknown: bool,
+    pub complete: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assumes: Vec<String>,
+    pub target: Expression,
 }

@@ -1,20 +1,32 @@
 //! Edits and targets, turned into immutable snapshots and answers in source terms.
 
 mod aliases;
+mod calls;
 mod describe;
 mod explain;
+mod glance;
 mod host;
 pub mod index;
 pub mod messages;
+mod path;
+mod platform;
+mod pointees;
 mod problems;
+mod programs;
 mod queries;
+mod referent;
 mod snapshot;
 mod status;
 pub mod target;
 #[cfg(test)]
 mod tests;
+mod worlds;
+mod writers;
 
+pub use calls::OutgoingCall;
+pub use glance::Bundle;
 pub use host::{Change, Workspace, worker_thread};
 pub use problems::RootCause;
 pub use queries::Control;
+pub use referent::Referent;
 pub use snapshot::Snapshot;

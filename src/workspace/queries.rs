@@ -1,11 +1,12 @@
 //! May-alias and points-to, from targets to answers.
 
+use std::sync::Arc;
+
 use super::messages::{AliasAnswer, AliasParams, PointsToAnswer, PointsToParams, QueryError, Search};
 use super::snapshot::Snapshot;
 use super::target::Instance;
 use crate::lower::Kind;
-use crate::peg::{Node, Offset};
-use crate::solve::{Cancel, Patience, Plan};
+use crate::solve::{Cancel, Comparison, Patience, Plan, Solver};
 use crate::source::Budget;
 
 /// What the server, rather than the request, decides about a query.
@@ -31,6 +32,7 @@ impl Snapshot {
                 Budget::Unlimited => None,
             },
             engine: search.engine,
+            assumes: search.assume.unwrap_or(self.project.settings.assumptions()),
             patience: match (search.repeatable, control.waits) {
                 (true, _) => Patience::Repeatable,
                 (false, true) => Patience::Waits,
@@ -41,8 +43,10 @@ impl Snapshot {
         }
     }
 
-    pub fn assumptions(&self) -> Vec<String> {
-        self.project.settings.analysis.types.then(|| "types".into()).into_iter().collect()
+    /// For the methods that assume all that they can unless told otherwise.
+    pub fn generous_plan(&self, search: &Search, control: &Control) -> Plan {
+        let assumes = search.assume.unwrap_or(self.project.settings.generous_assumptions());
+        Plan { assumes, ..self.plan(search, control) }
     }
 
     pub fn may_alias(&self, params: &AliasParams, control: &Control) -> Result<AliasAnswer, QueryError> {
@@ -52,54 +56,38 @@ impl Snapshot {
 
     /// Neither list of instances is empty.
     pub fn compare(&self, a: &[Instance], b: &[Instance], plan: &Plan) -> AliasAnswer {
-        let solver = self.solver_for(&[a, b]);
-        let found = solver.compare(&self.subjects(solver, a), &self.subjects(solver, b), at_one_statement(a, b), plan);
+        let compare = |solver: &Arc<Solver>| {
+            solver.compare(&self.subjects(solver, a), &self.subjects(solver, b), at_one_statement(a, b), plan)
+        };
+        let found = Comparison::of_all(self.solvers_for(&[a, b], plan.assumes).iter().map(compare));
         AliasAnswer {
             verdict: found.verdict,
             complete: found.complete,
             steps: found.steps,
-            assumes: self.assumptions(),
+            assumes: plan.assumes.names(),
             a: self.expression(&a[0]),
             b: self.expression(&b[0]),
         }
     }
 
     pub fn points_to(&self, params: &PointsToParams, control: &Control) -> Result<PointsToAnswer, QueryError> {
-        let instances = self.resolve(&params.target, Kind::Value)?;
-        Ok(self.pointees(&instances, params.limit, &self.plan(&params.search, control)))
-    }
-
-    /// The list of instances is not empty.
-    pub fn pointees(&self, instances: &[Instance], limit: Option<usize>, plan: &Plan) -> PointsToAnswer {
-        let solver = self.solver_for(&[instances]);
-        let (graph, found) = (&solver.graph, solver.points_to(&self.subjects(solver, instances), plan));
-        let (outside, mut known): (Vec<_>, Vec<_>) =
-            found.pointees.into_iter().partition(|at| graph.is_unknown(at.object));
-        known.sort_by_cached_key(|at| (self.object_order(graph, at.object), at.object, at.offset));
-        let by_object: Vec<_> = known.chunk_by(|a, b| a.object == b.object).collect();
-        let (listed, omitted) = by_object.split_at(by_object.len().min(limit.unwrap_or(usize::MAX)));
-        let mut objects = Vec::new();
-        for places in listed {
-            // Anywhere covers the rest, which one engine may have listed and another not.
-            let anywhere = places.iter().find(|at| at.offset == Offset::ANYWHERE);
-            let (places, first) = (anywhere.map_or(*places, std::slice::from_ref), objects.len());
-            for object in places.iter().filter_map(|&at| self.object(graph, at, instances[0].probe.extent)) {
-                if !objects[first..].contains(&object) {
-                    objects.push(object);
-                }
-            }
+        let (instances, plan) = (self.resolve(&params.target, Kind::Value)?, self.plan(&params.search, control));
+        let mut found = self.find_pointees(&instances, &plan);
+        if params.glance.is_some() {
+            found.mark_escaped(&plan);
         }
-        // A small constant is no memory at all, and is worth a mention only where the list would look like null.
-        let is_open = outside.iter().any(|at| at.object != Node::SENTINEL || known.is_empty());
-        PointsToAnswer {
-            unknown: is_open || !found.complete,
+        let (objects, omitted) = self.list(&found.referents, instances[0].probe.extent, params.limit);
+        Ok(PointsToAnswer {
             objects,
-            omitted: omitted.len(),
+            omitted,
+            glance: params.glance.map(|lines| self.glance(&found.referents, &instances[0], lines)),
+            unknown: found.unknown,
+            from_callers: found.has_outside_callers && !found.is_cut_short,
             may_be_null: found.may_be_null,
-            complete: found.complete,
+            complete: !found.is_cut_short,
             steps: found.steps,
-            assumes: self.assumptions(),
+            assumes: plan.assumes.names(),
             target: self.expression(&instances[0]),
-        }
+        })
     }
 }

@@ -13,10 +13,11 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::messages::{Location, QueryError, Target};
 use super::target::{Instance, Locator, TargetError, Targets};
-use crate::lower::fragment::Op;
+use super::worlds::Worlds;
 use crate::lower::{Kind, Origin, Program, ProgramItem};
-use crate::peg::{Body, Graph, Linkage, Models, Part, SymbolId};
+use crate::peg::{Body, Graph, Linkage, Models, Part};
 use crate::solve::{Solver, Subject};
+use crate::source::settings::{Analysis, World};
 use crate::source::{Problem, Project, SourceFile, Sources};
 
 /// Turns the key of a function into that of its static locals.
@@ -30,8 +31,9 @@ pub struct Snapshot {
     pub(super) sources: Arc<Sources>,
     /// Those of the project and its settings.
     pub(super) problems: Vec<Problem>,
-    linkage: Linkage,
-    bodies: Arc<[Arc<Body>]>,
+    pub(super) linkage: Linkage,
+    pub(super) worlds: Worlds,
+    pub(super) bodies: Arc<[Arc<Body>]>,
     /// By key: the body, and the index of its item in the program.
     by_key: FxHashMap<u64, (Arc<Body>, usize)>,
     live: Arc<Solver>,
@@ -51,7 +53,11 @@ pub struct Work {
     pub linked: usize,
 }
 
-fn link(bodies: &Arc<[Arc<Body>]>, linkage: &Linkage, previous: Option<&Arc<Solver>>) -> (Arc<Solver>, usize) {
+pub(super) fn link(
+    bodies: &Arc<[Arc<Body>]>,
+    linkage: &Linkage,
+    previous: Option<&Arc<Solver>>,
+) -> (Arc<Solver>, usize) {
     let _span = tracing::debug_span!("link").entered();
     let (graph, changes) = Graph::link(bodies.clone(), linkage, previous.map(|solver| &*solver.graph));
     let solver = match previous {
@@ -77,7 +83,11 @@ impl Snapshot {
         problems.extend(project.problems.iter().cloned());
         let hides_code = problems.iter().any(Problem::hides_code)
             || program.units.par_iter().any(|(_, unit)| unit.problems().iter().any(Problem::hides_code));
-        let linkage = Linkage { analysis: project.settings.analysis, models, hides_code, everything: false };
+        // Assumptions belong to queries, not to the graph.
+        let set = project.settings.analysis;
+        let analysis =
+            Analysis { types: false, world: if set.world == World::Programs { World::Auto } else { set.world }, ..set };
+        let linkage = Linkage { analysis, models, hides_code, everything: false };
         let previous = previous.filter(|old| {
             old.linkage.analysis == linkage.analysis && Arc::ptr_eq(&old.linkage.models, &linkage.models)
         });
@@ -126,6 +136,7 @@ impl Snapshot {
             sources,
             problems,
             linkage,
+            worlds: Worlds::after(previous.map(|old| &old.worlds)),
             bodies,
             by_key,
             live,
@@ -184,6 +195,9 @@ impl Snapshot {
             (None, Some(text)) => Locator::Expr(text),
             _ => return Err(refuse("a target needs either a `column` or an `expr`")),
         };
+        if !self.project.settings.workspace.program.is_empty() {
+            self.chosen_programs()?;
+        }
         let path = self.project.root.join(&target.file);
         let Some(source) = self.source(&path) else {
             let why = if path.exists() {
@@ -210,30 +224,6 @@ impl Snapshot {
     /// Relative to the root where that is possible.
     pub fn display_path(&self, path: &Path) -> String {
         path.strip_prefix(&self.project.root).unwrap_or(path).to_string_lossy().into_owned()
-    }
-
-    /// The graph in which all these targets can be asked about.
-    pub fn solver_for(&self, targets: &[&[Instance]]) -> &Arc<Solver> {
-        let is_live = |instances: &&[Instance]| instances.iter().any(|instance| self.is_live(instance));
-        if targets.iter().all(is_live) { &self.live } else { self.everything() }
-    }
-
-    fn is_live(&self, instance: &Instance) -> bool {
-        let (graph, probe) = (&self.live.graph, &instance.probe);
-        // An expression given as text may read a variable that no live code does, and whose initialiser is left out.
-        let is_left_out = |symbol| {
-            let mut initialisers = graph
-                .symbols
-                .definitions(symbol)
-                .filter(|body| body.function().is_none() && !body.fragment.insts.is_empty());
-            initialisers.any(|body| graph.part_of(body).is_none())
-        };
-        let reads = probe.insts.iter().any(|inst| matches!(inst.op, Op::Load { .. }));
-        instance
-            .item
-            .map(|item| self.body(item))
-            .is_none_or(|body| graph.part_of(body).is_some() && self.live.is_called(body))
-            && !(reads && probe.globals.iter().any(|global| is_left_out(SymbolId::of(global.symbol))))
     }
 
     /// The instances that a solver's graph has.

@@ -66,7 +66,7 @@ impl Snapshot {
         let is_main = |item: &&ProgramItem| {
             item.fragment().function.is_some() && item.lowered.name.is_some_and(|name| name.bytes() == b"main")
         };
-        let is_closed = self.live().graph.symbols.main.is_some();
+        let is_closed = !self.live().graph.symbols.is_open;
         let reason = match (self.project.settings.analysis.world, self.program.items.iter().filter(is_main).count()) {
             (World::Open, _) => "as `analysis.world` says".into(),
             (World::Closed, _) => return ("closed", "as `analysis.world` says".into()),

@@ -341,7 +341,7 @@ impl Targets {
 }
 
 /// The identifier around an offset; empty if there is none.
-fn word_at(text: &[u8], offset: usize) -> Range<usize> {
+pub(super) fn word_at(text: &[u8], offset: usize) -> Range<usize> {
     let is_word = |byte: &&u8| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | 0x80..);
     let after = text[offset..].iter().take_while(is_word).count();
     let before = if after == 0 { 0 } else { text[..offset].iter().rev().take_while(is_word).count() };

@@ -10,7 +10,7 @@ use crate::peg::definition::member;
 use crate::peg::node::{EdgeKind, Node, Object, ObjectKind, Port, Role, Signature, SymbolId};
 use crate::peg::offset::Shift;
 use crate::peg::part::CallNodes;
-use crate::peg::summary::{Size, Sources, Summary, block_size, block_type};
+use crate::peg::summary::{Size, Sources, Summary, block_size, element_size};
 use crate::peg::symbols::Behaviour;
 
 impl Builder<'_> {
@@ -100,11 +100,8 @@ impl Builder<'_> {
                 block
             }
             None => {
-                let size =
-                    if let Size::Bytes(bytes) = block_size(body, symbols, call, summary) { Some(bytes) } else { None };
-                let record =
-                    block_type(body, call).map(|(record, declared)| (record, size.is_some() && size == declared));
-                self.out.new_block(Object { size, record, ..Object::plain(ObjectKind::Heap) }, Some(call))
+                let size = if let Size::Bytes(bytes) = block_size(body, call, summary) { Some(bytes) } else { None };
+                self.out.new_block(Object { size, ..Object::plain(ObjectKind::Heap) }, Some(call))
             }
         };
         let arguments = body.arguments(call);
@@ -113,7 +110,7 @@ impl Builder<'_> {
             let callers_copy = !ways_back.is_empty() && Sources::params_behind(body, symbols, source, path).is_some();
             if let (Argument { node: Some(from), element, .. }, false) = (self.argument(source), callers_copy) {
                 let from = self.out.along(from, path);
-                self.out.copy_block(block, from, element.or(block_type(body, call).and_then(|(_, size)| size)));
+                self.out.copy_block(block, from, element.or(element_size(body, call)));
             }
         }
         block

@@ -76,8 +76,7 @@ impl<'a> Emitter<'a> {
     }
 
     fn assign(&mut self, to: Node, from: Node, shift: Shift) {
-        let matters = self.symbols.analysis.field || matches!(shift, Shift::Expect(_));
-        self.emit(from, to, EdgeKind::Assign(if matters { shift } else { Shift::None }));
+        self.emit(from, to, EdgeKind::Assign(if self.symbols.analysis.field { shift } else { Shift::None }));
     }
 
     fn shifted(&mut self, from: Node, shift: Shift) -> Node {

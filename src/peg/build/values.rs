@@ -151,7 +151,7 @@ impl Builder<'_> {
         // An assignment keeps a node of its own, because explanations show it.
         let is_assignment = self.body.inst(value).is_some_and(|inst| matches!(inst.op, Op::Store { .. }));
         let node = match self.body.definition(value) {
-            _ if is_assignment || self.expectation(value).is_some() => None,
+            _ if is_assignment => None,
             Definition::Derived(base, Shift::None) => self.node(base),
             Definition::Variable(base, 0) => self.base(base),
             Definition::Param(index) => self.incoming(Port::Param(index)),
@@ -165,22 +165,9 @@ impl Builder<'_> {
         self.nodes[value.index()]
     }
 
-    /// The node that a call's result goes to, before its type is trusted.
+    /// The node that a call's result goes to.
     pub fn result(&mut self, call: Value) -> Option<Node> {
-        let node = self.node(call).filter(|_| self.body.fragment.inst(call).class != Class::Void)?;
-        Some(self.before_expectation(call, node))
-    }
-
-    fn before_expectation(&mut self, value: Value, node: Node) -> Node {
-        let Some(expectation) = self.expectation(value) else { return node };
-        let unchecked = self.out.new_node();
-        self.out.assign(node, unchecked, expectation);
-        unchecked
-    }
-
-    fn expectation(&self, value: Value) -> Option<Shift> {
-        let record = self.body.trusted_record(value).filter(|_| self.out.symbols.analysis.types)?;
-        Some(Shift::Expect(record))
+        self.node(call).filter(|_| self.body.fragment.inst(call).class != Class::Void)
     }
 
     /// The calls of a function with an overriding model never reach its body, so the body's callers are unseen.
@@ -194,7 +181,6 @@ impl Builder<'_> {
     fn define(&mut self, value: Value, node: Node) {
         let (body, definition) = (self.body, self.body.definition(value));
         self.out.token = body.inst(value).map_or(Edge::UNSEEN, |inst| inst.token);
-        let node = if matches!(definition, Definition::Call) { return } else { self.before_expectation(value, node) };
         let from = match definition {
             Definition::Plain | Definition::Call => None,
             Definition::Param(index) => self.incoming(Port::Param(index)),

@@ -63,6 +63,8 @@ pub struct Symbols {
     pub main: Option<SymbolId>,
     /// Some live code is neither defined nor modelled, or the world is open.
     pub has_unseen_code: bool,
+    /// Unseen callers may use every external name.
+    pub is_open: bool,
     /// Calls of the library may write memory that earlier calls gave it, such as the buffer of a stream.
     pub library_keeps_memory: bool,
     /// The program has a `malloc` of its own, which nearly any function of the library may call.
@@ -89,6 +91,7 @@ impl Symbols {
             live: Vec::new(),
             main: None,
             has_unseen_code: false,
+            is_open: false,
             library_keeps_memory: false,
             has_own_allocator: false,
             has_own_streams: false,
@@ -168,6 +171,12 @@ impl Symbols {
         self.definitions(symbol).next().is_none() && self.object(symbol).kind != ObjectKind::Literal
     }
 
+    /// Whether a function's declaration makes a parameter a pointer to `const`.
+    pub fn is_read_only(&self, function: SymbolId, index: usize) -> bool {
+        let kind = self.declaration(function).map(|(_, global)| &global.kind);
+        matches!(kind, Some(&GlobalKind::Function { read_only, .. }) if index < 32 && read_only >> index & 1 != 0)
+    }
+
     pub fn behaviour(&self, symbol: SymbolId) -> Behaviour<'_> {
         match self.entity(symbol) {
             Some(Entity { model: Some(model), .. }) => Behaviour::Modelled(model),
@@ -195,7 +204,6 @@ impl Symbols {
                 kind: ObjectKind::Global,
                 size: global.storage.size.filter(|&size| size > 0),
                 constant: global.storage.constant && !global.entry,
-                record: global.storage.record.map(|record| (record, false)),
             },
             GlobalKind::Variable => Object::plain(ObjectKind::Global),
         }

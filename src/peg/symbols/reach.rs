@@ -69,6 +69,7 @@ impl Symbols {
 
     /// Unseen callers may use whatever has an external name.
     fn open(&mut self, main: SymbolId, models: &Models) {
+        self.is_open = true;
         let mut exported = self.exported();
         exported.retain(|&symbol| symbol != main);
         self.expose(exported, models);

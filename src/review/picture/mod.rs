@@ -10,6 +10,7 @@ mod svg;
 use serde::{Deserialize, Serialize};
 
 use crate::lower::Kind;
+pub use crate::workspace::messages::FunctionName;
 use crate::workspace::messages::{QueryError, Search, Target};
 use crate::workspace::{Control, Snapshot};
 
@@ -25,14 +26,6 @@ pub struct GraphParams {
     pub function: Option<FunctionName>,
     #[serde(flatten)]
     pub search: Search,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(untagged)]
-pub enum FunctionName {
-    Name(String),
-    /// The function around the line.
-    Place(Target),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -175,7 +175,7 @@ impl Rounds<'_> {
         let has_grown = self.grown.contains(variable as usize);
         self.grown.remove(variable as usize);
         for &(to, shift) in self.system.assigns.get(variable).iter().filter(|_| has_grown) {
-            let moved = self.state.values.shift(self.graph, value, shift);
+            let moved = self.state.values.shift(value, shift);
             self.grow(to, moved);
         }
         let mut last: Option<(Access, ValueId)> = None;

@@ -4,6 +4,7 @@
 use crate::peg::lists::Lists;
 use crate::peg::{Access, EdgeKind, Graph, Shift};
 use crate::solve::numbering::Numbering;
+use crate::solve::traversal::{components, reverse_postorder};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Store {
@@ -23,33 +24,6 @@ pub struct System {
     pub stores: Vec<Store>,
 }
 
-/// Depth-first from each root in turn. `finish` gets each node as it is left, and the root that it was found from.
-fn traverse(next: &Lists<u32>, roots: impl Iterator<Item = u32>, mut finish: impl FnMut(u32, u32)) {
-    let mut seen = vec![false; next.key_count()];
-    let mut stack: Vec<(u32, std::slice::Iter<u32>)> = Vec::new();
-    for root in roots {
-        let mut entered = Some(root);
-        loop {
-            if let Some(node) = entered.filter(|&node| !std::mem::replace(&mut seen[node as usize], true)) {
-                stack.push((node, next.get(node).iter()));
-            }
-            let Some((node, rest)) = stack.last_mut() else { break };
-            entered = rest.next().copied();
-            if entered.is_none() {
-                finish(*node, root);
-                stack.pop();
-            }
-        }
-    }
-}
-
-fn reverse_postorder(next: &Lists<u32>, count: usize) -> Vec<u32> {
-    let mut order = Vec::with_capacity(count);
-    traverse(next, 0..count as u32, |node, _| order.push(node));
-    order.reverse();
-    order
-}
-
 impl System {
     pub fn of(graph: &Graph, numbering: &Numbering) -> System {
         let edges: Vec<(u32, u32, &EdgeKind)> = (graph.edges())
@@ -59,7 +33,7 @@ impl System {
         let flows = edges.iter().filter(|edge| !matches!(edge.2, EdgeKind::Store(_)));
         let flows =
             flows.map(|&(from, to, _)| (leader[from as usize], leader[to as usize])).filter(|(from, to)| from != to);
-        let mut order = reverse_postorder(&Lists::new(numbering.count, flows), numbering.count);
+        let mut order = reverse_postorder(&Lists::new(numbering.count, flows));
         order.retain(|&node| leader[node as usize] == node);
         let mut rank = vec![0; numbering.count];
         order.iter().zip(0..).for_each(|(&node, position)| rank[node as usize] = position);
@@ -96,10 +70,7 @@ impl System {
 fn merge_equal_nodes(edges: &[(u32, u32, &EdgeKind)], count: usize) -> Vec<u32> {
     let is_copy = |kind: &EdgeKind| matches!(kind, EdgeKind::Assign(Shift::None));
     let copies = || edges.iter().filter(|edge| is_copy(edge.2));
-    let order = reverse_postorder(&Lists::new(count, copies().map(|edge| (edge.0, edge.1))), count);
-    let mut component = vec![0; count];
-    let sources = Lists::new(count, copies().map(|edge| (edge.1, edge.0)));
-    traverse(&sources, order.iter().copied(), |node, root| component[node as usize] = root);
+    let (component, order) = components(count, &copies().map(|edge| (edge.0, edge.1)).collect::<Vec<_>>());
 
     let mut is_computed = vec![false; count];
     for edge in edges.iter().filter(|edge| !is_copy(edge.2) && !matches!(edge.2, EdgeKind::Store(_))) {

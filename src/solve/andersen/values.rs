@@ -6,10 +6,9 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::sets::{SetId, Sets, Table, chunk, split};
-use crate::lower::fragment::RecordKey;
 use crate::peg::node::Need;
 use crate::peg::offset::MOST_OFFSETS;
-use crate::peg::{Graph, Object, ObjectKind, Offset, Shift};
+use crate::peg::{Object, ObjectKind, Offset, Shift};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ValueId(pub u32);
@@ -35,10 +34,9 @@ pub struct Values {
     table: Table<Arc<[Group]>>,
     unions: FxHashMap<(ValueId, ValueId), ValueId>,
     shifts: FxHashMap<(ValueId, Shift), ValueId>,
-    /// Objects that look alike to a type check, and the set of each.
+    /// Objects that look alike to an access, and the set of each.
     kinds: Vec<(Object, SetId)>,
     needs: FxHashMap<Need, SetId>,
-    expectations: FxHashMap<(RecordKey, OffsetId), Arc<[Group]>>,
     object_count: usize,
     /// Until this is set, a shift keeps only the pointers that end up at the start of their object or anywhere in it.
     all_offsets: bool,
@@ -59,7 +57,6 @@ impl Values {
             unions: FxHashMap::default(),
             shifts: FxHashMap::default(),
             needs: FxHashMap::default(),
-            expectations: FxHashMap::default(),
             object_count: objects.len(),
             all_offsets: false,
         }
@@ -100,7 +97,7 @@ impl Values {
         union
     }
 
-    pub fn shift(&mut self, graph: &Graph, value: ValueId, shift: Shift) -> ValueId {
+    pub fn shift(&mut self, value: ValueId, shift: Shift) -> ValueId {
         if shift == Shift::None {
             return value;
         }
@@ -109,12 +106,7 @@ impl Values {
         }
         let mut moved = Groups::new();
         for &(offset, set) in self.groups(value).iter() {
-            if let Shift::Expect(record) = shift {
-                let places = self.expectation(graph, record, offset);
-                moved.extend(places.iter().map(|&(place, fitting)| (place, self.sets.intersection(set, fitting))));
-            } else {
-                moved.push((OffsetId(self.offsets.number(self.offset(offset).shifted(shift))), set));
-            }
+            moved.push((OffsetId(self.offsets.number(self.offset(offset).shifted(shift))), set));
         }
         moved.retain(|group| self.all_offsets || group.0 == ANYWHERE || self.offset(group.0).position() == Some(0));
         let moved = self.normalise(moved);
@@ -131,23 +123,6 @@ impl Values {
             *self.needs.entry(need).or_insert(fitting)
         });
         self.sets.intersection(set, fitting)
-    }
-
-    /// Where a pointer at an offset is in each object, once it is trusted to point to a struct.
-    fn expectation(&mut self, graph: &Graph, record: RecordKey, offset: OffsetId) -> Arc<[Group]> {
-        if let Some(known) = self.expectations.get(&(record, offset)) {
-            return known.clone();
-        }
-        let mut places: Vec<Group> = Vec::new();
-        for (object, set) in &self.kinds {
-            let moved = graph.types().expect(record, object, *self.offsets.get(offset.0));
-            places.extend(moved.into_iter().map(|place| (OffsetId(self.offsets.number(place)), *set)));
-        }
-        places.sort_unstable();
-        let sets = |run: &[Group]| run.iter().map(|group| group.1).collect::<Vec<_>>();
-        let runs = places.chunk_by(|a, b| a.0 == b.0);
-        let places = runs.map(|run| (run[0].0, self.sets.union_all(&sets(run), self.object_count))).collect();
-        self.expectations.entry((record, offset)).or_insert(places).clone()
     }
 
     /// One group for each offset, and an object that may be pointed to anywhere in that group alone.
@@ -194,7 +169,7 @@ impl Values {
     }
 
     pub fn forget_results(&mut self) {
-        (self.unions, self.shifts, self.expectations) = Default::default();
+        (self.unions, self.shifts) = Default::default();
         self.sets.forget_results();
     }
 }

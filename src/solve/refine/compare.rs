@@ -3,10 +3,10 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::Refiner;
 use super::frames::{At, FrameId, Moment};
 use super::guard::Guard;
 use super::origin::{Identity, Origin, Root, Source};
+use super::{Judge, Leaf, Refiner};
 use crate::peg::{Node, Offset, Path, Shift};
 use crate::solve::escape::Flight;
 use crate::solve::meter::Exhausted;
@@ -46,6 +46,16 @@ impl Refiner<'_, '_> {
         b: &Pointer,
         guard: &Guard,
     ) -> Result<Option<(Origin, Origin)>, Exhausted> {
+        self.judged_contact(a, b, guard, None)
+    }
+
+    pub(super) fn judged_contact(
+        &mut self,
+        a: &Pointer,
+        b: &Pointer,
+        guard: &Guard,
+        judge: Option<Judge>,
+    ) -> Result<Option<(Origin, Origin)>, Exhausted> {
         let mut open = Vec::new();
         for (x, y) in a.origins.iter().flat_map(|x| b.origins.iter().map(move |y| (x, y))) {
             match self.evident_overlap(a, x, b, y) {
@@ -56,6 +66,14 @@ impl Refiner<'_, '_> {
                 None => open.push((x, y)),
             }
         }
+        if let Some(judge) = judge {
+            for (x, y) in open {
+                if judge(&self.oracle.meter, &self.leaf(x), &self.leaf(y))? {
+                    return Ok(Some((x.clone(), y.clone())));
+                }
+            }
+            return Ok(None);
+        }
         let gives_up = open.len() > MOST_PAIRS || !self.asks_graph;
         for (x, y) in open {
             let (first, second) =
@@ -65,6 +83,16 @@ impl Refiner<'_, '_> {
             }
         }
         Ok(None)
+    }
+
+    fn leaf(&self, origin: &Origin) -> Leaf {
+        let code = |frame| &self.frames.get(frame).code;
+        match origin.root {
+            Root::Static(object) => Leaf::Object(object),
+            Root::Local(frame, local) => Leaf::Object(Node::object(code(frame).part.id, local.0)),
+            Root::Fresh { named: at, .. } | Root::Opaque { at, .. } => Leaf::Value(code(at.frame).clone(), at.value),
+            Root::Null | Root::Stray { .. } => Leaf::Anything,
+        }
     }
 
     /// `None` if only the graph can tell.
@@ -79,16 +107,7 @@ impl Refiner<'_, '_> {
                 Some(first == second || Targets::of(first).overlaps(self.graph, None, &Targets::of(second), None))
             }
             _ if first != second && first.is_object() && second.is_object() => Some(false),
-            _ if self.lie_in_unrelated_structs(a, x, b, y) => Some(false),
             _ => (self.is_newer(&x.root, &y.root) || self.is_newer(&y.root, &x.root)).then_some(false),
-        }
-    }
-
-    fn lie_in_unrelated_structs(&self, a: &Pointer, x: &Origin, b: &Pointer, y: &Origin) -> bool {
-        self.analysis.types && {
-            let types = self.graph.types();
-            let (firsts, seconds) = (types.around(&a.path(x), a.extent), types.around(&b.path(y), b.extent));
-            firsts.iter().any(|&first| seconds.iter().any(|&second| !types.may_overlap(first, second)))
         }
     }
 

@@ -29,12 +29,12 @@ use self::memory::Seen;
 pub use self::origin::Step;
 use self::origin::{Identity, Origin, Root};
 use super::escape::Flight;
-use super::meter::Exhausted;
+use super::meter::{Exhausted, Meter};
 use super::mirror::Side;
 use super::oracle::Oracle;
 use super::targets::Targets;
 use crate::lower::fragment::{BlockId, Point, Value};
-use crate::peg::{Access, Graph, Path};
+use crate::peg::{Access, Graph, Node, Path};
 use crate::source::settings::Analysis;
 
 /// The steps of tracing after which a query stops looking deeper.
@@ -57,8 +57,21 @@ pub enum Effort {
     Graph,
     /// Trace, but never ask the graph.
     Local,
+    /// The same, as far and under as many callers as `Full`.
+    Traced,
     Full,
 }
+
+/// What a pointer was traced back to.
+pub enum Leaf {
+    /// A variable, function or literal.
+    Object(Node),
+    Value(Code, Value),
+    Anything,
+}
+
+/// Says whether pointers from two leaves may overlap, in place of the graph.
+pub type Judge<'a> = &'a mut dyn FnMut(&Meter, &Leaf, &Leaf) -> Result<bool, Exhausted>;
 
 /// One way in which a pointer comes to be what it is: the steps that a trace took, and where the graph goes on.
 pub struct Route {
@@ -108,7 +121,7 @@ impl<'a, 'o> Refiner<'a, 'o> {
             graph,
             analysis: graph.analysis(),
             frames: Frames::new(graph, code, callers),
-            asks_graph: effort != Effort::Local,
+            asks_graph: matches!(effort, Effort::Graph | Effort::Full),
             ignores_blur: false,
             fuel: match effort {
                 Effort::Graph => 0,
@@ -155,14 +168,23 @@ impl<'a, 'o> Refiner<'a, 'o> {
     }
 
     fn contact_of(&mut self, a: &Operand, b: &Operand) -> Result<Option<(Origin, Origin)>, Exhausted> {
+        self.judged_contact_of(a, b, None)
+    }
+
+    fn judged_contact_of(
+        &mut self,
+        a: &Operand,
+        b: &Operand,
+        judge: Option<Judge>,
+    ) -> Result<Option<(Origin, Origin)>, Exhausted> {
         let (first, second) = (self.pointer(a)?, self.pointer(b)?);
         let (here, there) = (self.guard_at(a)?, self.guard_at(b)?);
         let both = here.and(&there);
         // That no call runs both is no proof. Such pointers are compared by what each may hold.
         let contact = if both.is_feasible() && self.are_on_one_path(a, b) {
-            self.first_contact(&first, &second, &both)?
+            self.judged_contact(&first, &second, &both, judge)?
         } else {
-            self.first_contact(&first.under(&here), &second.under(&there), &Guard::default())?
+            self.judged_contact(&first.under(&here), &second.under(&there), &Guard::default(), judge)?
         };
         if let (Some(_), &[x], &[y]) = (&contact, &a.values[..], &b.values[..])
             && self.is_evaluated_once(a, b)
@@ -211,8 +233,10 @@ fn under_callers<'a>(
     let mut contexts: Vec<Callers> = vec![Vec::new()];
     while let Some(callers) = contexts.pop() {
         let outermost = callers.last().map_or(code, |(code, _)| code);
-        let may_widen =
-            effort == Effort::Full && solver.graph.analysis().context && callers.len() < DEEPEST_CALLER && fuel > 0;
+        let may_widen = matches!(effort, Effort::Traced | Effort::Full)
+            && solver.graph.analysis().context
+            && callers.len() < DEEPEST_CALLER
+            && fuel > 0;
         let calls =
             may_widen.then(|| solver.calls_to(&outermost.body)).flatten().filter(|calls| calls.len() <= MOST_CALLERS);
         let mut refiner = Refiner::new(oracle, code, &callers, effort, fuel);
@@ -238,6 +262,17 @@ pub fn are_apart(
     effort: Effort,
 ) -> Result<bool, Exhausted> {
     under_callers(oracle, code, effort, |refiner| Ok(refiner.contact_of(a, b)?.is_none()))
+}
+
+/// The same, where a judge decides about the origins that tracing cannot tell apart.
+pub fn are_judged_apart(
+    oracle: &mut Oracle,
+    code: &Code,
+    [a, b]: &[Operand; 2],
+    effort: Effort,
+    judge: Judge,
+) -> Result<bool, Exhausted> {
+    under_callers(oracle, code, effort, |refiner| Ok(refiner.judged_contact_of(a, b, Some(&mut *judge))?.is_none()))
 }
 
 /// The way by which two pointers of one function could not be told apart, under the last callers that were tried.
@@ -281,8 +316,8 @@ pub fn routes(oracle: &mut Oracle, code: &Code, operand: &Operand, effort: Effor
 }
 
 /// Whether a pointer is certainly not null.
-pub fn is_never_null(oracle: &mut Oracle, code: &Code, operand: &Operand) -> Result<bool, Exhausted> {
-    under_callers(oracle, code, Effort::Full, |refiner| {
+pub fn is_never_null(oracle: &mut Oracle, code: &Code, operand: &Operand, effort: Effort) -> Result<bool, Exhausted> {
+    under_callers(oracle, code, effort, |refiner| {
         let is_tested = |&value: &Value| refiner.is_tested(refiner.at(value), operand.at.block);
         if operand.values.iter().all(is_tested) {
             return Ok(true);

@@ -153,9 +153,6 @@ impl Refiner<'_, '_> {
             self.stop(&lead, Source::Node(node), self.frames.moment(at), false, trace);
             return Ok(());
         }
-        let expectation =
-            body.trusted_record(at.value).filter(|_| self.analysis.types).map_or(Shift::None, Shift::Expect);
-        lead.path = lead.path.after(expectation);
         match definition {
             Definition::Plain => self.end_in_number(&lead, body.constant(at.value) == Some(0), trace),
             Definition::Variable(base, offset) => self.variable(&lead.to(at, member(offset)), base, trace),

@@ -37,8 +37,8 @@ fn check(settings: &[&str], search: Search, fixture: &str, expected: Expect) {
                     .collect())
             }
             _ => {
-                let found =
-                    snapshot.points_to(&PointsToParams { target: at(question), limit: None, search }, &control)?;
+                let found = snapshot
+                    .points_to(&PointsToParams { target: at(question), limit: None, glance: None, search }, &control)?;
                 let extras =
                     [(found.unknown, "unknown"), (found.may_be_null, "null")].into_iter().filter(|extra| extra.0);
                 Ok(found

@@ -36,7 +36,7 @@ fn grade(workspace: &Workspace, file: &Path, line: u32, text: &str, search: Sear
         "APART" => (Some(Verdict::NoAlias), &[Verdict::MustAlias][..]),
         "DIFFER" => (None, &[Verdict::MustAlias][..]),
         "NULLABLE" => {
-            let params = PointsToParams { target: target(file, line, a), limit: None, search };
+            let params = PointsToParams { target: target(file, line, a), limit: None, glance: None, search };
             let answer = workspace.answer(|snapshot| snapshot.points_to(&params, &Control::default())).unwrap();
             return Some((if answer.may_be_null { Grade::Right } else { Grade::Wrong }, "never null".into()));
         }

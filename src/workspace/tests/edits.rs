@@ -152,8 +152,10 @@ fn all_answers(workspace: &Workspace) -> Vec<String> {
         for (line, pair) in (3..16).flat_map(|line| exprs.windows(2).map(move |pair| (line, pair))) {
             let [a, b] = [0, 1].map(|side| target(Path::new(file), line, pair[side]));
             let ask = |snapshot: &std::sync::Arc<Snapshot>| {
-                let set = snapshot
-                    .points_to(&PointsToParams { target: a.clone(), limit: None, search }, &Control::default())?;
+                let set = snapshot.points_to(
+                    &PointsToParams { target: a.clone(), limit: None, glance: None, search },
+                    &Control::default(),
+                )?;
                 let alias = snapshot.may_alias(
                     &AliasParams { a: a.clone(), b: b.clone(), kind: Kind::Value, search },
                     &Control::default(),
@@ -186,8 +188,12 @@ fn every_answer_after_random_edits_is_that_of_a_fresh_load() {
 fn a_body_edit_redoes_one_item_and_keeps_unrelated_facts() {
     let mut session = Session::new();
     let ask = |session: &Session| {
-        let params =
-            PointsToParams { target: target(Path::new("list.c"), 11, "alone"), limit: None, search: Search::default() };
+        let params = PointsToParams {
+            target: target(Path::new("list.c"), 11, "alone"),
+            limit: None,
+            glance: None,
+            search: Search::default(),
+        };
         session.workspace.answer(|snapshot| snapshot.points_to(&params, &Control::default())).unwrap()
     };
     let cold = ask(&session);

@@ -1,0 +1,304 @@
+//! Calls and returns: arguments in, and the result put together from what the callee is known to return.
+
+use smallvec::SmallVec;
+
+use super::ANY_STEP;
+use super::effects::{ModelCall, Operand};
+use super::values::Builder;
+use crate::lower::fragment::{Callee, Class, GlobalKind, Op, Operator, Shape, Value};
+use crate::peg::SymbolId;
+use crate::peg::models::Model;
+use crate::peg::symbols::Behaviour;
+use crate::peg::typed::allocators::{Returns, returned_roots, returned_values};
+use crate::peg::typed::part::Block;
+use crate::peg::typed::rule::{Admission, Call, Node, Port, Rule, Transfer};
+
+/// The pieces of a call's result, besides its arguments.
+#[derive(Clone, Copy, Default)]
+pub(super) struct CallNodes {
+    block: Option<Node>,
+    rest: Option<Node>,
+}
+
+impl Builder<'_> {
+    fn own_returns(&self) -> Returns {
+        self.function.and_then(|function| self.code.allocators.of(function)).unwrap_or_default()
+    }
+
+    /// Whether callers give a second name to memory that has one here.
+    fn renames(&self) -> bool {
+        self.own_returns().relays || self.function.is_some_and(|function| self.code.allocators.is_pool(function))
+    }
+
+    fn returns(&self, call: Value) -> Returns {
+        self.code.allocators.of_call(&self.code, call).unwrap_or_default()
+    }
+
+    fn callee(&self, call: Value) -> Option<SymbolId> {
+        let (Callee::Direct(global), _) = self.code.body.call(call)? else { return None };
+        Some(self.code.symbols.global(self.code.body, global))
+    }
+
+    pub(super) fn defined_callee(&self, call: Value) -> Option<SymbolId> {
+        self.callee(call).filter(|&callee| matches!(self.code.symbols.behaviour(callee), Behaviour::Defined))
+    }
+
+    /// Whether a value is memory that code without a body hands over, and that has no type for us.
+    pub(super) fn is_from_library(&self, value: Value) -> bool {
+        matches!(self.code.op(value), Some(Op::Unknown(_)))
+            || self.callee(value).is_some() && self.defined_callee(value).is_none()
+    }
+
+    pub(super) fn find_wrapped_calls(&mut self) {
+        if self.own_returns().is_fresh && !self.renames() {
+            for (root, way) in returned_roots(&self.code, true) {
+                if self.returns(root).is_fresh {
+                    self.wrapped.insert(root, way.is_moved());
+                }
+            }
+        }
+    }
+
+    pub(super) fn call(&mut self, call: Value) {
+        let Some((callee, arguments)) = self.code.body.call(call) else { return };
+        let returns = self.returns(call);
+        let block = if returns.is_fresh { Some(self.block(call, returns)) } else { None };
+        let nodes = match callee {
+            Callee::Indirect(pointer) => self.indirect_call(pointer, arguments, block, returns),
+            Callee::Direct(global) => {
+                let function = self.code.symbols.global(self.code.body, global);
+                let rest = match self.code.symbols.behaviour(function) {
+                    Behaviour::Defined => Some(self.direct_call(function, arguments, block)),
+                    Behaviour::Modelled(model) => self.modelled_call(call, function, model, block),
+                    Behaviour::Unseen => Some(self.unseen_call(call, function)),
+                };
+                CallNodes { block, rest }
+            }
+        };
+        self.calls.insert(call, nodes);
+        self.node(call);
+    }
+
+    fn direct_call(&mut self, function: SymbolId, arguments: &[Value], block: Option<Node>) -> Node {
+        let definitions = self.code.symbols.definitions(function).filter_map(|body| body.fragment.function.as_ref());
+        let mut shapes: SmallVec<[_; 1]> = definitions.map(|each| (each.params.len(), each.variadic)).collect();
+        shapes.sort_unstable();
+        shapes.dedup();
+        for (count, is_variadic) in shapes {
+            for (index, &argument) in arguments.iter().enumerate() {
+                if index < count {
+                    self.flow(Node::Port(function, Port::Param(index as u16)), argument, Transfer::Copy);
+                    self.pass_buffers(
+                        Node::Port(function, Port::BufferParam(index as u16)),
+                        argument,
+                        Returns::default(),
+                    );
+                } else if is_variadic {
+                    self.flow(Node::Port(function, Port::Variadic), argument, Transfer::Copy);
+                }
+            }
+        }
+        if let Some(block) = block {
+            self.out.assign(Node::Port(function, Port::Block), block);
+        }
+        Node::Port(function, Port::Result)
+    }
+
+    fn indirect_call(&mut self, pointer: Value, values: &[Value], block: Option<Node>, returns: Returns) -> CallNodes {
+        let Some(function) = self.node(pointer) else { return CallNodes::default() };
+        let is_wide = |&value: &Value| {
+            self.code.pointee(value).is_some()
+                || self.code.is_wide_number(value)
+                || self.code.body.constant(value) == Some(0)
+        };
+        let wide = values.iter().zip(0..32).map(|(value, index)| u32::from(is_wide(value)) << index).sum();
+        let arguments = values.iter().map(|&value| self.node(value)).collect();
+        let (result, block) = (self.out.new_node(), block.map(|names| (names, self.out.new_node())));
+        let call = Call { function, arguments, rest: None, wide, result, block, passed: returns.passes };
+        self.out.emit(Rule::Call(Box::new(call)));
+        CallNodes { block: block.map(|(_, made)| made), rest: Some(result) }
+    }
+
+    fn modelled_call(&mut self, call: Value, function: SymbolId, model: &Model, block: Option<Node>) -> Option<Node> {
+        let values = self.code.body.arguments(call);
+        let operand = |&value: &Value| Operand {
+            is_text: self.code.pointee(value) == Some(Shape::NUMBER),
+            literal: self.code.body.literal(value),
+            ..self.operand(value)
+        };
+        let arguments: Vec<Operand> = values.iter().map(operand).collect();
+        for &(index, _) in &model.summary.copies {
+            let source = arguments.get(index as usize).filter(|source| !source.is_text);
+            if let (true, Some(&source)) = (self.code.symbols.is_read_only(function, index as usize), source) {
+                self.out.copy(Operand { node: block, ..Operand::NOTHING }, source);
+            }
+        }
+        let result = self.code.pointee(call).unwrap_or(Shape::VOID);
+        ModelCall::new(model, arguments, block, result, self.code.body.fragment.pointer_size).apply(&mut self.out)
+    }
+
+    /// Unseen code may use the members of the structs that its prototype names.
+    fn unseen_call(&mut self, call: Value, function: SymbolId) -> Node {
+        let named = match self.code.symbols.declaration(function).map(|(_, global)| &global.kind) {
+            Some(&GlobalKind::Function { arity: arity @ 1.., .. }) => arity.into(),
+            _ => usize::MAX,
+        };
+        for (index, &argument) in self.code.body.arguments(call).iter().enumerate() {
+            self.flow(Node::Escaped, argument, Transfer::Copy);
+            if index < named {
+                self.lend(argument, !self.code.symbols.is_read_only(function, index));
+            }
+        }
+        self.lend(call, true);
+        Node::Outside
+    }
+
+    fn lend(&mut self, pointer: Value, is_writable: bool) {
+        let record = self.code.pointee(pointer).and_then(|shape| shape.innermost().record());
+        self.out.evidence.lent.extend(record.map(|record| (record, is_writable)));
+    }
+
+    pub(super) fn unknown(&mut self, effect: Value, operands: &[Value]) {
+        if !self.code.symbols.is_refuted_guess(self.code.body, effect) {
+            for &operand in operands {
+                self.flow(Node::Escaped, operand, Transfer::Copy);
+                self.lend(operand, true);
+            }
+        }
+    }
+
+    /// The node for a call's new block: an object of its own, or the names from our callers if we return it.
+    fn block(&mut self, call: Value, returns: Returns) -> Node {
+        if let (Some(&is_moved), Some(function)) = (self.wrapped.get(&call), self.function) {
+            let names = Node::Port(function, Port::Block);
+            return self.out.transferred(names, if is_moved { ANY_STEP } else { Transfer::Copy });
+        }
+        let views = self.views(call);
+        let sizes = views.iter().filter_map(|&view| self.code.records.record(view));
+        let size = sizes.map(|record| self.code.records.size(record)).max().filter(|_| views.len() == 1);
+        let is_exact = |size| self.code.body.arguments(call).iter().any(|&argument| self.is_multiple(argument, size));
+        let has_room = !size.is_some_and(is_exact);
+        self.out.new_block(Block { call: Some(call), views, has_room, is_from_pool: returns.is_pooled })
+    }
+
+    fn is_multiple(&self, value: Value, size: u64) -> bool {
+        let is_size = |value| self.code.body.constant(value) == Some(size as i64);
+        match self.code.op(self.code.body.same_number(value)) {
+            Some(Op::Binary { operator: Operator::Multiply, left, right }) => is_size(left) || is_size(right),
+            _ => is_size(value),
+        }
+    }
+
+    /// The most specific types that a new block is converted to.
+    fn views(&self, call: Value) -> SmallVec<[Shape; 1]> {
+        let (code, records) = (&self.code, self.code.records);
+        let mut views: SmallVec<[Shape; 1]> = SmallVec::new();
+        let mut narrowed: SmallVec<[Shape; 1]> = SmallVec::new();
+        for value in code.derived(call) {
+            let Some(shape) = code.pointee(value).filter(|&shape| shape != Shape::VOID && shape != Shape::FUNCTION)
+            else {
+                continue;
+            };
+            let is_view = match code.op(value) {
+                Some(Op::Convert(source)) => shape != Shape::NUMBER || self.is_new_block(source),
+                Some(Op::Address(place)) => match self.whole(place.base).and_then(|whole| records.record(whole)) {
+                    // `&((union any *)block)->table` is a cast, if the block is too small for the union.
+                    Some(whole) => {
+                        let is_cast = place.offset == 0
+                            && records.record(shape).is_some()
+                            && records.is_union(whole)
+                            && code
+                                .pointee(call)
+                                .is_some_and(|made| records.record(made).is_some_and(|made| made != whole));
+                        narrowed.extend(is_cast.then_some(Shape::of(whole)));
+                        is_cast
+                    }
+                    None => true,
+                },
+                _ => value == call,
+            };
+            if is_view && !views.contains(&shape) && (shape.record().is_none() || records.record(shape).is_some()) {
+                views.push(shape);
+            }
+        }
+        let all = views.clone();
+        let is_base_of = |base: Shape, other: Shape| {
+            let (Some(base), Some(other)) = (base.record(), other.record()) else { return false };
+            records.derives_from(other, base) && records.size(base) < records.size(other)
+        };
+        views.retain(|view| !narrowed.contains(view));
+        let kept = views.clone();
+        views.retain(|view| !kept.iter().any(|&other| is_base_of(*view, other)));
+        if views.is_empty() {
+            views.push(all.first().copied().unwrap_or(Shape::VOID));
+        }
+        views
+    }
+
+    /// Whether a value has had no type yet, unlike a struct that is taken for bytes.
+    fn is_new_block(&self, value: Value) -> bool {
+        self.code.roots([value], false).iter().all(|&(root, _)| !self.code.is_typed(root))
+    }
+
+    pub(super) fn call_result(&mut self, call: Value, to: Node, shape: Shape) {
+        let admission = if self.is_from_library(call) { Admission::Buffer } else { Admission::Strict };
+        let expected = self.out.expect(shape, admission);
+        let CallNodes { block, rest } = self.calls.get(&call).copied().unwrap_or_default();
+        // What a wrapper with a type hands over, it has already taken for that type.
+        block.into_iter().for_each(|from| self.out.flow(to, from, self.out.expect(shape, Admission::Pun)));
+        rest.into_iter().for_each(|from| self.out.flow(to, from, expected));
+        for (&argument, way) in self.returns(call).passed(self.code.body.arguments(call)) {
+            if let Some(from) = self.node(argument) {
+                let from = self.out.transferred(from, way.transfer());
+                self.out.flow(
+                    to,
+                    from,
+                    self.out.expect(shape, if way.is_moved() { Admission::Header } else { admission }),
+                );
+            }
+        }
+    }
+
+    /// The node of a root, less the arguments that it returns if it is a call: those are roots themselves.
+    pub(super) fn node_without_arguments(&mut self, root: Value) -> Option<Node> {
+        if self.code.pointee(root).is_none() {
+            return self.number_as_address(root);
+        }
+        let Some(&CallNodes { block, rest }) = self.calls.get(&root).filter(|_| !self.code.is_typed(root)) else {
+            return self.node(root);
+        };
+        let to = self.out.new_node();
+        block.into_iter().chain(rest).for_each(|from| self.out.assign(to, from));
+        Some(to)
+    }
+
+    /// Sends to the `Result` port all that callers do not work out for themselves.
+    pub(super) fn results(&mut self) {
+        let (Some(function), returns) = (self.function, self.own_returns()) else { return };
+        let result = Node::Port(function, Port::Result);
+        let is_pointer =
+            self.code.body.fragment.function.as_ref().is_some_and(|it| matches!(it.result, Class::Pointer(_)));
+        if !is_pointer {
+            return;
+        }
+        for (root, way) in returned_roots(&self.code, returns.is_fresh) {
+            self.out.cause = Some(root);
+            let from = match self.code.op(root) {
+                Some(Op::Param(index)) if returns.covers(index, way) => None,
+                _ if self.wrapped.contains_key(&root) => self.calls.get(&root).and_then(|nodes| nodes.rest),
+                _ => self.node_without_arguments(root),
+            };
+            let Some(from) = from else { continue };
+            let is_past_struct = !returns.is_fresh && self.code.pointee(root).is_some() && !self.is_plainly_raw(root);
+            if is_past_struct {
+                self.out.flow(result, from, Transfer::Payload(Shape::VOID));
+            }
+            self.out.flow(result, from, if self.renames() { Transfer::Carve } else { way.transfer() });
+        }
+        if !returns.is_fresh {
+            for value in returned_values(self.code.body) {
+                self.pass_buffers(Node::Port(function, Port::BufferResult), value, returns);
+            }
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! The typed graph: the program's pointer flow under the assumption `types`.
+//!
+//! It is built from the same bodies and symbols as the plain graph, and differs in four ways:
+//!
+//! - A member of a struct type is one cell for all objects of that type, so a load of `p->f` matches the stores to
+//!   `f` in one step (the match edges of Sridharan, Gopan, Shan and Bodik, OOPSLA 2005).
+//! - A pointer holds only what its type can point at. Each cast says what else it admits, and on what evidence.
+//! - A block has the types that its allocation is converted to, and is named at the outermost call of a wrapper.
+//! - Bytes and numbers hold no addresses, except where the program puts one there.
+//!
+//! `records` has the layouts, `roots` traces a value within its function, and `allocators` finds wrappers and pools.
+//! `build` turns a body into `rule`s, `world` adds those that no body spells out, and `graph` links them.
+
+mod allocators;
+mod build;
+mod graph;
+mod part;
+mod records;
+mod relatives;
+mod roots;
+mod rule;
+mod world;
+
+pub use graph::{RuleId, Storage, TypedGraph};
+pub use part::Part;
+pub use records::Records;
+pub use rule::{Access, Admission, Call, Node, Object, Port, Rule, Transfer};

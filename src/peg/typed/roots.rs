@@ -1,0 +1,204 @@
+//! Direct flow within one function: where a pointer began, before the casts and the arithmetic, and what it becomes.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::{SmallVec, smallvec};
+
+use super::allocators::Allocators;
+use super::records::Records;
+use super::rule::Transfer;
+use crate::lower::fragment::{Base, Class, Op, Operator, Place, Shape, Value};
+use crate::peg::Body;
+use crate::peg::symbols::Symbols;
+
+/// What happened to a pointer on some way from its root.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Way {
+    pub forward: bool,
+    pub backward: bool,
+    /// It was a pointer to bytes or numbers, or itself a number.
+    pub as_buffer: bool,
+    /// It was a pointer to a struct or a pointer.
+    pub as_typed: bool,
+}
+
+impl Way {
+    fn or(self, other: Way) -> Way {
+        Way {
+            forward: self.forward | other.forward,
+            backward: self.backward | other.backward,
+            as_buffer: self.as_buffer | other.as_buffer,
+            as_typed: self.as_typed | other.as_typed,
+        }
+    }
+
+    pub fn is_moved(self) -> bool {
+        self.forward || self.backward
+    }
+
+    pub fn transfer(self) -> Transfer {
+        if self.is_moved() { Transfer::Step { forward: self.forward, backward: self.backward } } else { Transfer::Copy }
+    }
+}
+
+/// A parameter, load, call or address; a number that may be an address; or the last pointer with a type.
+pub type Roots = SmallVec<[(Value, Way); 2]>;
+
+/// A body, with what is known of the rest of the program.
+#[derive(Clone, Copy)]
+pub struct Code<'a> {
+    pub body: &'a Body,
+    pub symbols: &'a Symbols,
+    pub records: &'a Records,
+    pub allocators: &'a Allocators,
+}
+
+impl Code<'_> {
+    pub fn op(&self, value: Value) -> Option<Op> {
+        self.body.inst(value).map(|inst| inst.op)
+    }
+
+    /// A join has the class of any store to its variable.
+    pub fn class(&self, value: Value) -> Class {
+        let inst = self.body.inst(self.body.phi(value).and_then(|phi| phi.store).unwrap_or(value));
+        inst.map_or(Class::Void, |inst| inst.class)
+    }
+
+    /// What a pointer's type says that it points to.
+    pub fn pointee(&self, value: Value) -> Option<Shape> {
+        self.body.pointee(self.class(value)).map(|to| to.shape)
+    }
+
+    pub fn is_typed(&self, value: Value) -> bool {
+        self.pointee(value).is_some_and(|shape| !self.records.is_raw(shape))
+    }
+
+    pub fn is_wide_number(&self, value: Value) -> bool {
+        matches!(self.class(value), Class::Integer { size, .. } if u32::from(size) >= self.body.fragment.pointer_size)
+    }
+
+    /// Which ways a step may go.
+    pub fn direction(&self, index: Value, backward: bool) -> Way {
+        let is_negative = self.body.constant(index).is_some_and(|count| count < 0);
+        Way { forward: backward == is_negative, backward: backward != is_negative, ..Way::default() }
+    }
+
+    /// Whether a number is evidently an address, moved or tagged.
+    pub fn is_address(&self, value: Value) -> bool {
+        self.is_address_within(value, 6)
+    }
+
+    fn is_address_within(&self, value: Value, depth: u32) -> bool {
+        let value = self.body.original(value);
+        let within = |value| depth > 0 && self.is_address_within(value, depth - 1);
+        match self.op(value) {
+            _ if self.pointee(value).is_some() => true,
+            _ if !self.is_wide_number(value) => false,
+            Some(Op::Convert(source)) => within(source),
+            Some(Op::Binary { operator: Operator::Subtract, left, right }) => within(left) && !within(right),
+            Some(Op::Binary { operator: Operator::Xor, left, right }) => {
+                self.body.constant(right).is_some() && within(left)
+            }
+            Some(Op::Binary { operator: Operator::Add | Operator::And | Operator::Or, left, right }) => {
+                within(left) || within(right)
+            }
+            _ => false,
+        }
+    }
+
+    /// The roots of a value. The search stops at a pointer with a type, unless it goes `through_types`.
+    pub fn roots(&self, starts: impl IntoIterator<Item = Value>, through_types: bool) -> Roots {
+        let mut pending: Roots = starts.into_iter().map(|start| (start, Way::default())).collect();
+        let (mut roots, mut seen) = (Roots::new(), FxHashMap::<Value, Way>::default());
+        while let Some((value, way)) = pending.pop() {
+            let (value, mut way) = (self.body.original(value), way);
+            way.as_typed |= self.is_typed(value);
+            way.as_buffer |= self.pointee(value) == Some(Shape::NUMBER) || self.is_wide_number(value);
+            if let Some(&earlier) = seen.get(&value) {
+                way = way.or(earlier);
+                if way == earlier {
+                    continue;
+                }
+            }
+            seen.insert(value, way);
+            let (is_root, inputs) = self.inputs(value, through_types);
+            pending.extend(inputs.into_iter().map(|(input, step)| (input, way.or(step))));
+            if is_root {
+                roots.retain(|(root, _)| *root != value);
+                roots.push((value, way));
+            }
+        }
+        roots
+    }
+
+    /// Whether a value is a root, and the values that it derives from besides.
+    fn inputs(&self, value: Value, through_types: bool) -> (bool, Roots) {
+        let (root, nothing) = ((true, Roots::new()), (false, Roots::new()));
+        let from = |input, way| (false, smallvec![(input, way)]);
+        if let Some(phi) = self.body.phi(value) {
+            return (false, phi.inputs.iter().map(|&(_, input)| (input, Way::default())).collect());
+        }
+        match self.op(value) {
+            None | Some(Op::Const(0)) => nothing,
+            Some(Op::Load { from, .. }) if self.body.promoted(from).is_some() => nothing,
+            _ if self.is_typed(value) && !through_types => root,
+            _ if self.pointee(value).is_none() && !self.is_wide_number(value) => root,
+            Some(Op::Convert(source)) => from(source, Way::default()),
+            Some(Op::Decay { array, .. }) => from(array, Way::default()),
+            Some(Op::Step { base, index, backward, .. }) => from(base, self.direction(index, backward)),
+            Some(Op::Address(Place { base: Base::Pointer(base), offset })) if through_types || !self.is_typed(base) => {
+                from(base, Way { forward: offset > 0, backward: offset < 0, ..Way::default() })
+            }
+            Some(Op::Binary { operator, left, right }) if self.is_address(value) => {
+                let way = match operator {
+                    Operator::Subtract => self.direction(right, true),
+                    _ => Way { forward: true, ..Way::default() },
+                };
+                let addresses = [left, right].into_iter().filter(|&operand| self.is_address(operand));
+                (false, addresses.map(|operand| (operand, way)).collect())
+            }
+            Some(Op::Call { .. }) if let Some(returns) = self.allocators.of_call(self, value) => {
+                (true, returns.passed(self.body.arguments(value)).map(|(&argument, way)| (argument, way)).collect())
+            }
+            _ => root,
+        }
+    }
+
+    /// A value, and all that it becomes by copies, casts and arithmetic.
+    pub fn derived(&self, start: Value) -> Vec<Value> {
+        let (mut seen, mut found, mut next) = (FxHashSet::from_iter([start]), vec![start], 0);
+        while let Some(&value) = found.get(next) {
+            next += 1;
+            for &user in self.body.users(value) {
+                let goes_on = match self.op(user) {
+                    Some(Op::Call { .. }) => self.allocators.of_call(self, user).is_some_and(|returns| {
+                        !returns.is_fresh && returns.passed(self.body.arguments(user)).any(|(&from, _)| from == value)
+                    }),
+                    Some(Op::Unknown(_)) => false,
+                    _ => true,
+                };
+                if goes_on && seen.insert(user) {
+                    found.push(user);
+                }
+            }
+        }
+        found
+    }
+
+    /// What the memory behind a pointer holds, by the type that it had before it was cast. `void` if that is not known.
+    pub fn content(&self, pointer: Value) -> Shape {
+        let mut agreed = None;
+        for (root, way) in self.roots([pointer], false) {
+            let is_fresh = self.allocators.of_call(self, root).is_some_and(|returns| returns.is_fresh);
+            let shape = match self.pointee(root) {
+                Some(shape) if shape.is_pointer() || shape == Shape::NUMBER => shape,
+                Some(shape) if self.records.record(shape).is_some() && !way.is_moved() => shape,
+                Some(_) if is_fresh && way.as_buffer => Shape::NUMBER,
+                _ => Shape::VOID,
+            };
+            if *agreed.get_or_insert(shape) != shape {
+                return Shape::VOID;
+            }
+        }
+        agreed.unwrap_or(Shape::VOID)
+    }
+}

@@ -1,0 +1,179 @@
+//! The vocabulary of the typed graph: nodes that hold addresses, and the inclusion rules between them.
+
+use crate::lower::fragment::{RecordKey, Shape, Value};
+use crate::peg::{PartId, SymbolId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Object {
+    /// A global, function or literal, or a buffer of the library.
+    Symbol(SymbolId),
+    Local(PartId, u32),
+    /// By its number among its part's blocks.
+    Block(PartId, u32),
+    /// What an allocator makes for callers that name no block.
+    Unnamed(SymbolId),
+}
+
+impl Object {
+    /// Memory that we cannot see. It also stands for every object that has escaped.
+    pub const OUTSIDE: Object = Object::Symbol(SymbolId::OUTSIDE);
+    pub const ABSOLUTE: Object = Object::Symbol(SymbolId::ABSOLUTE);
+    pub const SENTINEL: Object = Object::Symbol(SymbolId::SENTINEL);
+
+    /// Whether it is one of the three above, each of which stands for many.
+    pub fn is_abstract(self) -> bool {
+        matches!(self, Object::OUTSIDE | Object::ABSOLUTE | Object::SENTINEL)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    /// A value of one part.
+    Value(PartId, u32),
+    Port(SymbolId, Port),
+    /// The member at this offset, in every struct of the type.
+    Member(RecordKey, u32),
+    /// A pointer variable, or all the elements of an array of pointers.
+    Contents(Object),
+    /// The pointers that were put among bytes or numbers anywhere. Those put there with a type are kept apart.
+    Bytes {
+        typed: bool,
+    },
+    /// The addresses that a number may be.
+    Exposed,
+    /// What unseen code has been given.
+    Escaped,
+    /// Holds just [`Object::OUTSIDE`].
+    Outside,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Port {
+    Param(u16),
+    Variadic,
+    /// What a function returns besides its arguments and its new block, which each call works out for itself.
+    Result,
+    /// The objects that callers have named for the block that a wrapper returns.
+    Block,
+    /// Of a `void *` parameter or result, what was a pointer to bytes and has not been through memory since.
+    BufferParam(u16),
+    BufferResult,
+    /// A pointer that the library keeps between calls.
+    State,
+}
+
+/// What a conversion lets through besides the places that have the wanted type. Each includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Admission {
+    /// Nothing: the value was merely read or passed.
+    Strict,
+    /// Any block, if the program never makes an object of the wanted type.
+    Cast,
+    /// Bytes, in which a struct may be built.
+    Buffer,
+    /// Any block, which may have a header.
+    Header,
+    /// Anything: the program plainly takes one type for another.
+    Pun,
+}
+
+/// What happens to an address on an edge.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Transfer {
+    Copy,
+    /// The result points to this type.
+    Expect(Shape, Admission),
+    /// The address of the member at this offset.
+    Member(u32),
+    /// Arithmetic by anything but whole structs.
+    Step {
+        forward: bool,
+        backward: bool,
+    },
+    /// What lies after a struct, in a block with room for it, is of this type.
+    Payload(Shape),
+    /// A piece that a pool cuts from the object.
+    Carve,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Access {
+    /// Through a pointer to a pointer.
+    Word,
+    /// A copy of bytes whose type is not known. A whole struct needs no edges, so this leaves most members alone.
+    Copy,
+    /// As `Copy`, but for plain bytes: unseen code takes text for text.
+    Unseen,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Rule {
+    /// `to = &object`, at an offset in a value of the type `view`.
+    Address {
+        to: Node,
+        object: Object,
+        view: Shape,
+        offset: u32,
+    },
+    /// `to = from`
+    Flow {
+        to: Node,
+        from: Node,
+        transfer: Transfer,
+    },
+    /// `to = *pointer`, which is a pointer to `shape`.
+    Load {
+        to: Node,
+        pointer: Node,
+        shape: Shape,
+        access: Access,
+    },
+    /// `*pointer = value`, which is a pointer to `shape`.
+    Store {
+        pointer: Node,
+        value: Node,
+        shape: Shape,
+        access: Access,
+    },
+    Call(Box<Call>),
+}
+
+/// A call through a pointer.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Call {
+    pub function: Node,
+    pub arguments: Box<[Option<Node>]>,
+    /// Passed for every parameter after the `arguments`.
+    pub rest: Option<Node>,
+    /// A bit for each of the first arguments that can be a pointer.
+    pub wide: u32,
+    pub result: Node,
+    /// The objects that stand for a new block, and the node that receives them if the callee makes one.
+    pub block: Option<(Node, Node)>,
+    /// A bit for each argument that the caller already takes to be returned.
+    pub passed: u32,
+}
+
+impl Rule {
+    /// The pointer that a load, store or call goes through.
+    pub fn pointer(&self) -> Option<Node> {
+        match self {
+            Rule::Load { pointer, .. } | Rule::Store { pointer, .. } => Some(*pointer),
+            Rule::Call(call) => Some(call.function),
+            Rule::Address { .. } | Rule::Flow { .. } => None,
+        }
+    }
+
+    /// The nodes of its own part that it may add to.
+    pub(super) fn targets(&self) -> impl Iterator<Item = Node> {
+        let (first, second) = match self {
+            Rule::Address { to, .. } | Rule::Flow { to, .. } | Rule::Load { to, .. } => (Some(*to), None),
+            Rule::Store { .. } => (None, None),
+            Rule::Call(call) => (Some(call.result), call.block.map(|(_, made)| made)),
+        };
+        first.into_iter().chain(second)
+    }
+}
+
+/// The instruction that a rule comes from, if any.
+pub type Cause = Option<Value>;

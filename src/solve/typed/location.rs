@@ -1,0 +1,105 @@
+//! What a pointer holds: an object, seen as some type, and a place in that.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use dashmap::DashMap;
+use roaring::RoaringBitmap;
+use rustc_hash::FxBuildHasher;
+
+use crate::lower::fragment::Shape;
+use crate::peg::typed::{Object, TypedGraph};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Location {
+    pub object: Object,
+    /// One of the object's own types, or one that a cast has laid over it somewhere.
+    pub view: Shape,
+    pub place: Place,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Place {
+    /// An offset in the view. An array stands for its first element.
+    At(u32),
+    Anywhere,
+    /// In a piece that a pool has cut from the object. The piece has a name of its own, which tells pieces apart.
+    Carved,
+}
+
+/// Numbered by [`Locations`].
+pub type Set = Arc<RoaringBitmap>;
+
+impl Location {
+    /// Memory outside, with no type yet.
+    pub const OUTSIDE: Location = Location::start(Object::OUTSIDE, Shape::NUMBER);
+
+    pub const fn start(object: Object, view: Shape) -> Location {
+        Location { object, view, place: Place::At(0) }
+    }
+
+    /// The bytes of its view that a pointer to `extent` bytes may reach. `None` if that may be all of them, or more.
+    fn reach(self, graph: &TypedGraph, extent: Option<u64>) -> Option<Range<u64>> {
+        let (Place::At(offset), Some(record)) = (self.place, graph.records.record(self.view)) else { return None };
+        let mut reach = u64::from(offset)..u64::from(offset) + extent?.max(1);
+        for field in graph.records.fields_at(record, offset.into()) {
+            if field.is_open_ended() || field.owner.union {
+                return None;
+            }
+            if field.member.array && field.member.shape.record().is_none() {
+                reach = reach.start.min(field.offset)..reach.end.max(field.bytes().end);
+            }
+        }
+        (reach.end <= graph.records.size(record)).then_some(reach)
+    }
+
+    /// Whether pointers to two places in one object may overlap.
+    pub fn overlaps(self, extent: Option<u64>, other: Location, other_extent: Option<u64>, graph: &TypedGraph) -> bool {
+        let records = &graph.records;
+        match (records.record(self.view), records.record(other.view)) {
+            _ if self.place == Place::Carved && other.place == Place::Carved => false,
+            (Some(a), Some(b)) if a == b => match (self.reach(graph, extent), other.reach(graph, other_extent)) {
+                (Some(a), Some(b)) => a.start < b.end && b.start < a.end,
+                _ => true,
+            },
+            // Memory outside is many objects, each of one type.
+            (Some(a), Some(b)) if self.object.is_abstract() => {
+                records.embeds(a, b) || records.embeds(b, a) || graph.are_related(a, b) || records.share_a_union(a, b)
+            }
+            _ => true,
+        }
+    }
+}
+
+/// Numbers depend on history, so nothing that users see is ordered by them.
+pub struct Locations {
+    numbers: DashMap<Location, u32, FxBuildHasher>,
+    locations: boxcar::Vec<Location>,
+}
+
+impl Locations {
+    /// The number of [`Location::OUTSIDE`].
+    pub const OUTSIDE: u32 = 0;
+
+    pub fn new() -> Locations {
+        let locations = Locations { numbers: DashMap::default(), locations: boxcar::Vec::new() };
+        locations.number(Location::OUTSIDE);
+        locations
+    }
+
+    pub fn number(&self, location: Location) -> u32 {
+        *self.numbers.entry(location).or_insert_with(|| self.locations.push(location) as u32)
+    }
+
+    pub fn count(&self) -> u32 {
+        self.locations.count() as u32
+    }
+
+    pub fn get(&self, number: u32) -> Location {
+        self.locations[number as usize]
+    }
+
+    pub fn of<'a>(&'a self, set: &'a RoaringBitmap) -> impl Iterator<Item = Location> + 'a {
+        set.iter().map(|number| self.get(number))
+    }
+}

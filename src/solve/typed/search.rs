@@ -1,0 +1,395 @@
+//! The demand search: only the nodes that an answer depends on are ever looked at.
+//!
+//! It goes back from a node against the assignments into it (state S1). A load of a member crosses in one step to
+//! the stores of that member. Any other load, and a cell whose address is taken, need the memory aliases *M*: the
+//! search goes back from both pointers, and joins the load to the store once they hold one cell. The addresses that it
+//! finds then flow forward (S3) over the edges that it has walked. Asked for every node, it is the exhaustive solver.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::sync::Arc;
+
+use roaring::RoaringBitmap;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::images::Images;
+use super::linking::{self, Link};
+use super::location::{Location, Locations, Place, Set};
+use super::rules::Rules;
+use super::transfer::Dereference;
+use crate::lower::fragment::Shape;
+use crate::peg::lists::Lists;
+use crate::peg::typed::{Admission, Node, Object, Port, Rule, RuleId, Transfer};
+use crate::solve::meter::{Exhausted, Meter};
+use crate::solve::traversal::{components, reverse_postorder};
+
+/// The meter is shared between threads, so it is paid in batches.
+const BATCH: u64 = 64;
+
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+enum Demand {
+    #[default]
+    None,
+    Asked,
+    /// Its whole set came from the cache.
+    Known,
+}
+
+#[derive(Default)]
+struct Variable {
+    demand: Demand,
+    set: Set,
+    /// The part of the set that has not gone on yet.
+    delta: RoaringBitmap,
+    edges: Vec<(u32, Transfer)>,
+    /// The loads, stores and calls that go through it.
+    users: Vec<RuleId>,
+    /// The edges into it that were found before anything asked for it.
+    waiting: Vec<(Node, Transfer)>,
+    rank: u32,
+}
+
+pub struct Search<'a> {
+    rules: Rules<'a>,
+    locations: &'a Locations,
+    known: &'a dyn Fn(Node) -> Option<Set>,
+    images: Images<'a>,
+    numbers: FxHashMap<Node, u32>,
+    variables: Vec<Variable>,
+    /// By variable: one of its cycle that stands for it.
+    leaders: Vec<u32>,
+    unexpanded: Vec<(Node, u32)>,
+    /// The variables with a delta: those that this sweep has yet to reach, and those that it has passed.
+    ahead: BinaryHeap<Reverse<(u32, u32)>>,
+    behind: Vec<u32>,
+    position: u32,
+    edges: FxHashSet<(u32, u32, Transfer)>,
+    ordered_edges: usize,
+    opened: FxHashSet<RuleId>,
+    opened_calls: FxHashSet<u32>,
+    has_opened_stores: bool,
+    is_exhaustive: bool,
+    unpaid: u64,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(rules: Rules<'a>, locations: &'a Locations, known: &'a dyn Fn(Node) -> Option<Set>) -> Self {
+        Search {
+            images: Images::new(rules.graph, locations),
+            rules,
+            locations,
+            known,
+            numbers: FxHashMap::default(),
+            variables: Vec::new(),
+            leaders: Vec::new(),
+            unexpanded: Vec::new(),
+            ahead: BinaryHeap::new(),
+            behind: Vec::new(),
+            position: u32::MAX,
+            edges: FxHashSet::default(),
+            ordered_edges: 0,
+            opened: FxHashSet::default(),
+            opened_calls: FxHashSet::default(),
+            has_opened_stores: false,
+            is_exhaustive: false,
+            unpaid: 0,
+        }
+    }
+
+    pub fn ask_everything(&mut self) {
+        self.is_exhaustive = true;
+        let graph = self.rules.graph;
+        for part in graph.parts() {
+            (0..part.node_count).for_each(|index| _ = self.ask(Node::Value(part.id, index)));
+        }
+        graph.shared_nodes().for_each(|node| _ = self.ask(node));
+        self.open_stores();
+        self.open_calls(|_| true);
+    }
+
+    /// What a node is known to hold so far.
+    pub fn set(&mut self, node: Node) -> Set {
+        let variable = self.variable(node);
+        self.variables[variable as usize].set.clone()
+    }
+
+    /// The nodes that were searched, with their sets.
+    pub fn into_sets(mut self) -> impl Iterator<Item = (Node, Set)> {
+        std::mem::take(&mut self.numbers).into_iter().filter_map(move |(node, number)| {
+            let leader = self.leader(number);
+            let variable = &self.variables[leader as usize];
+            (variable.demand == Demand::Asked).then(|| (node, variable.set.clone()))
+        })
+    }
+
+    fn leader(&mut self, mut variable: u32) -> u32 {
+        while self.leaders[variable as usize] != variable {
+            let above = self.leaders[variable as usize];
+            self.leaders[variable as usize] = self.leaders[above as usize];
+            variable = above;
+        }
+        variable
+    }
+
+    fn variable(&mut self, node: Node) -> u32 {
+        let node = self.rules.original(node);
+        let next = self.variables.len() as u32;
+        let number = *self.numbers.entry(node).or_insert(next);
+        if number == next {
+            let set = (self.known)(node);
+            let demand = if set.is_some() { Demand::Known } else { Demand::None };
+            self.variables.push(Variable { demand, set: set.unwrap_or_default(), ..Variable::default() });
+            self.leaders.push(number);
+        }
+        self.leader(number)
+    }
+
+    pub fn ask(&mut self, node: Node) -> u32 {
+        let variable = self.variable(node);
+        if self.variables[variable as usize].demand == Demand::None {
+            self.variables[variable as usize].demand = Demand::Asked;
+            self.unexpanded.push((self.rules.original(node), variable));
+            self.unpaid += 1;
+        }
+        variable
+    }
+
+    /// Runs until every set that was asked for is whole, or `is_done` after a sweep. Returns whether they are whole.
+    pub fn run(&mut self, meter: &Meter, mut is_done: impl FnMut(&mut Self) -> bool) -> Result<bool, Exhausted> {
+        loop {
+            while let Some((node, variable)) = self.unexpanded.pop() {
+                self.expand(node, variable);
+                self.pay(meter, BATCH)?;
+            }
+            if self.behind.is_empty() {
+                return self.pay(meter, 0).map(|()| true);
+            }
+            if self.edges.len() > self.ordered_edges + self.ordered_edges / 16 + 32 {
+                self.collapse_and_order();
+            }
+            for variable in std::mem::take(&mut self.behind) {
+                self.ahead.push(Reverse((self.variables[variable as usize].rank, variable)));
+            }
+            while let Some(Reverse((rank, variable))) = self.ahead.pop() {
+                self.position = rank;
+                self.propagate(variable);
+                self.pay(meter, BATCH)?;
+            }
+            self.position = u32::MAX;
+            if is_done(self) {
+                return self.pay(meter, 0).map(|()| false);
+            }
+        }
+    }
+
+    fn pay(&mut self, meter: &Meter, batch: u64) -> Result<(), Exhausted> {
+        if self.unpaid >= batch { meter.spend(std::mem::take(&mut self.unpaid)) } else { Ok(()) }
+    }
+
+    /// Goes back over all that adds to a node.
+    fn expand(&mut self, node: Node, variable: u32) {
+        let (rules, graph) = (self.rules, self.rules.graph);
+        for id in rules.defining(node) {
+            match *rules.rule(id) {
+                Rule::Address { object, view, offset, .. } => {
+                    self.seed(node, Location { object, view, place: Place::At(offset) });
+                }
+                Rule::Flow { from, transfer, .. } => self.connect(node, from, transfer),
+                Rule::Load { .. } | Rule::Call(_) | Rule::Store { .. } => self.open(id),
+            }
+        }
+        for (from, transfer) in std::mem::take(&mut self.variables[variable as usize].waiting) {
+            self.connect(node, from, transfer);
+        }
+        if graph.is_reachable(node) {
+            self.open_stores();
+        }
+        match node {
+            Node::Escaped => self.open_calls(|_| true),
+            Node::Port(function, Port::Param(_) | Port::Variadic | Port::Block)
+                if graph.symbols().entity(function).is_some_and(|entity| entity.addressed || entity.exposed) =>
+            {
+                let needed = graph.pointer_params(function);
+                self.open_calls(|wide| needed & !wide == 0);
+            }
+            _ => {}
+        }
+    }
+
+    fn open_stores(&mut self) {
+        if !std::mem::replace(&mut self.has_opened_stores, true) {
+            self.rules.graph.stores().iter().for_each(|&store| self.open(store));
+        }
+    }
+
+    fn open_calls(&mut self, fits: impl Fn(u32) -> bool) {
+        for (wide, calls) in self.rules.graph.calls() {
+            if fits(wide) && self.opened_calls.insert(wide) {
+                calls.iter().for_each(|&call| self.open(call));
+            }
+        }
+    }
+
+    /// Asks for the pointer that a load, store or call goes through.
+    fn open(&mut self, id: RuleId) {
+        let Some(pointer) = self.rules.rule(id).pointer().filter(|_| self.opened.insert(id)) else { return };
+        let variable = self.ask(pointer) as usize;
+        self.variables[variable].users.push(id);
+        let set = self.variables[variable].set.clone();
+        self.resolve(id, &set);
+    }
+
+    /// Adds the edges that a load, store or call has for these locations.
+    fn resolve(&mut self, id: RuleId, held: &RoaringBitmap) {
+        if held.is_empty() {
+            return;
+        }
+        match self.rules.rule(id) {
+            &Rule::Load { to, shape, access, .. } => {
+                let transfer = self.rules.expect(shape);
+                for cell in self.images.cells(Dereference { shape, access, is_store: false }, held) {
+                    self.connect(to, cell, transfer);
+                }
+            }
+            &Rule::Store { value, shape, access, .. } => {
+                for cell in self.images.cells(Dereference { shape, access, is_store: true }, held) {
+                    self.connect(cell, value, Transfer::Copy);
+                }
+            }
+            Rule::Call(call) => {
+                for link in self
+                    .locations
+                    .of(held)
+                    .flat_map(|held| linking::links(self.rules.graph, call, held))
+                    .collect::<Vec<_>>()
+                {
+                    match link {
+                        Link::Flow { to, from, transfer } => self.connect(to, from, transfer),
+                        Link::Unnamed { to, allocator } => {
+                            self.seed(to, Location::start(Object::Unnamed(allocator), Shape::VOID));
+                        }
+                    }
+                }
+            }
+            Rule::Address { .. } | Rule::Flow { .. } => {}
+        }
+    }
+
+    fn seed(&mut self, node: Node, location: Location) {
+        let variable = if self.is_exhaustive { self.ask(node) } else { self.variable(node) };
+        if self.variables[variable as usize].demand != Demand::Known {
+            self.add(variable, &RoaringBitmap::from([self.locations.number(location)]));
+        }
+    }
+
+    fn connect(&mut self, to: Node, from: Node, transfer: Transfer) {
+        let target = if self.is_exhaustive { self.ask(to) } else { self.variable(to) };
+        match self.variables[target as usize].demand {
+            Demand::Known => {}
+            Demand::None => self.variables[target as usize].waiting.push((from, transfer)),
+            Demand::Asked => self.connect_asked(target, from, transfer),
+        }
+    }
+
+    fn connect_asked(&mut self, target: u32, from: Node, transfer: Transfer) {
+        let source = self.ask(from);
+        if (source != target || transfer != Transfer::Copy) && self.edges.insert((source, target, transfer)) {
+            let variable = &mut self.variables[source as usize];
+            variable.edges.push((target, transfer));
+            // What is still in the delta will come by the new edge.
+            if variable.set.len() > variable.delta.len() {
+                let set = variable.set.clone();
+                self.send(target, transfer, &set);
+            }
+        }
+    }
+
+    fn send(&mut self, target: u32, transfer: Transfer, set: &RoaringBitmap) {
+        if transfer == Transfer::Copy {
+            return self.add(target, set);
+        }
+        let moved = self.images.transferred(transfer, set);
+        self.add(target, &moved);
+        // What comes from outside as one of the program's structs is one that has escaped.
+        if let Transfer::Expect(shape, _) = transfer
+            && shape.record().is_some()
+            && set.contains(Locations::OUTSIDE)
+        {
+            self.connect_asked(target, Node::Escaped, Transfer::Expect(shape, Admission::Strict));
+        }
+    }
+
+    fn add(&mut self, target: u32, set: &RoaringBitmap) {
+        let variable = &mut self.variables[target as usize];
+        if set.is_subset(&variable.set) {
+            return;
+        }
+        let new = set - &*variable.set;
+        *Arc::make_mut(&mut variable.set) |= &new;
+        let was_idle = variable.delta.is_empty();
+        variable.delta |= new;
+        if was_idle {
+            self.unpaid += 1;
+            if variable.rank > self.position {
+                self.ahead.push(Reverse((variable.rank, target)));
+            } else {
+                self.behind.push(target);
+            }
+        }
+    }
+
+    fn propagate(&mut self, variable: u32) {
+        let delta = std::mem::take(&mut self.variables[variable as usize].delta);
+        if delta.is_empty() {
+            return;
+        }
+        for index in 0..self.variables[variable as usize].edges.len() {
+            let (target, transfer) = self.variables[variable as usize].edges[index];
+            self.send(target, transfer, &delta);
+        }
+        for index in 0..self.variables[variable as usize].users.len() {
+            self.resolve(self.variables[variable as usize].users[index], &delta);
+        }
+    }
+
+    /// Merges each cycle of copies into one variable, and ranks the variables so that most edges go up.
+    fn collapse_and_order(&mut self) {
+        let count = self.variables.len();
+        let copies = self.edges.iter().filter(|edge| edge.2 == Transfer::Copy).map(|edge| (edge.0, edge.1));
+        for (variable, leader) in components(count, &copies.collect::<Vec<_>>()).0.into_iter().enumerate() {
+            if variable as u32 != leader {
+                self.merge(leader, variable as u32);
+            }
+        }
+        self.edges.clear();
+        for source in 0..count as u32 {
+            let mut edges = std::mem::take(&mut self.variables[source as usize].edges);
+            edges.retain_mut(|(target, transfer)| {
+                *target = self.leader(*target);
+                (*target != source || *transfer != Transfer::Copy) && self.edges.insert((source, *target, *transfer))
+            });
+            self.variables[source as usize].edges = edges;
+        }
+        let pairs =
+            self.variables.iter().zip(0..).flat_map(|(it, source)| it.edges.iter().map(move |to| (source, to.0)));
+        for (variable, rank) in reverse_postorder(&Lists::new(count, pairs)).into_iter().zip(1..) {
+            self.variables[variable as usize].rank = rank;
+        }
+        self.ordered_edges = self.edges.len();
+    }
+
+    fn merge(&mut self, leader: u32, other: u32) {
+        self.leaders[other as usize] = leader;
+        let Variable { set, delta, edges, users, .. } = std::mem::take(&mut self.variables[other as usize]);
+        let variable = &mut self.variables[leader as usize];
+        let was_idle = variable.delta.is_empty();
+        // Each side's edges have missed what only the other side had.
+        variable.delta |= delta | (&*set ^ &*variable.set);
+        *Arc::make_mut(&mut variable.set) |= &*set;
+        variable.edges.extend(edges);
+        variable.users.extend(users);
+        if was_idle && !variable.delta.is_empty() {
+            self.behind.push(leader);
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! What an edge does to one location, and which cells an access through it touches. This is where types are trusted.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::location::{Location, Place};
+use crate::lower::fragment::{RecordKey, Shape};
+use crate::peg::ObjectKind;
+use crate::peg::typed::{Access, Admission, Node, Object, Storage, Transfer, TypedGraph};
+
+/// A struct that holds another in more places than this is not worth telling them apart in.
+const MOST_PLACES: usize = 8;
+
+pub type Moved = SmallVec<[Location; 1]>;
+
+pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
+    if at.place == Place::Carved {
+        return if matches!(transfer, Transfer::Expect(Shape::FUNCTION, _)) { Moved::new() } else { smallvec![at] };
+    }
+    let storage = graph.storage(at.object);
+    match transfer {
+        Transfer::Copy => smallvec![at],
+        Transfer::Expect(Shape::FUNCTION, admission) => expect_function(at, &storage, admission),
+        Transfer::Expect(shape, admission) => match graph.records.record(shape) {
+            Some(record) => expect_record(graph, at, &storage, record, admission),
+            None => expect_pointer(graph, at, &storage, admission),
+        },
+        Transfer::Member(offset) => smallvec![member(graph, at, offset)],
+        Transfer::Step { forward, backward } => step(graph, at, &storage, forward, backward),
+        Transfer::Payload(view) if storage.has_room || !storage.views.contains(&at.view) => {
+            smallvec![Location::start(
+                at.object,
+                if at.object.is_abstract() && view == Shape::VOID { Shape::NUMBER } else { view }
+            )]
+        }
+        Transfer::Payload(_) => Moved::new(),
+        Transfer::Carve if storage.is_from_pool || !is_writable(storage.kind) => Moved::new(),
+        Transfer::Carve => smallvec![Location { object: at.object, view: Shape::VOID, place: Place::Carved }],
+    }
+}
+
+fn is_writable(kind: ObjectKind) -> bool {
+    !matches!(kind, ObjectKind::Function | ObjectKind::Literal | ObjectKind::Sentinel)
+}
+
+fn member(graph: &TypedGraph, at: Location, offset: u32) -> Location {
+    let (Place::At(start), Some(record)) = (at.place, graph.records.record(at.view)) else { return at };
+    let offset = start.saturating_add(offset);
+    let is_inside = u64::from(offset) <= graph.records.size(record);
+    Location { place: if is_inside { Place::At(offset) } else { Place::Anywhere }, ..at }
+}
+
+/// A pointer stays in an array of numbers or pointers while it goes forward. Otherwise it may be anywhere.
+fn step(graph: &TypedGraph, at: Location, storage: &Storage, forward: bool, backward: bool) -> Moved {
+    let Some(record) = graph.records.record(at.view) else { return smallvec![at] };
+    if let (Place::At(offset), false) = (at.place, backward) {
+        let fields = graph.records.fields_at(record, offset.into());
+        let is_in_array = fields.iter().any(|field| field.member.array && field.member.shape.record().is_none());
+        // At the start it may as well be a pointer to the whole struct.
+        if is_in_array && offset > 0 {
+            return smallvec![at];
+        }
+    }
+    let mut moved = smallvec![Location { place: Place::Anywhere, ..at }];
+    if forward && storage.has_room {
+        Moved::push(&mut moved, Location::start(at.object, Shape::NUMBER));
+    }
+    moved
+}
+
+fn expect_function(at: Location, storage: &Storage, admission: Admission) -> Moved {
+    match at.object {
+        _ if storage.kind == ObjectKind::Function || at.view == Shape::FUNCTION || at == Location::OUTSIDE => {
+            smallvec![at]
+        }
+        object if object.is_abstract() && admission >= Admission::Buffer || admission == Admission::Pun => {
+            smallvec![Location::start(object, Shape::FUNCTION)]
+        }
+        _ => Moved::new(),
+    }
+}
+
+/// A pointer to a pointer is at a cell, or among bytes.
+fn expect_pointer(graph: &TypedGraph, at: Location, storage: &Storage, admission: Admission) -> Moved {
+    let is_cell = match (graph.records.record(at.view), at.place) {
+        _ if !is_writable(storage.kind) => admission == Admission::Pun || at.object == Object::SENTINEL,
+        (Some(record), Place::At(offset)) => {
+            !graph.records.cells_at(record, offset.into()).is_empty() || is_in_buffer(graph, at)
+        }
+        _ => true,
+    };
+    match is_cell {
+        true => smallvec![at],
+        false if admission >= Admission::Header => smallvec![Location::start(at.object, Shape::NUMBER)],
+        false => Moved::new(),
+    }
+}
+
+fn is_in_buffer(graph: &TypedGraph, at: Location) -> bool {
+    let is_buffer = |shape: Shape, is_array| is_array && shape == Shape::NUMBER;
+    match (graph.records.record(at.view), at.place) {
+        (Some(record), Place::At(offset)) => {
+            graph.records.fields_at(record, offset.into()).iter().any(|it| is_buffer(it.member.shape, it.member.array))
+        }
+        (Some(_), _) => false,
+        (None, _) => at.view == Shape::NUMBER,
+    }
+}
+
+fn expect_record(
+    graph: &TypedGraph,
+    at: Location,
+    storage: &Storage,
+    wanted: RecordKey,
+    admission: Admission,
+) -> Moved {
+    let overlay = || smallvec![Location::start(at.object, Shape::of(wanted))];
+    if storage.kind == ObjectKind::Function {
+        return if admission == Admission::Pun { overlay() } else { Moved::new() };
+    }
+    let mut found = places(graph, at, wanted);
+    // Where in a block its other types lie is not known.
+    if found.is_empty() && (at.place == Place::Anywhere || at.place == Place::At(0)) {
+        for &view in storage.views.iter().filter(|&&view| view != at.view) {
+            let place = if at.view == Shape::NUMBER { Place::Anywhere } else { at.place };
+            found.extend(places(graph, Location { view, place, ..at }, wanted));
+        }
+    }
+    if !found.is_empty() {
+        return found;
+    }
+    let is_block = storage.kind == ObjectKind::Heap;
+    let is_untyped = graph.records.is_raw(at.view) && at.view != Shape::NUMBER;
+    let is_buffer = is_in_buffer(graph, at) || at.place == Place::Anywhere && has_buffer(graph, at.view) && !is_block;
+    let is_admitted = match admission {
+        _ if is_untyped || graph.is_sentinel(at.object) || is_start_of_larger(graph, at, storage, wanted) => true,
+        _ if at == Location::OUTSIDE && graph.is_made_outside(wanted) => true,
+        Admission::Strict => false,
+        Admission::Pun => true,
+        _ if !graph.is_instantiated(wanted) && is_writable(storage.kind) && !at.object.is_abstract() => true,
+        Admission::Cast => false,
+        _ if storage.kind == ObjectKind::Literal => !graph.is_instantiated(wanted) && admission == Admission::Buffer,
+        Admission::Buffer => is_buffer,
+        Admission::Header => is_buffer || is_block,
+    };
+    if is_admitted { overlay() } else { Moved::new() }
+}
+
+fn has_buffer(graph: &TypedGraph, view: Shape) -> bool {
+    let fields = graph.records.record(view).map(|record| graph.records.fields(record));
+    fields.iter().flatten().any(|field| field.member.buffer)
+}
+
+/// A block that was made as a base, with room to spare, may be any struct that is derived from that.
+fn is_start_of_larger(graph: &TypedGraph, at: Location, storage: &Storage, wanted: RecordKey) -> bool {
+    let Some(base) = graph.records.record(at.view) else { return false };
+    if !storage.has_room && storage.views.contains(&at.view) {
+        return false;
+    }
+    let is_derived = || graph.records.starting_at(wanted, 0).iter().any(|&head| graph.passes_for(head, base));
+    match at.place {
+        Place::At(0) => is_derived(),
+        Place::Anywhere => is_derived() || at.object.is_abstract() && graph.records.embeds(wanted, base),
+        _ => false,
+    }
+}
+
+/// Where a pointer at a location can be, within its view, if it points to a `wanted`.
+fn places(graph: &TypedGraph, at: Location, wanted: RecordKey) -> Moved {
+    let Some(record) = graph.records.record(at.view) else { return Moved::new() };
+    if let Place::At(offset) = at.place {
+        let is_there = graph.records.starting_at(record, offset.into()).iter().any(|&it| graph.passes_for(it, wanted));
+        return if is_there { smallvec![at] } else { Moved::new() };
+    }
+    let fields = graph.records.fields(record);
+    let inner = fields.iter().filter_map(|field| Some((field.member.shape.record()?, field.offset as u32)));
+    let mut offsets: SmallVec<[u32; 2]> = SmallVec::new();
+    for (candidate, offset) in [(record, 0)].into_iter().chain(inner) {
+        if graph.passes_for(candidate, wanted) && !offsets.contains(&offset) {
+            offsets.push(offset);
+        }
+    }
+    if offsets.len() > MOST_PLACES {
+        return smallvec![at];
+    }
+    offsets.into_iter().map(|offset| Location { place: Place::At(offset), ..at }).collect()
+}
+
+/// An access through a pointer, to a pointer to `shape`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Dereference {
+    pub shape: Shape,
+    pub access: Access,
+    pub is_store: bool,
+}
+
+pub fn cells(graph: &TypedGraph, how: Dereference, at: Location) -> SmallVec<[Node; 2]> {
+    let Dereference { shape, access, is_store } = how;
+    let (kind, records) = (graph.storage(at.object).kind, &graph.records);
+    let bytes = || match access {
+        Access::Unseen => SmallVec::new(),
+        _ if is_store => smallvec![Node::Bytes { typed: !records.is_raw(shape) }],
+        _ if shape == Shape::NUMBER => smallvec![Node::Bytes { typed: false }],
+        _ => smallvec![Node::Bytes { typed: false }, Node::Bytes { typed: true }],
+    };
+    let is_open = |cell: &Node| match access {
+        Access::Word => graph.is_reachable(*cell) || !is_store && at.place != Place::Anywhere,
+        _ => graph.is_addressed(*cell),
+    };
+    let mut cells: SmallVec<[Node; 2]> = match (records.record(at.view), at.place) {
+        _ if !is_writable(kind) => SmallVec::new(),
+        // Whoever kept the pool's memory may read the piece from there.
+        (_, Place::Carved) if is_store && access == Access::Word => smallvec![Node::Contents(at.object)],
+        (_, Place::Carved) => SmallVec::new(),
+        (None, _) if at.object.is_abstract() && access != Access::Word && at.object != Object::OUTSIDE => {
+            SmallVec::new()
+        }
+        (None, _) if at.object.is_abstract() => smallvec![if is_store { Node::Escaped } else { Node::Outside }],
+        (None, _) if at.view == Shape::NUMBER && kind != ObjectKind::Library => bytes(),
+        (None, _) => smallvec![Node::Contents(at.object)],
+        (Some(record), Place::At(offset)) => match records.cells_at(record, offset.into()) {
+            cells if !cells.is_empty() => cells.into_iter().filter(is_open).collect(),
+            _ if access == Access::Word || is_in_buffer(graph, at) => bytes(),
+            _ => SmallVec::new(),
+        },
+        (Some(record), Place::Anywhere) => {
+            let fits = |held: Shape| [held, shape].contains(&Shape::VOID) || held == shape;
+            let fields = records.fields(record).into_iter().filter(|field| match access {
+                Access::Word => field.member.shape.pointee().is_none_or(fits),
+                _ => field.member.array,
+            });
+            fields.filter_map(|field| field.cell()).filter(is_open).chain(bytes()).collect()
+        }
+    };
+    // A search asks for the stores only where a cell says that there can be some.
+    cells.retain(|cell| !is_store || graph.is_reachable(*cell));
+    cells
+}

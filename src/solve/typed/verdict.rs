@@ -1,0 +1,155 @@
+//! Verdicts and sets under `types`: the typed sets first, then flow, context and path on top.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Held, Location, Place, Query};
+use crate::lower::fragment::{Shape, Value};
+use crate::peg::typed::{Node, Object};
+use crate::peg::{Owner, PartId};
+use crate::solve::meter::{Exhausted, Meter};
+use crate::solve::refine::Leaf;
+use crate::solve::{Plan, Solver, Subject};
+
+/// What the typed sets of two pointers say.
+pub enum Overlap {
+    /// A set is empty, which says only that the program has defeated the assumption.
+    Unknown,
+    In(Shared),
+}
+
+pub struct Shared {
+    pub objects: FxHashSet<Object>,
+    /// What either pointer holds a piece of.
+    carved: FxHashSet<Object>,
+}
+
+pub struct TypedSet {
+    pub places: Vec<Location>,
+    pub is_whole: bool,
+    pub steps: u64,
+}
+
+/// Judges the origins that a trace has found for two pointers, which can only meet in some objects.
+pub struct Arbiter<'a, 'q> {
+    query: &'q mut Query<'a>,
+    shared: FxHashSet<Object>,
+    /// The objects that have a second name, which a trace into their allocator does not find.
+    carved: FxHashSet<Object>,
+    /// By value: those of the shared objects that it may point to. `None` for all.
+    objects: FxHashMap<(PartId, Value), Option<FxHashSet<Object>>>,
+}
+
+impl<'a> Query<'a> {
+    pub fn held_by(&mut self, meter: &Meter, subject: &Subject) -> Result<Held, Exhausted> {
+        let (code, operand) = subject.alone();
+        self.held(meter, code.part.id, &code.body, &operand.values)
+    }
+
+    pub fn overlap(&mut self, meter: &Meter, a: &Subject, b: &Subject) -> Result<Overlap, Exhausted> {
+        let (first, second) = (self.held_by(meter, a)?, self.held_by(meter, b)?);
+        if first.is_empty() || second.is_empty() {
+            return Ok(Overlap::Unknown);
+        }
+        let (first, second) = (self.spelled_out(meter, first)?, self.spelled_out(meter, second)?);
+        let objects = self.shared((&first, a.probe.extent), (&second, b.probe.extent));
+        let pieces = self.places(&first).chain(self.places(&second)).filter(|at| at.place == Place::Carved);
+        let carved = if objects.is_empty() { FxHashSet::default() } else { pieces.map(|at| at.object).collect() };
+        Ok(Overlap::In(Shared { objects, carved }))
+    }
+
+    pub fn arbiter(&mut self, Shared { objects, carved }: Shared) -> Arbiter<'a, '_> {
+        Arbiter { query: self, shared: objects, carved, objects: FxHashMap::default() }
+    }
+}
+
+impl Arbiter<'_, '_> {
+    pub fn may_meet(&mut self, meter: &Meter, a: &Leaf, b: &Leaf) -> Result<bool, Exhausted> {
+        if self.shared.is_empty() {
+            return Ok(false);
+        }
+        let (first, second) = (self.candidates(meter, a)?, self.candidates(meter, b)?);
+        let of = |candidates: &Candidates| match candidates {
+            Candidates::Of(key) => self.objects[key].as_ref(),
+            _ => None,
+        };
+        let holds = |candidates: &Candidates, object: &Object| of(candidates).is_none_or(|set| set.contains(object));
+        Ok(match (&first, &second) {
+            (Candidates::Just(object), other) | (other, Candidates::Just(object)) => {
+                self.shared.contains(object) && holds(other, object)
+            }
+            _ => match (of(&first), of(&second)) {
+                (Some(first), Some(second)) => !first.is_disjoint(second),
+                (one, other) => one.or(other).is_none_or(|set| !set.is_empty()),
+            },
+        })
+    }
+
+    fn candidates(&mut self, meter: &Meter, leaf: &Leaf) -> Result<Candidates, Exhausted> {
+        let (code, value) = match *leaf {
+            Leaf::Value(ref code, value) => (code, value),
+            Leaf::Object(object) => {
+                return Ok(match object.owner() {
+                    // Literals may overlap each other.
+                    _ if self.query.graph.plain.literal(object).is_some() => Candidates::Any,
+                    Owner::Symbol(symbol)
+                        if Object::Symbol(symbol).is_abstract() || self.carved.contains(&Object::Symbol(symbol)) =>
+                    {
+                        Candidates::Any
+                    }
+                    Owner::Symbol(symbol) => Candidates::Just(Object::Symbol(symbol)),
+                    Owner::Part(part) => Candidates::Just(Object::Local(part, object.index())),
+                });
+            }
+            Leaf::Anything => return Ok(Candidates::Any),
+        };
+        let key = (code.part.id, value);
+        if !self.objects.contains_key(&key) {
+            let held = self.query.held(meter, code.part.id, &code.body, &[value])?;
+            let is_renamed = |at: Location| at.place != Place::Carved && self.carved.contains(&at.object);
+            let is_telling =
+                !held.is_empty() && !self.query.is_outside(&held) && !self.query.places(&held).any(is_renamed);
+            let objects = self.query.places(&held).map(|at| at.object).filter(|object| self.shared.contains(object));
+            self.objects.insert(key, is_telling.then(|| objects.collect()));
+        }
+        Ok(Candidates::Of(key))
+    }
+}
+
+enum Candidates {
+    Any,
+    Just(Object),
+    Of((PartId, Value)),
+}
+
+impl Solver {
+    pub fn typed_points_to(&self, subjects: &[Subject], plan: &Plan) -> TypedSet {
+        self.typed_set(plan, |query, meter| {
+            subjects.iter().try_fold(Held::default(), |held, subject| Ok(query.held_by(meter, subject)?.union(&held)))
+        })
+    }
+
+    /// What some cells hold.
+    pub fn typed_contents(&self, cells: &[Node], plan: &Plan) -> TypedSet {
+        self.typed_set(plan, |query, meter| Ok(query.solve(meter, cells)?.iter().fold(Held::default(), Held::union)))
+    }
+
+    fn typed_set(&self, plan: &Plan, find: impl FnOnce(&mut Query, &Meter) -> Result<Held, Exhausted>) -> TypedSet {
+        let (mut query, meter) = (Query::new(self.typed(), plan), plan.meter());
+        let found = find(&mut query, &meter);
+        let places = query.places(found.as_ref().unwrap_or(&query.unfinished)).collect();
+        TypedSet { places, is_whole: found.is_ok(), steps: meter.spent() }
+    }
+
+    /// The objects in which two targets overlap under `types`. None if they do not, or if that says nothing.
+    pub fn typed_meeting(&self, a: &[Subject], b: &[Subject], plan: &Plan) -> Vec<Location> {
+        let (Some(mut query), meter) = (self.typed_query(plan), plan.meter()) else { return Vec::new() };
+        let mut objects = Vec::new();
+        for (a, b) in a.iter().flat_map(|a| b.iter().map(move |b| (a, b))) {
+            if let Ok(Overlap::In(shared)) = query.overlap(&meter, a, b) {
+                objects.extend(shared.objects);
+            }
+        }
+        objects.sort_unstable();
+        objects.into_iter().map(|object| Location::start(object, Shape::VOID)).collect()
+    }
+}
