@@ -39,8 +39,10 @@ mod tests;
 mod types;
 mod typing;
 mod unseen;
+mod uses;
 
 pub use item::Lowered;
 pub use probe::{Aim, Kind};
 pub use program::{Entry, Lowerer, Origin, Program, ProgramItem};
 pub use source_map::{Expression, SourceMap};
+pub use uses::Use;

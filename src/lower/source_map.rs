@@ -63,7 +63,7 @@ pub struct SourceMap {
     pub lowered: Option<Arc<Lowered>>,
     /// What the probes continue.
     pub fragment: Arc<Fragment>,
-    tree: Tree,
+    pub(super) tree: Tree,
     scopes: Scopes,
     recorder: Recorder,
     /// For each token, the expression that it is a direct part of.
@@ -98,7 +98,7 @@ impl SourceMap {
         SourceMap { environment, position, lowered, fragment, tree, scopes, recorder, owners, statements_by_token }
     }
 
-    fn tokens(&self) -> &[Token] {
+    pub(super) fn tokens(&self) -> &[Token] {
         self.environment.unit.items.get(self.position).map_or(&[], |item| &item.tokens)
     }
 
@@ -107,7 +107,7 @@ impl SourceMap {
         Some(Expression { span: node.span, token: node.token, id: Some(id), site: self.recorder.sites[id.0 as usize]? })
     }
 
-    fn declared(&self) -> impl Iterator<Item = Expression> {
+    pub(super) fn declared(&self) -> impl Iterator<Item = Expression> {
         self.recorder.declared.iter().map(|&(token, site)| Expression { span: Span::of(token), token, id: None, site })
     }
 

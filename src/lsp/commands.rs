@@ -6,13 +6,14 @@ use tower_lsp_server::jsonrpc::{Error, Result};
 use tower_lsp_server::ls_types::ExecuteCommandParams;
 
 use super::server::{Server, protocol_error};
-use super::{find_aliases, graph, may_alias};
+use super::{find_aliases, find_writes, graph, may_alias};
 use crate::rpc::methods::decode;
 
 const ALIASES: &str = "aliasd.aliases";
 const EXPLAIN: &str = "aliasd.explain";
 const GRAPH: &str = "aliasd.graph";
-pub const NAMES: &[&str] = &[ALIASES, EXPLAIN, GRAPH];
+const WRITES: &str = "aliasd.writes";
+pub const NAMES: &[&str] = &[ALIASES, EXPLAIN, GRAPH, WRITES];
 
 pub async fn execute(server: &Server, params: ExecuteCommandParams) -> Result<Value> {
     let argument = params.arguments.into_iter().next().unwrap_or_default();
@@ -20,6 +21,7 @@ pub async fn execute(server: &Server, params: ExecuteCommandParams) -> Result<Va
         ALIASES => to_json(find_aliases::run(server, decode(argument).map_err(protocol_error)?).await?),
         EXPLAIN => to_json(may_alias::run(server, decode(argument).map_err(protocol_error)?).await?),
         GRAPH => to_json(graph::run(server, decode(argument).map_err(protocol_error)?).await?),
+        WRITES => to_json(find_writes::run(server, decode(argument).map_err(protocol_error)?).await?),
         unknown => Err(Error::invalid_params(format!("unknown command `{unknown}`; there are {}", NAMES.join(", ")))),
     }
 }

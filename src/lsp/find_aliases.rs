@@ -9,7 +9,7 @@ use super::view::View;
 use crate::lower::Kind;
 use crate::solve::Verdict;
 use crate::source::Budget;
-use crate::workspace::messages::{self, AliasesParams, QueryError, Scope, Search};
+use crate::workspace::messages::{self, AliasesParams, QueryError, Scope};
 
 #[derive(Deserialize)]
 pub struct Arguments {
@@ -25,6 +25,7 @@ pub struct Found {
     pub target: Option<Location>,
     pub aliases: Vec<Alias>,
     pub complete: bool,
+    assumes: Vec<String>,
     /// This and the budget are those that were used, so that a client can offer more.
     scope: Scope,
     budget: Budget,
@@ -39,23 +40,19 @@ pub struct Alias {
 }
 
 pub async fn run(server: &Server, arguments: Arguments) -> jsonrpc::Result<Found> {
-    let (uri, scope) = (arguments.at.text_document.uri.clone(), server.settings.lock().editor.scope);
-    server.query(Lane::Search, &uri, move |view| find(view, &arguments, scope)).await
+    let uri = arguments.at.text_document.uri.clone();
+    server.query(Lane::Search, &uri, move |view| find(view, &arguments)).await
 }
 
-pub fn find(
-    view: &View,
-    Arguments { at, scope, budget }: &Arguments,
-    setting: Option<Scope>,
-) -> Result<Found, QueryError> {
+pub fn find(view: &View, Arguments { at, scope, budget }: &Arguments) -> Result<Found, QueryError> {
     let budget = budget.unwrap_or(view.snapshot.project.settings.query.budget);
     // All of a large program can take a minute, and editors hold back other servers' references until ours come.
-    let scope = scope.or(setting).unwrap_or(if view.is_small() { Scope::Workspace } else { Scope::Function });
+    let scope = scope.or(view.editor.scope).unwrap_or(if view.is_small() { Scope::Workspace } else { Scope::Function });
     let params = AliasesParams {
         target: view.pointer_by(&at.text_document.uri, at.position)?,
         kind: Kind::Value,
         scope,
-        search: Search { budget: Some(budget), ..Search::default() },
+        search: view.search(Some(budget)),
     };
     let answer = view.snapshot.aliases(&params, view.control)?;
     let placed = |messages::Alias { location, text, verdict }| {
@@ -66,6 +63,7 @@ pub fn find(
         text: answer.target.text,
         aliases: answer.aliases.into_iter().filter_map(placed).collect(),
         complete: answer.complete,
+        assumes: answer.assumes,
         scope,
         budget,
     })

@@ -29,6 +29,7 @@ fn draw(view: &View, Arguments { targets, function }: &Arguments) -> Result<Grap
     let params = GraphParams {
         targets: targets.iter().map(|at| selected(view, at, Kind::Value)).collect::<Result<_, _>>()?,
         function: function.as_ref().map(|at| view.place(&at.uri, at.range.start)).transpose()?.map(FunctionName::Place),
+        search: view.search(None),
         ..GraphParams::default()
     };
     picture::graph(view.snapshot, &params, view.control)

@@ -1,4 +1,5 @@
-//! `textDocument/documentHighlight`: the pointer at the cursor, and its aliases in its function.
+//! `textDocument/documentHighlight`: the pointer or lvalue at the cursor and its aliases in its function, as reads and
+//! writes.
 
 use std::time::Duration;
 
@@ -7,8 +8,8 @@ use tower_lsp_server::ls_types::{DocumentHighlight, DocumentHighlightKind, TextD
 
 use super::server::{Lane, Server};
 use super::view::View;
-use crate::lower::Kind;
-use crate::workspace::messages::{AliasesParams, Scope};
+use crate::lower::{Kind, Use};
+use crate::workspace::messages::{AliasesParams, Location, Scope};
 
 const TIME: Duration = Duration::from_millis(50);
 
@@ -19,8 +20,16 @@ pub async fn highlight(server: &Server, at: TextDocumentPositionParams) -> Resul
     }
     let uri = at.text_document.uri.clone();
     let query = move |view: &View| {
-        let target = view.pointer_by(&at.text_document.uri, at.position)?;
-        let params = AliasesParams { target, kind: Kind::Value, scope: Scope::Function, search: editor.glance() };
+        let (target, kind, instances) = View::by_cursor(at.position, |position| {
+            let target = view.place(&at.text_document.uri, position)?;
+            match view.snapshot.resolve(&target, Kind::Value) {
+                Ok(instances) if instances.iter().any(|instance| instance.is_pointer) => {
+                    Ok((target, Kind::Value, instances))
+                }
+                _ => view.snapshot.resolve(&target, Kind::Memory).map(|instances| (target, Kind::Memory, instances)),
+            }
+        })?;
+        let params = AliasesParams { target, kind, scope: Scope::Function, search: editor.glance(view.snapshot) };
         let answer = view.snapshot.aliases(&params, &view.hurried(&params.search, TIME))?;
         // It would light up every pointer in sight, with no way to say why.
         if !answer.complete {
@@ -28,8 +37,20 @@ pub async fn highlight(server: &Server, at: TextDocumentPositionParams) -> Resul
         }
         let own = &answer.target.location;
         let places = [own].into_iter().chain(answer.aliases.iter().map(|alias| &alias.location));
-        let locations = places.filter(|place| place.file == own.file).filter_map(|place| view.location(place));
-        Ok(locations.map(|at| DocumentHighlight { range: at.range, kind: Some(DocumentHighlightKind::TEXT) }).collect())
+        let uses = view.snapshot.uses(&instances);
+        let highlight = |place: &Location| {
+            let (place, kind) = match (uses.get(place), kind) {
+                (Some(Use::WrittenThrough(lvalue)), Kind::Value) => (lvalue, DocumentHighlightKind::WRITE),
+                (Some(Use::Assigned), _) => (place, DocumentHighlightKind::WRITE),
+                (Some(Use::Addressed), _) => (place, DocumentHighlightKind::TEXT),
+                _ => (place, DocumentHighlightKind::READ),
+            };
+            Some(DocumentHighlight { range: view.location(place)?.range, kind: Some(kind) })
+        };
+        let mut highlights: Vec<_> = places.filter(|place| place.file == own.file).filter_map(highlight).collect();
+        highlights.sort_by_key(|each| (each.range.start, each.range.end));
+        highlights.dedup();
+        Ok(highlights)
     };
     server.query_if_any(Lane::Glance, &uri, query).await
 }

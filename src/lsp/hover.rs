@@ -24,9 +24,11 @@ const TIME_FOR_ALIASES: Duration = Duration::from_millis(20);
 const TIME_FOR_RETRIES: Duration = Duration::from_millis(5);
 
 pub async fn hover(server: &Server, at: TextDocumentPositionParams) -> jsonrpc::Result<Option<Hover>> {
-    let (search, markup) = (server.settings.lock().editor.glance(), server.abilities().hover);
+    let markup = server.abilities().hover;
     let uri = at.text_document.uri.clone();
-    let query = move |view: &View| describe(view, view.pointer_at(&at.text_document.uri, at.position)?, search, markup);
+    let query = move |view: &View| {
+        describe(view, view.pointer_at(&at.text_document.uri, at.position)?, view.editor.glance(view.snapshot), markup)
+    };
     server.query_if_any(Lane::Glance, &uri, query).await
 }
 

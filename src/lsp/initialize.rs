@@ -64,6 +64,8 @@ pub fn initialize(server: &Server, params: InitializeParams) -> InitializeResult
         text_document_sync: Some(sync.into()),
         hover_provider: Some(true.into()),
         references_provider: Some(OneOf::Left(true)),
+        implementation_provider: Some(true.into()),
+        call_hierarchy_provider: Some(true.into()),
         document_highlight_provider: Some(OneOf::Left(true)),
         execute_command_provider: Some(ExecuteCommandOptions { commands, ..Default::default() }),
         workspace: Some(WorkspaceServerCapabilities { workspace_folders: Some(folders), ..Default::default() }),

@@ -9,7 +9,7 @@ use super::view::View;
 use crate::lower::Kind;
 use crate::solve::Verdict;
 use crate::source::{Budget, LineColumn};
-use crate::workspace::messages::{AliasParams, Cause, Explanation, PathStep, QueryError, Search, Side, Target};
+use crate::workspace::messages::{AliasParams, Cause, Explanation, PathStep, QueryError, Side, Target};
 
 /// Nobody selects more and means one expression.
 const LONGEST_SELECTION: u32 = 500;
@@ -29,6 +29,7 @@ pub struct Explained {
     b: String,
     verdict: Verdict,
     complete: bool,
+    assumes: Vec<String>,
     cause: Cause,
     reason: String,
     help: Option<String>,
@@ -43,6 +44,7 @@ struct Step {
     location: Location,
     text: String,
     side: Side,
+    note: Option<String>,
 }
 
 pub async fn run(server: &Server, arguments: Arguments) -> jsonrpc::Result<Explained> {
@@ -52,13 +54,14 @@ pub async fn run(server: &Server, arguments: Arguments) -> jsonrpc::Result<Expla
 
 fn explain(view: &View, &Arguments { ref a, ref b, kind, budget }: &Arguments) -> Result<Explained, QueryError> {
     let budget = budget.unwrap_or(view.snapshot.project.settings.query.budget);
-    let search = Search { budget: Some(budget), ..Search::default() };
+    let search = view.search(Some(budget));
     let params = AliasParams { a: selected(view, a, kind)?, b: selected(view, b, kind)?, kind, search };
     let Explanation { answer, path, cause, reason, help, .. } = view.snapshot.explain(&params, view.control)?;
-    let placed = |PathStep { location, text, side, .. }| Some(Step { location: view.location(&location)?, text, side });
+    let placed =
+        |PathStep { location, text, side, note }| Some(Step { location: view.location(&location)?, text, side, note });
     let path = path.into_iter().filter_map(placed).collect();
     let (a, b, verdict, complete) = (answer.a.text, answer.b.text, answer.verdict, answer.complete);
-    Ok(Explained { a, b, verdict, complete, cause, reason, help, path, budget })
+    Ok(Explained { a, b, verdict, complete, assumes: answer.assumes, cause, reason, help, path, budget })
 }
 
 /// The expression that is written exactly there. Failing that, the selected text is evaluated before its line.

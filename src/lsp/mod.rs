@@ -3,15 +3,19 @@
 //! Handlers interleave at every `await`, so those that change something have none: an edit is in force before the next
 //! message is looked at. Queries leave this thread at once, through `Server::work`.
 
+mod call_hierarchy;
 mod commands;
 mod diagnostics;
 mod documents;
 mod find_aliases;
+mod find_writes;
 mod folders;
+mod functions;
 mod gateway;
 mod graph;
 mod highlight;
 mod hover;
+mod implementation;
 mod initialize;
 mod loading;
 mod markup;
@@ -28,6 +32,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde_json::Value;
 use tower_lsp_server::jsonrpc::Result;
+use tower_lsp_server::ls_types::request::{GotoImplementationParams, GotoImplementationResponse};
 use tower_lsp_server::ls_types::*;
 use tower_lsp_server::{LanguageServer, LspService};
 
@@ -121,6 +126,34 @@ impl LanguageServer for Server {
 
     async fn references(&self, params: ReferenceParams) -> Result<Option<Vec<Location>>> {
         references::references(self, params).await
+    }
+
+    async fn goto_implementation(
+        &self,
+        params: GotoImplementationParams,
+    ) -> Result<Option<GotoImplementationResponse>> {
+        Ok(implementation::implementation(self, params.text_document_position_params).await?.map(Into::into))
+    }
+
+    async fn prepare_call_hierarchy(
+        &self,
+        params: CallHierarchyPrepareParams,
+    ) -> Result<Option<Vec<CallHierarchyItem>>> {
+        call_hierarchy::prepare(self, params.text_document_position_params).await
+    }
+
+    async fn incoming_calls(
+        &self,
+        params: CallHierarchyIncomingCallsParams,
+    ) -> Result<Option<Vec<CallHierarchyIncomingCall>>> {
+        call_hierarchy::incoming(self, params.item).await
+    }
+
+    async fn outgoing_calls(
+        &self,
+        params: CallHierarchyOutgoingCallsParams,
+    ) -> Result<Option<Vec<CallHierarchyOutgoingCall>>> {
+        call_hierarchy::outgoing(self, params.item).await
     }
 
     async fn execute_command(&self, params: ExecuteCommandParams) -> Result<Option<Value>> {

@@ -8,13 +8,12 @@ use super::server::{Lane, Server};
 use super::view::View;
 
 pub async fn references(server: &Server, params: ReferenceParams) -> Result<Option<Vec<Location>>> {
-    let editor = server.settings.lock().editor;
-    if !editor.references {
+    if !server.settings.lock().editor.references {
         return Ok(None);
     }
     let arguments = Arguments { at: params.text_document_position, scope: None, budget: None };
     let uri = arguments.at.text_document.uri.clone();
-    let query = move |view: &View| find_aliases::find(view, &arguments, editor.scope);
+    let query = move |view: &View| find_aliases::find(view, &arguments);
     let Some(found) = server.query_if_any(Lane::Search, &uri, query).await? else { return Ok(None) };
     if !found.complete {
         server.warn("the budget ran out, so some of these may not be aliases; raise `query.budget`".into());

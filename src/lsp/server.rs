@@ -130,9 +130,11 @@ impl Server {
                 folders::path_of(document).ok_or_else(|| jsonrpc::Error::invalid_params("save the file first"))?;
             (folders.service_for(self, &path).map_err(jsonrpc::Error::invalid_params)?, folders.spellings(document))
         };
-        let encoding = self.abilities().encoding;
+        let (editor, encoding) = (self.settings.lock().editor, self.abilities().encoding);
         self.work(lane, move |control| {
-            Ok(service.workspace.answer(|snapshot| query(&View::new(snapshot, &control, encoding, &spellings)))?)
+            Ok(service
+                .workspace
+                .answer(|snapshot| query(&View::new(snapshot, &control, editor, encoding, &spellings)))?)
         })
         .await
     }

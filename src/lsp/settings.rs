@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 use tower_lsp_server::ls_types::ConfigurationItem;
 
 use super::server::Server;
-use crate::source::{self, Budget, Override};
-use crate::workspace::Change;
+use crate::source::{self, Assumptions, Budget, Override};
 use crate::workspace::messages::{Scope, Search};
+use crate::workspace::{Change, Snapshot};
 
 const SECTION: &str = "aliasd";
 const EDITOR: &str = "editor";
@@ -27,6 +27,8 @@ pub struct Editor {
     pub hover_budget: Budget,
     /// Of references and "find aliases". Unset, it depends on the size of the program.
     pub scope: Option<Scope>,
+    /// Unset, it is all that the workspace's settings leave room for.
+    pub assume: Option<Assumptions>,
     pub references: bool,
     pub highlights: bool,
     pub diagnostics: bool,
@@ -34,13 +36,25 @@ pub struct Editor {
 
 impl Default for Editor {
     fn default() -> Editor {
-        Editor { hover_budget: Budget::Steps(5000), scope: None, references: true, highlights: true, diagnostics: true }
+        Editor {
+            hover_budget: Budget::Steps(5000),
+            scope: None,
+            assume: None,
+            references: true,
+            highlights: true,
+            diagnostics: true,
+        }
     }
 }
 
 impl Editor {
-    pub fn glance(&self) -> Search {
-        Search { budget: Some(self.hover_budget), ..Search::default() }
+    pub fn search(&self, snapshot: &Snapshot, budget: Option<Budget>) -> Search {
+        let assume = self.assume.unwrap_or(snapshot.project.settings.generous_assumptions());
+        Search { budget, assume: Some(assume), ..Search::default() }
+    }
+
+    pub fn glance(&self, snapshot: &Snapshot) -> Search {
+        self.search(snapshot, Some(self.hover_budget))
     }
 }
 

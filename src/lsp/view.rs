@@ -9,6 +9,7 @@ use tower_lsp_server::ls_types::{self as lsp, Position, Range, Uri};
 
 use super::folders::{self, Spellings};
 use super::position::Encoding;
+use super::settings::Editor;
 use crate::lower::Kind;
 use crate::source::{Budget, LineColumn, SourceFile};
 use crate::workspace::messages::{Location, QueryError, Search, Target};
@@ -20,6 +21,7 @@ const SMALL_PROGRAM: usize = 300;
 pub struct View<'a> {
     pub snapshot: &'a Snapshot,
     pub control: &'a Control,
+    pub editor: Editor,
     encoding: Encoding,
     spellings: &'a Spellings,
     /// Finding a file asks the disk, and an answer may name one thousands of times.
@@ -29,8 +31,19 @@ pub struct View<'a> {
 type File = (Uri, Arc<SourceFile>);
 
 impl<'a> View<'a> {
-    pub fn new(snapshot: &'a Snapshot, control: &'a Control, encoding: Encoding, spellings: &'a Spellings) -> Self {
-        View { snapshot, control, encoding, spellings, files: RefCell::default() }
+    pub fn new(
+        snapshot: &'a Snapshot,
+        control: &'a Control,
+        editor: Editor,
+        encoding: Encoding,
+        spellings: &'a Spellings,
+    ) -> Self {
+        View { snapshot, control, editor, encoding, spellings, files: RefCell::default() }
+    }
+
+    /// For a query that was asked for on purpose.
+    pub fn search(&self, budget: Option<Budget>) -> Search {
+        self.editor.search(self.snapshot, budget)
     }
 
     pub fn is_small(&self) -> bool {
@@ -62,11 +75,15 @@ impl<'a> View<'a> {
         self.if_pointer(self.place(uri, position)?)
     }
 
-    /// The pointer at a cursor, which is as often just behind a name as on it.
     pub fn pointer_by(&self, uri: &Uri, position: Position) -> Result<Target, QueryError> {
+        View::by_cursor(position, |position| self.pointer_at(uri, position))
+    }
+
+    /// Asks about a cursor, which is as often just behind a name as on it.
+    pub fn by_cursor<T>(position: Position, ask: impl Fn(Position) -> Result<T, QueryError>) -> Result<T, QueryError> {
         let before = Position { character: position.character.saturating_sub(1), ..position };
-        match self.pointer_at(uri, position) {
-            Err(error @ QueryError::BadTarget(_)) => self.pointer_at(uri, before).map_err(|other| match other {
+        match ask(position) {
+            Err(error @ QueryError::BadTarget(_)) => ask(before).map_err(|other| match other {
                 QueryError::BadTarget(_) => error,
                 QueryError::NotLowered { .. } => other,
             }),

@@ -20,10 +20,10 @@ mod status;
 pub mod target;
 #[cfg(test)]
 mod tests;
+mod uses;
 mod worlds;
 mod writers;
 
-pub use calls::OutgoingCall;
 pub use glance::Bundle;
 pub use host::{Change, Workspace, worker_thread};
 pub use problems::RootCause;

@@ -52,6 +52,11 @@ local function main()
   assert(not found["main file.c: q = &y;"], vim.inspect(found))
   assert(#ask("documentHighlight", [[+ \*\zsq]]) == 3)
 
+  assert(listed(ask("implementation", [[= \zshook(]]))["größe.h: same(int *given) { return given; }"])
+  local item = ask("prepareCallHierarchy", [[= \zshook(]])[1]
+  local callers = vim.lsp.buf_request_sync(0, "callHierarchy/incomingCalls", { item = item }, TIMEOUT)[client].result
+  assert(callers[1].from.name == "main" and callers[1].from.detail == "indirect", vim.inspect(callers))
+
   vim.cmd([[%s/p = &x/p = \/* ü😀 *\/ \&y/]])
   expect_hover([[READ(\zsr]], "- [`y`](")
   vim.fn.append(2, "void half_typed(int *s) { s = ; }")

@@ -9,7 +9,7 @@ const MAIN: &str = "\
 int x, y;
 int main(void) {
     /* é😀 */ int *p = &x, *q = &y;
-    int *r = same(p);
+    int *(*hook)(int *) = same, *r = hook(p);
     /* 表😀 */ return READ(r) + *q;
 }
 ";

@@ -1,6 +1,7 @@
 import * as vscode from "vscode";
 
 import { findAliases } from "./findAliases";
+import { findWrites } from "./findWrites";
 import { GraphView } from "./graph";
 import { MayAlias } from "./mayAlias";
 import { Results } from "./results";
@@ -18,6 +19,7 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   const commands: Record<string, () => Promise<void>> = {
     findAliases: () => findAliases(running, results),
     findAliasesInWorkspace: () => findAliases(running, results, "workspace"),
+    findWrites: () => findWrites(running, results),
     mayAlias: () => mayAlias.run(),
     showFlowGraph: () => graph.showFlow(),
     showFunctionGraph: () => graph.showFunction(),
@@ -33,7 +35,7 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
       vscode.commands.registerCommand(`aliasd.${name}`, () => run().catch(report)),
     ),
     vscode.workspace.onDidChangeConfiguration(async (change) => {
-      if (change.affectsConfiguration("aliasd.path")) {
+      if (change.affectsConfiguration("aliasd.path") || change.affectsConfiguration("aliasd.allowCompilers")) {
         await running.restart();
       } else if (change.affectsConfiguration("aliasd")) {
         await running.sendSettings();

@@ -3,19 +3,19 @@
 import * as vscode from "vscode";
 
 import type { Budget, Found, Scope } from "./protocol";
-import { count, type Results, Row } from "./results";
-import { selections } from "./selection";
+import { assuming, count, type Results, Row } from "./results";
+import { cursor } from "./selection";
 import type { Server } from "./server";
 
 export async function findAliases(server: Server, results: Results, scope?: Scope): Promise<void> {
-  const [{ uri, range }] = selections();
-  // In a selected `n->next`, it is the last name that stands for the whole.
-  const position = { ...range.end, character: Math.max(range.start.character, range.end.character - 1) };
+  const at = cursor();
   const ask = async (budget?: Budget): Promise<void> => {
-    const found = await server.command<Found>("aliasd.aliases", { textDocument: { uri }, position, scope, budget });
+    const found = await server.command<Found>("aliasd.aliases", { ...at, scope, budget });
     const subject = found.aliases.length > 0 ? count(found.aliases.length, "expression") : "No other expression";
     const unfinished = found.complete ? undefined : { budget: found.budget, askAgain: ask };
-    await results.show(`${subject} in the ${found.scope} may alias ${found.text}`, byFile(found, uri), unfinished);
+    const rows = byFile(found, at.textDocument.uri);
+    const message = `${subject} in the ${found.scope} may alias ${found.text}${assuming(found.assumes)}`;
+    await results.show(message, rows, unfinished);
   };
   await ask();
 }

@@ -4,7 +4,7 @@ import * as vscode from "vscode";
 import type { Location } from "vscode-languageclient";
 
 import type { Budget, Explained } from "./protocol";
-import { type Results, Row } from "./results";
+import { assuming, type Results, Row } from "./results";
 import { selections } from "./selection";
 import type { Server } from "./server";
 
@@ -36,15 +36,21 @@ export class MayAlias {
     const answer = await this.server.command<Explained>("aliasd.explain", { a, b, budget });
     const askAgain = (larger: Budget): Promise<void> => this.ask(a, b, larger);
     const unfinished = answer.cause === "budget" ? { budget: answer.budget, askAgain } : undefined;
-    const message = `${answer.a} and ${answer.b} ${CLAIMS[answer.verdict]}: ${answer.reason.replaceAll("`", "")}`;
+    const claim = `${answer.a} and ${answer.b} ${CLAIMS[answer.verdict]}${assuming(answer.assumes)}`;
+    const message = `${claim}: ${answer.reason.replaceAll("`", "")}`;
     await this.results.show(message, steps(answer), unfinished);
   }
+}
+
+function stepRows(step: Explained["path"][number]): Row[] {
+  const place = Row.place(step.text, "arrow-right", step);
+  return step.note ? [place, Row.note(step.note.replaceAll("`", ""), "warning")] : [place];
 }
 
 function steps({ a, b, path, cause, help }: Explained): Row[] {
   const titles = { both: "The object", a: `The way to ${a}`, b: `The way to ${b}` };
   const rows = Object.entries(titles).flatMap(([side, title]) => {
-    const places = path.filter((step) => step.side === side).map((step) => Row.place(step.text, "arrow-right", step));
+    const places = path.filter((step) => step.side === side).flatMap(stepRows);
     return places.length > 0 ? [Row.heading(title, places)] : [];
   });
   // The help for an exhausted budget names a flag of the command line; here there is a button.

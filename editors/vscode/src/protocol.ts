@@ -11,7 +11,18 @@ export interface Found {
   text: string;
   aliases: (Location & { text: string; verdict: Verdict })[];
   complete: boolean;
+  assumes: string[];
   scope: Scope;
+  budget: Budget;
+}
+
+/** The result of `aliasd.writes`. */
+export interface Writes {
+  text: string;
+  writes: (Location & { text: string; function: string | null })[];
+  unknown: boolean;
+  complete: boolean;
+  assumes: string[];
   budget: Budget;
 }
 
@@ -20,10 +31,11 @@ export interface Explained {
   a: string;
   b: string;
   verdict: Verdict;
+  assumes: string[];
   cause: "proved" | "chain" | "unseen-code" | "budget";
   reason: string;
   help: string | null;
-  path: (Location & { text: string; side: "both" | "a" | "b" })[];
+  path: (Location & { text: string; side: "both" | "a" | "b"; note: string | null })[];
   budget: Budget;
 }
 
@@ -45,5 +57,5 @@ export interface Status {
   root: string;
   units: number;
   functions: number;
-  problems: { file: string | null; line: number | null; message: string; help: string }[];
+  causes: { file: string | null; line: number | null; message: string; help: string; count: number }[];
 }

@@ -75,3 +75,8 @@ export class Results implements vscode.TreeDataProvider<Row>, vscode.Disposable 
 export function count(amount: number, noun: string): string {
   return `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 }
+
+/** The end of a sentence that states an answer. */
+export function assuming(names: string[]): string {
+  return names.length > 0 ? `, assuming ${names.join(" and ")}` : "";
+}

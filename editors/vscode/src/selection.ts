@@ -1,11 +1,18 @@
 import * as vscode from "vscode";
-import type { Location, Position } from "vscode-languageclient";
+import type { Location, Position, TextDocumentPositionParams } from "vscode-languageclient";
+
+/** The place that the main selection names. In a selected `n->next`, it is the last name that stands for the whole. */
+export function cursor(): TextDocumentPositionParams {
+  const [{ uri, range }] = selections();
+  const position = { ...range.end, character: Math.max(range.start.character, range.end.character - 1) };
+  return { textDocument: { uri }, position };
+}
 
 /** The selections of the active editor, the main one first, as the server takes them. */
 export function selections(): [Location, ...Location[]] {
   const editor = vscode.window.activeTextEditor;
   if (!editor) {
-    throw new Error("put the cursor on a pointer in a C file first");
+    throw new Error("put the cursor on an expression in a C file first");
   }
   const plain = ({ line, character }: vscode.Position): Position => ({ line, character });
   const locate = ({ start, end }: vscode.Selection): Location => ({

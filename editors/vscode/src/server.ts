@@ -87,10 +87,13 @@ export class Server {
       void reportMissing(configured);
       return;
     }
+    // Only the user's own settings can hold this one.
+    const allowed = vscode.workspace.getConfiguration("aliasd").inspect<string[]>("allowCompilers")?.globalValue ?? [];
+    const args = ["lsp", ...allowed.map((pattern) => `--allow-compiler=${pattern}`)];
     const client = new LanguageClient(
       "aliasd",
       // The default folder is the workspace's, where a relative entry of PATH could find a `cc` of its choosing.
-      { command, args: ["lsp"], options: { cwd: this.context.extensionPath } },
+      { command, args, options: { cwd: this.context.extensionPath } },
       {
         documentSelector: [
           { scheme: "file", language: "c" },

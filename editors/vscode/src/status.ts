@@ -54,9 +54,9 @@ export class StatusItem implements vscode.Disposable {
 export async function showStatus(server: Server, results: Results): Promise<void> {
   const document = vscode.window.activeTextEditor?.document;
   const file = document?.uri.scheme === "file" && /\.[ch]$/.test(document.fileName) ? document.fileName : undefined;
-  const { root, units, functions, problems } = await server.request<Status>("aliasd/status", { file });
-  const rows = problems.map(({ file, line, message, help }) => {
-    const label = `${message}; ${help}`;
+  const { root, units, functions, causes } = await server.request<Status>("aliasd/status", { file });
+  const rows = causes.map(({ file, line, message, help, count: problems }) => {
+    const label = `${message}${problems > 1 ? ` (${problems} problems)` : ""}; ${help}`;
     if (file === null) {
       return Row.note(label, "warning");
     }
@@ -64,6 +64,7 @@ export async function showStatus(server: Server, results: Results): Promise<void
     const uri = vscode.Uri.file(path.resolve(root, file)).toString();
     return Row.place(label, "warning", { uri, range: { start, end: start } });
   });
-  const counts = [count(units, "unit"), count(functions, "function"), count(problems.length, "problem")];
+  const problems = causes.reduce((sum, cause) => sum + cause.count, 0);
+  const counts = [count(units, "unit"), count(functions, "function"), count(problems, "problem")];
   await results.show(`${root}: ${counts.join(", ")}`, rows);
 }

@@ -36,7 +36,7 @@ export async function withVsCode(home, folder, use) {
   mkdirSync(join(home, "data/User"), { recursive: true });
   writeFileSync(join(home, "data/User/settings.json"), JSON.stringify(SETTINGS));
   const common = [ENTRY, "--config", join(home, "config.yaml"), "--user-data-dir", join(home, "data")];
-  const env = { ...process.env, HOME: home, EXTENSIONS_GALLERY: "{}" };
+  const env = { ...process.env, HOME: home, XDG_CACHE_HOME: join(home, "cache"), EXTENSIONS_GALLERY: "{}" };
   execFileSync(NODE, [...common, "--install-extension", "aliasd.vsix"], { env, stdio: "pipe" });
 
   const flags = ["--auth=none", "--bind-addr=127.0.0.1:0", "--disable-telemetry", "--disable-update-check"];

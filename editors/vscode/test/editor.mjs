@@ -15,6 +15,19 @@ mkdirSync(join(folder, ".vscode"));
 const settings = { "aliasd.query.budget": 1, "aliasd.path": "/no/such/aliasd" };
 writeFileSync(join(folder, ".vscode/settings.json"), JSON.stringify(settings));
 
+writeFileSync(
+  join(folder, "hooks.c"),
+  `static int total, other;
+static void add(int *to) { *to += 1; }
+static void unrelated(int *to) { *to = 2; }
+static struct hooks { void (*on_job)(int *); } hooks = {add};
+__attribute__((constructor)) static void run_hooks(void) {
+    hooks.on_job(&total);
+    unrelated(&other);
+}
+`,
+);
+
 /** @param {import("playwright-core").Page} page */
 async function scenario(page) {
   const panel = page.locator(".part.panel");
@@ -100,6 +113,37 @@ async function scenario(page) {
     await page.keyboard.insertText('#include "lost.h"');
     await statusBar.getByText("aliasd: 1 problem").click();
     await panel.getByRole("treeitem", { name: "lost.h" }).waitFor();
+  });
+
+  await step("implementation", async () => {
+    await quickOpen("hooks.c", "hooks.c");
+    await page.locator(".tab.active", { hasText: "hooks.c" }).waitFor();
+    await goTo(6, 12);
+    await page.keyboard.press("Control+F12");
+    await statusBar.getByText("Ln 2, Col 13").waitFor();
+  });
+
+  await step("call-hierarchy", async () => {
+    await command("Show Call Hierarchy");
+    const sideBar = page.locator(".part.sidebar");
+    await sideBar.getByRole("treeitem", { name: /run_hooks.*indirect/ }).waitFor();
+    await page.locator(".editor-instance .view-lines").click();
+    await goTo(5, 44);
+    await command("Show Call Hierarchy");
+    await sideBar.getByText("Callers Of").waitFor();
+    await sideBar.getByRole("button", { name: "Show Outgoing Calls" }).click();
+    await sideBar.getByRole("treeitem", { name: /add.*indirect/ }).waitFor();
+    await sideBar.getByRole("treeitem", { name: "unrelated" }).waitFor();
+  });
+
+  await step("find-writes", async () => {
+    await page.locator(".editor-instance .view-lines").click();
+    await goTo(6, 20);
+    await command("Find Writes");
+    await panel.getByText("may change total").waitFor();
+    assert.doesNotMatch(await panel.innerText(), /\*to = 2/);
+    await panel.getByRole("treeitem", { name: "*to += 1" }).click();
+    await statusBar.getByText("Ln 2,").waitFor();
   });
 
   await step("missing-binary", async () => {

@@ -186,11 +186,13 @@ fn system_folders(mut folders: Vec<PathBuf>, flags: &Flags, triple: &str, is_hos
     if flags.value("-nostdinc").is_some() {
         return Vec::new();
     }
-    let is_hosts = |folder: &PathBuf| HOST_FOLDERS.iter().any(|host| folder.starts_with(host));
+    // Other folders under these may well be a target's, as Debian's `/usr/include/newlib` is.
+    let host = Target::host().triple;
+    let is_hosts =
+        |folder: &PathBuf| HOST_FOLDERS.iter().map(Path::new).any(|own| folder == own || *folder == own.join(&host));
     let has_library = flags.value("-nostdlibinc").is_none();
     if !is_host || flags.sysroot.is_some() || !has_library {
-        folders
-            .retain(|folder| !is_hosts(folder) || has_library && flags.sysroot.is_none() && folder.ends_with(triple));
+        folders.retain(|folder| !is_hosts(folder));
     }
     if let (Some(sysroot), true) = (&flags.sysroot, has_library) {
         let multiarch = format!("usr/include/{}", triple.replace("-unknown-", "-").replace("-pc-", "-"));
