@@ -34,7 +34,9 @@ pub async fn prepare(server: &Server, at: TextDocumentPositionParams) -> Result<
     let uri = at.text_document.uri.clone();
     let query = move |view: &View| {
         let (answer, functions) = (functions::callees(view, &at)?, Functions::of(view));
-        Ok(answer.functions.iter().filter_map(|function| functions.item_of(function)).collect::<Vec<_>>())
+        let items = answer.functions.iter().filter_map(|function| functions.item_of(function));
+        // An editor may offer clangd's item beside ours.
+        Ok(items.map(|item| CallHierarchyItem { detail: Some("aliasd".into()), ..item }).collect::<Vec<_>>())
     };
     Ok(server.query_if_any(Lane::Search, &uri, query).await?.filter(|items| !items.is_empty()))
 }

@@ -130,7 +130,7 @@ async function scenario(page) {
     await page.locator(".editor-instance .view-lines").click();
     await goTo(5, 44);
     await command("Show Call Hierarchy");
-    await sideBar.getByText("Callers Of").waitFor();
+    await sideBar.getByRole("treeitem", { name: "run_hooks", level: 1 }).waitFor();
     await sideBar.getByRole("button", { name: "Show Outgoing Calls" }).click();
     await sideBar.getByRole("treeitem", { name: /add.*indirect/ }).waitFor();
     await sideBar.getByRole("treeitem", { name: "unrelated" }).waitFor();
@@ -141,8 +141,9 @@ async function scenario(page) {
     await goTo(6, 20);
     await command("Find Writes");
     await panel.getByText("may change total").waitFor();
-    assert.doesNotMatch(await panel.innerText(), /\*to = 2/);
+    await panel.getByRole("treeitem", { name: "The budget ran out" }).click();
     await panel.getByRole("treeitem", { name: "*to += 1" }).click();
+    assert.doesNotMatch(await panel.innerText(), /\*to = 2/);
     await statusBar.getByText("Ln 2,").waitFor();
   });
 
