@@ -28,7 +28,7 @@ pub struct Backend {
 impl Drop for Backend {
     /// By now the answer has been printed.
     fn drop(&mut self) {
-        self.local.iter().for_each(|service| service.workspace.save_index());
+        self.local.iter().for_each(|service| progress::save_index(&service.workspace));
     }
 }
 

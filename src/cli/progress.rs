@@ -1,4 +1,4 @@
-//! A progress bar, for a load that takes long enough to need one.
+//! A progress bar, for work that takes long enough to need one.
 
 use std::io::IsTerminal;
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -12,24 +12,33 @@ const DELAY: Duration = Duration::from_millis(500);
 const TICK: Duration = Duration::from_millis(100);
 
 pub fn load(workspace: &Workspace) {
+    show("{spinner} Loading [{bar:30}] {pos}/{len} units, {elapsed}", |bar| {
+        bar.set_length(workspace.project().units.len() as u64);
+        workspace.snapshot_with(&|done, _| bar.set_position(done as u64));
+    });
+}
+
+pub fn save_index(workspace: &Workspace) {
+    show("{spinner} Writing the index, {elapsed}", |_| workspace.save_index());
+}
+
+fn show(template: &str, work: impl FnOnce(&ProgressBar)) {
+    let style = ProgressStyle::with_template(template).expect("the template is valid");
+    let bar = ProgressBar::hidden().with_style(style.progress_chars("=> "));
     if !std::io::stderr().is_terminal() {
-        workspace.snapshot();
-        return;
+        return work(&bar);
     }
-    let style = ProgressStyle::with_template("{spinner} Loading [{bar:30}] {pos}/{len} units, {elapsed}");
-    let bar = ProgressBar::hidden().with_style(style.expect("the template is valid").progress_chars("=> "));
-    bar.set_length(workspace.project().units.len() as u64);
-    let (loading, loaded) = channel::<()>();
+    let (working, done) = channel::<()>();
     std::thread::scope(|scope| {
         let bar = &bar;
         scope.spawn(move || {
-            if loaded.recv_timeout(DELAY) == Err(RecvTimeoutError::Timeout) {
+            if done.recv_timeout(DELAY) == Err(RecvTimeoutError::Timeout) {
                 bar.set_draw_target(ProgressDrawTarget::stderr());
                 bar.enable_steady_tick(TICK);
             }
         });
-        workspace.snapshot_with(&|done, _| bar.set_position(done as u64));
-        drop(loading);
+        work(bar);
+        drop(working);
     });
     bar.finish_and_clear();
 }

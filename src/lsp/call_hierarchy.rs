@@ -14,9 +14,12 @@ use crate::workspace::messages::{CallersParams, FunctionName, Location, QueryErr
 
 const INDIRECT: &str = "indirect";
 
-/// The places of calls, by the function at their other end: direct ones first, then by name.
+/// Whether the calls are indirect, and the name, file and line of the function at their other end.
+type Key = (bool, String, String, u32);
+
+/// The places of calls, direct ones first.
 #[derive(Default)]
-struct Calls(BTreeMap<(bool, String, String, u32), (CallHierarchyItem, Vec<Range>)>);
+struct Calls(BTreeMap<Key, (CallHierarchyItem, Vec<Range>)>);
 
 impl Calls {
     fn add(&mut self, view: &View, other: Option<CallHierarchyItem>, at: &Location, is_indirect: bool) {

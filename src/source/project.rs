@@ -106,7 +106,8 @@ pub fn discover(options: &Options) -> Result<Project, SettingsError> {
         project.add_all(is_included, &clangd);
     }
     project.problems.extend(clangd.into_problems());
-    project.add_flags(&project.settings.workspace.flags.clone(), &root);
+    let words: Vec<String> = project.settings.workspace.flags.iter().flat_map(|line| flags::split_line(line)).collect();
+    project.add_flags(&words, &root);
     project.add_flags(&options.flags, &here);
     project.drop_repeats();
     if project.units.is_empty() {
@@ -222,9 +223,8 @@ impl Project {
         flags
     }
 
-    fn add_flags(&mut self, lines: &[String], directory: &Path) {
-        let words: Vec<String> = lines.iter().flat_map(|line| flags::split_line(line)).collect();
-        let added = self.parse_flags(Command::new(Toolchain::default(), &words, directory), directory);
+    fn add_flags(&mut self, words: &[String], directory: &Path) {
+        let added = self.parse_flags(Command::new(Toolchain::default(), words, directory), directory);
         self.units.iter_mut().for_each(|unit| add_named_flags(&mut unit.flags, &added));
     }
 

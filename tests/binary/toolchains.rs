@@ -128,7 +128,10 @@ fn a_workspaces_compiler_runs_only_if_the_user_allows_it() {
 
 #[test]
 fn c23_is_understood() {
-    let declarations = r#"#include <stddef.h>
+    let declarations = r#"#include <limits.h>
+#include <stdarg.h>
+#include <stddef.h>
+int any(...) { va_list list; va_start(list); return va_arg(list, int) + _POSIX_PATH_MAX; }
 constexpr unsigned char SMALL = 200, NEXT = {SMALL + 1};
 enum fixed : long; enum wide { NARROW = 1, WIDE = 1L << 40 }; enum byte : unsigned char { ONE };
 struct table { int cells[NEXT]; enum fixed last; };
@@ -147,7 +150,7 @@ const char text[] = {
         "sizeof text == 4 && sizeof empty == 2 && FOUND",
     ] {
         let project =
-            project(declarations, condition, &[("compile_flags.txt", "-std=c23"), ("data.bin", "\r\n\0\"/*")]);
+            project(declarations, condition, &[("compile_flags.txt", "-std=gnu23"), ("data.bin", "\r\n\0\"/*")]);
         assert!(holds(&project, &[]), "{condition}");
         assert_eq!(problems(&project), [""; 0]);
     }

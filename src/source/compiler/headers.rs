@@ -7,12 +7,28 @@ pub const COMPILER_FOLDER: &str = "<built-in>";
 /// Where the stand-ins for a C library's appear to be.
 pub const LIBRARY_FOLDER: &str = "<built-in>/libc";
 
+/// Where the additions of C23 to an older compiler's appear to be.
+pub const C23_FOLDER: &str = "<built-in>/c23";
+
 pub fn is_built_in(path: &Path) -> bool {
     path.starts_with(COMPILER_FOLDER)
 }
 
 pub fn text(folder: &Path, name: &str) -> Option<&'static str> {
-    if folder == Path::new(LIBRARY_FOLDER) { library_header(name) } else { compiler_header(name) }
+    match folder.to_str()? {
+        LIBRARY_FOLDER => library_header(name),
+        C23_FOLDER => c23_header(name),
+        _ => compiler_header(name),
+    }
+}
+
+fn c23_header(name: &str) -> Option<&'static str> {
+    match name {
+        "stdarg.h" => Some("#include_next <stdarg.h>\n#define va_start(list, ...) __builtin_va_start(list, 0)\n"),
+        "stddef.h" => Some(concat!("#include_next <stddef.h>\n", include_str!("../built_in/stddef_c23.h"))),
+        "stdbool.h" | "stdckdint.h" => compiler_header(name),
+        _ => None,
+    }
 }
 
 fn compiler_header(name: &str) -> Option<&'static str> {
@@ -22,7 +38,7 @@ fn compiler_header(name: &str) -> Option<&'static str> {
         "stdarg.h" => include_str!("../built_in/stdarg.h"),
         "stdatomic.h" => include_str!("../built_in/stdatomic.h"),
         "stdckdint.h" => include_str!("../built_in/stdckdint.h"),
-        "stddef.h" => include_str!("../built_in/stddef.h"),
+        "stddef.h" => concat!(include_str!("../built_in/stddef.h"), include_str!("../built_in/stddef_c23.h")),
         "stdint.h" => include_str!("../built_in/stdint.h"),
         "stdalign.h" => "#define alignas _Alignas\n#define alignof _Alignof\n",
         "stdbool.h" => {

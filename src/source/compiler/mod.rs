@@ -149,7 +149,7 @@ fn ask_in_dialect(program: &Path, flags: &Flags, triple: Option<&str>) -> Option
     if wants_c23 && !answer.macros.0.contains("#define __STDC_EMBED_FOUND__ ") {
         // The code is for a newer compiler than this one, and expects its headers.
         answer.macros.add_c23();
-        answer.folders.insert(0, headers::COMPILER_FOLDER.into());
+        answer.folders.insert(0, headers::C23_FOLDER.into());
     }
     Some(answer)
 }

@@ -12,7 +12,7 @@ use xxhash_rust::xxh3::xxh3_128;
 
 use super::archive::{Block, Writer};
 use super::{format, unit_key};
-use crate::lower::fragment::{Fragment, Op, Record};
+use crate::lower::fragment::{Base, Fragment, Inst, Op, Record};
 use crate::lower::{Lowered, Origin, Program};
 use crate::preprocess::{Lookup, Preprocessor};
 use crate::source::{FileId, Name, SourceFile, Span};
@@ -90,13 +90,17 @@ fn fragments(lowered: &Lowered) -> impl Iterator<Item = &Arc<Fragment>> {
     [&lowered.fragment].into_iter().chain(&lowered.fragment.statics)
 }
 
-/// The tokens that answers list by the hundred: those that declare or allocate an object, and those of problems.
+/// The tokens that answers list by the hundred: declarations, calls, writes to memory, and problems.
 fn listed_tokens(lowered: &Lowered) -> Vec<u32> {
+    let is_listed = |inst: &&Inst| match inst.op {
+        Op::Store { to, .. } => !matches!(to.base, Base::Local(_)),
+        op => matches!(op, Op::Call { .. } | Op::Copy { .. } | Op::Clear { .. }),
+    };
     let mut tokens: Vec<u32> = lowered.problems.iter().map(|problem| problem.token).collect();
     for fragment in fragments(lowered) {
         tokens.extend(fragment.locals.iter().map(|local| local.token));
         tokens.extend(fragment.globals.iter().map(|global| global.token));
-        tokens.extend(fragment.insts.iter().filter(|inst| matches!(inst.op, Op::Call { .. })).map(|inst| inst.token));
+        tokens.extend(fragment.insts.iter().filter(is_listed).map(|inst| inst.token));
     }
     tokens.sort_unstable();
     tokens.dedup();
