@@ -232,13 +232,21 @@ impl Body {
         self.call(call).map_or(&[], |(_, arguments)| arguments)
     }
 
-    /// A bit for each of a direct call's first arguments that the callee's prototype takes as a pointer to `const`.
-    pub fn read_only_arguments(&self, call: Value) -> u32 {
-        let Some((Callee::Direct(callee), _)) = self.call(call) else { return 0 };
-        match self.fragment.globals[callee.index()].kind {
-            GlobalKind::Function { read_only, .. } => read_only,
+    /// The pointer arguments of a call, but for those that the callee's prototype takes as pointers to `const`.
+    pub fn writable_arguments(&self, call: Value) -> impl Iterator<Item = Value> {
+        let read_only = match self.call(call) {
+            Some((Callee::Direct(callee), _))
+                if let GlobalKind::Function { read_only, .. } = self.fragment.globals[callee.index()].kind =>
+            {
+                read_only
+            }
             _ => 0,
-        }
+        };
+        let pointers = self.arguments(call).iter().zip(0..).filter(move |&(&argument, index)| {
+            self.pointee(self.fragment.inst(argument).class).is_some()
+                && read_only.checked_shr(index).unwrap_or(0) & 1 == 0
+        });
+        pointers.map(|(&argument, _)| argument)
     }
 
     pub fn call_signature(&self, arguments: &[Value]) -> Signature {

@@ -8,9 +8,9 @@ use smallvec::SmallVec;
 use super::body::Body;
 use super::node::{Access, Cell, Edge, EdgeId, Need, Node, Object, ObjectKind, Owner, PartId, Pointee, SymbolId};
 use super::offset::{Offset, Shift, Span};
-use super::part::Part;
+use super::part::{Block, Origin, Part, Site};
 use super::symbols::Symbols;
-use crate::lower::fragment::Symbol;
+use crate::lower::fragment::{Callee, Symbol, Value};
 use crate::source::settings::Analysis;
 
 pub struct Graph {
@@ -129,6 +129,29 @@ impl Graph {
         let Owner::Symbol(symbol) = object.owner() else { return None };
         let Symbol { name, scope } = symbol.symbol();
         (scope == Symbol::LITERAL).then(|| name.bytes())
+    }
+
+    /// For a block that a constructor owns, the call within that allocates it.
+    pub fn allocation_of_owned(&self, object: Node) -> Option<(&Arc<Body>, Value)> {
+        let Owner::Part(part) = object.owner() else { return None };
+        let part = self.part(part);
+        let Site::Block(&Block { call, owned: Some(mut index), .. }) = part.site(object) else { return None };
+        let callee = |body: &Body, call| match body.call(call)? {
+            (Callee::Direct(global), _) => Some(self.symbols.global(body, global)),
+            (Callee::Indirect(_), _) => None,
+        };
+        let mut function = match part.origin {
+            Origin::Symbol(function) => function,
+            _ => callee(part.body()?, call?)?,
+        };
+        // Only a recursion could go on for longer.
+        for _ in 0..self.slot_count() {
+            let body = self.symbols.sole_body(function)?;
+            let made = self.part_of(body)?.owned[index as usize];
+            let Some(inner) = made.owned else { return Some((body, made.call)) };
+            (function, index) = (callee(body, made.call)?, inner);
+        }
+        None
     }
 
     pub fn is_unknown(&self, object: Node) -> bool {

@@ -189,7 +189,11 @@ fn fact(symbols: &Symbols, symbol: SymbolId) -> u64 {
     let stand_in = symbols.stand_in(symbol).map(hash_of);
     let functions = symbols.definitions(symbol).filter_map(|body| body.fragment.function.as_ref());
     let shapes = functions.map(|function| (function.params.len() as u64) << 1 | u64::from(function.variadic));
-    shapes.chain(symbols.summary(symbol).map(hash_of)).chain(stand_in).fold(u64::from(symbol.0) << 2 | behaviour, mix)
+    shapes
+        .chain(symbols.summary(symbol).map(hash_of))
+        .chain(symbols.ownership(symbol).map(hash_of))
+        .chain(stand_in)
+        .fold(u64::from(symbol.0) << 2 | behaviour, mix)
 }
 
 #[cfg(test)]

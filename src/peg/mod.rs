@@ -15,6 +15,7 @@ pub mod models;
 pub mod node;
 pub mod offset;
 pub mod outlet;
+pub mod owned;
 pub mod part;
 mod patch;
 mod probe;

@@ -9,6 +9,7 @@ use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
 
 use super::offset::{Offset, Shift, Span};
+use super::owned::MOST_OWNED;
 use crate::lower::fragment::Symbol;
 use crate::source::Name;
 
@@ -104,6 +105,8 @@ pub enum Port {
     Block,
     /// The variable arguments.
     Variadic,
+    /// The objects that callers have named for one of the other blocks that a constructor makes.
+    Owned(u32),
     Param(u32),
 }
 
@@ -123,6 +126,8 @@ impl Node {
     /// What a name may stand for if the linker defines it: any variable with static storage, or what has escaped.
     pub const ANY_VARIABLE: Node = Node::port(SymbolId::OUTSIDE, Port::Remainder);
     const OBJECT: u32 = 1 << 31;
+    const FIRST_OWNED: u32 = 5;
+    const FIRST_PARAM: u32 = Node::FIRST_OWNED + MOST_OWNED as u32;
 
     /// A part's objects are numbered apart from its other nodes: its locals first, then its blocks.
     pub const fn object(part: PartId, number: u32) -> Node {
@@ -140,7 +145,8 @@ impl Node {
             Port::Remainder => 2,
             Port::Block => 3,
             Port::Variadic => 4,
-            Port::Param(index) => 5 + index,
+            Port::Owned(index) => Node::FIRST_OWNED + index,
+            Port::Param(index) => Node::FIRST_PARAM + index,
         };
         Node { owner: symbol.0 | Node::PORT, index }
     }
@@ -169,7 +175,12 @@ impl Node {
     pub fn as_port(self) -> Option<(SymbolId, Port)> {
         let Owner::Symbol(symbol) = self.owner() else { return None };
         let fixed = [Port::Address, Port::Result, Port::Remainder, Port::Block, Port::Variadic];
-        Some((symbol, fixed.get(self.index as usize).copied().unwrap_or_else(|| Port::Param(self.index - 5))))
+        let port = match self.index {
+            ..Node::FIRST_OWNED => fixed[self.index as usize],
+            Node::FIRST_OWNED..Node::FIRST_PARAM => Port::Owned(self.index - Node::FIRST_OWNED),
+            _ => Port::Param(self.index - Node::FIRST_PARAM),
+        };
+        Some((symbol, port))
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::body::Body;
 use super::lists::Lists;
 use super::node::{Edge, Node, Object, ObjectKind, PartId, SymbolId};
+use super::owned::Made;
 use crate::lower::fragment::{Local, Value};
 
 pub struct Part {
@@ -17,6 +18,8 @@ pub struct Part {
     /// Sorted by call.
     pub(super) calls: Box<[CallNodes]>,
     pub(super) blocks: Box<[Block]>,
+    /// The blocks that it leaves to its callers to name.
+    pub(super) owned: Box<[Made]>,
     /// The symbols whose ports its edges touch.
     pub ports: Box<[SymbolId]>,
     /// A hash of all that it was built from besides its body.
@@ -35,11 +38,13 @@ pub enum Origin {
 }
 
 /// The pieces of a summarised call's result.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct CallNodes {
     pub call: Value,
     pub block: Option<Node>,
     pub remainder: Option<Node>,
+    /// The other blocks that it makes.
+    pub owned: Box<[Node]>,
 }
 
 /// A heap object.
@@ -48,6 +53,8 @@ pub struct Block {
     pub object: Object,
     /// `None` for the blocks of a wrapper's callers that name none.
     pub call: Option<Value>,
+    /// Which of the callee's owned blocks it is, unless it is the result.
+    pub owned: Option<u32>,
 }
 
 /// What a part's object is in the source.
@@ -67,9 +74,9 @@ pub(super) struct Index {
 impl Part {
     /// A part outside any graph, for a probe at file scope.
     pub fn detached(body: Body) -> Part {
-        let (edges, values, calls, blocks, ports, index) = Default::default();
+        let (edges, values, calls, blocks, owned, ports, index) = Default::default();
         let (id, origin) = (PartId(u32::MAX >> 1), Origin::Item(Arc::new(body)));
-        Part { id, origin, edges, node_count: 0, values, calls, blocks, ports, inputs: 0, index }
+        Part { id, origin, edges, node_count: 0, values, calls, blocks, owned, ports, inputs: 0, index }
     }
 
     pub fn body(&self) -> Option<&Arc<Body>> {

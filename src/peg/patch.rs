@@ -74,6 +74,7 @@ fn looks_the_same(symbols: &Symbols, before: &Body, after: &Body) -> bool {
         ))
     };
     let Some(function) = before.function() else { return false };
+    let is_live = symbols.entity(function).is_some_and(|entity| entity.live);
     (before.key, &before.addressed, &before.callees, before.calls_indirectly)
         == (after.key, &after.addressed, &after.callees, after.calls_indirectly)
         && before.fragment.globals.iter().map(unplaced).eq(after.fragment.globals.iter().map(unplaced))
@@ -81,6 +82,9 @@ fn looks_the_same(symbols: &Symbols, before: &Body, after: &Body) -> bool {
             == (&after.fragment.named_in_assembly, &after.fragment.macro_scopes)
         && !before.callees.iter().any(|&callee| loads_by_name(callee))
         && shape(before) == shape(after)
+        && [before, after]
+            .iter()
+            .all(|body| !is_live || symbols.lifted_by(body).as_ref() == symbols.ownership(function))
         && (symbols.entity(function).is_none_or(|entity| entity.summary.is_none())
             || summarise(before, symbols) == summarise(after, symbols) && !feeds_own_summary(symbols, function))
 }

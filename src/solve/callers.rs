@@ -10,7 +10,8 @@ use super::demand::Search;
 use super::refine::Code;
 use crate::lower::fragment::{Callee, Value};
 use crate::peg::lists::Lists;
-use crate::peg::{Body, Cell, Graph, Node, Port, SymbolId};
+use crate::peg::node::{Signature, Slot};
+use crate::peg::{Body, Cell, EdgeId, Graph, Node, Port, SymbolId};
 
 /// An address that travels farther than this is taken to be called somewhere.
 const LONGEST_SEARCH: u64 = 3000;
@@ -26,16 +27,22 @@ pub struct Callers {
 }
 
 impl Callers {
-    /// Every call of a function, if it is entered in no other way.
+    /// Every call of a function, by name or through a pointer, if it is entered in no other way.
     pub fn calls_to(&self, graph: &Graph, body: &Body) -> Calls {
         let function = body.function()?;
         if let Some(known) = self.calls.get(&function) {
             return known.clone();
         }
         let (symbols, entity) = (&graph.symbols, graph.symbols.entity(function)?);
-        let is_closed =
-            !entity.addressed && !entity.exposed && entity.model.is_none() && symbols.main != Some(function);
-        let calls: Arc<[_]> = if is_closed { self.direct_calls_to(graph, function).collect() } else { Arc::default() };
+        let is_closed = !entity.exposed && entity.model.is_none() && symbols.main != Some(function);
+        let indirect = match (is_closed, entity.addressed) {
+            (false, _) => None,
+            (true, false) => Some(Vec::new()),
+            (true, true) => indirect_calls_to(graph, function),
+        };
+        let calls: Arc<[_]> = indirect
+            .map(|indirect| self.direct_calls_to(graph, function).chain(indirect).collect())
+            .unwrap_or_default();
         self.calls.entry(function).or_insert((!calls.is_empty()).then_some(calls)).clone()
     }
 
@@ -86,12 +93,41 @@ impl Callers {
     }
 }
 
-/// A search of its own, so that the answer does not depend on what is cached.
-fn reaches_a_call(graph: &Graph, function: SymbolId) -> bool {
+/// The edges by which calls go through a function's address; `None` if the address travels too far. It is a search of
+/// its own, so that the answer does not depend on what is cached.
+fn calls_through(graph: &Graph, function: SymbolId) -> Option<Vec<(Slot, EdgeId)>> {
     let (cache, address) = (Cache::default(), Node::port(function, Port::Address));
     let mut search = Search::new(graph, &cache);
     search.follow(address);
     search.run(LONGEST_SEARCH);
-    !search.is_finished()
-        || search.accesses(address).iter().any(|(cell, _)| matches!(cell, Cell::Slot(slot) if slot.caller))
+    let calls = search.accesses(address).iter().filter_map(|&(cell, edge)| match cell {
+        Cell::Slot(slot) if slot.caller => Some((slot, edge)),
+        _ => None,
+    });
+    search.is_finished().then(|| calls.collect())
+}
+
+fn reaches_a_call(graph: &Graph, function: SymbolId) -> bool {
+    calls_through(graph, function).is_none_or(|calls| !calls.is_empty())
+}
+
+/// In an order that depends only on the program. `None` if a library or unseen code may call it too.
+pub fn indirect_calls_to(graph: &Graph, function: SymbolId) -> Option<Vec<(Code, Value)>> {
+    let mut calls = Vec::new();
+    for (slot, edge) in calls_through(graph, function)? {
+        let part = graph.part(edge.part);
+        if slot.signature == Signature::ANY_CALL {
+            return None;
+        }
+        let (body, (pointer, _)) = (part.body()?, graph.edge(edge).dereference()?);
+        let is_call = |&value: &Value| {
+            matches!(body.call(value), Some((Callee::Indirect(own), arguments))
+                if part.node(own) == Some(pointer) && body.call_signature(arguments).fits(graph.symbols.signature(function)))
+        };
+        let values = (0..body.fragment.insts.len() as u32).map(Value);
+        calls.extend(values.filter(is_call).map(|call| (Code { part: part.clone(), body: body.clone() }, call)));
+    }
+    calls.sort_by_key(|(code, call)| (code.body.key, *call));
+    calls.dedup_by_key(|(code, call)| (code.body.key, *call));
+    Some(calls)
 }

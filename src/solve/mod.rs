@@ -16,6 +16,7 @@ mod escape;
 mod leftovers;
 mod meter;
 mod mirror;
+mod modref;
 mod numbering;
 mod oracle;
 mod queries;
@@ -42,6 +43,7 @@ use self::escape::Escapes;
 use self::leftovers::Leftovers;
 pub use self::meter::Cancel;
 use self::meter::Meter;
+use self::modref::ModRef;
 pub use self::queries::{Comparison, Meeting, Subject};
 pub use self::refine::{Step, overlap};
 use self::steensgaard::Unification;
@@ -126,6 +128,7 @@ pub struct Solver {
     edge_count: usize,
     cache: Cache,
     escapes: Escapes,
+    mod_ref: ModRef,
     leftovers: Leftovers,
     exhaustive: Background<Solution>,
     unification: OnceLock<Unification>,
@@ -144,6 +147,7 @@ impl Solver {
             graph: Arc::new(graph),
             cache: survivors.unwrap_or_default(),
             escapes: Escapes::default(),
+            mod_ref: ModRef::default(),
             leftovers: Leftovers::default(),
             exhaustive: Background::default(),
             unification: OnceLock::new(),

@@ -57,6 +57,10 @@ impl Birth {
     }
 
     fn of_plain(graph: &Graph, object: Node) -> Option<Birth> {
+        // Its names per call would only make lists longer.
+        if let Some((body, call)) = graph.allocation_of_owned(object) {
+            return Some(Birth::Block(body.clone(), call));
+        }
         let part = match object.owner() {
             Owner::Symbol(symbol) => return Some(Birth::Symbol(symbol)),
             Owner::Part(part) => graph.part(part),

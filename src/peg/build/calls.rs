@@ -9,6 +9,7 @@ use crate::lower::fragment::{Callee, Class, Op, Value};
 use crate::peg::definition::member;
 use crate::peg::node::{EdgeKind, Node, Object, ObjectKind, Port, Role, Signature, SymbolId};
 use crate::peg::offset::Shift;
+use crate::peg::owned::Made;
 use crate::peg::part::CallNodes;
 use crate::peg::summary::{Size, Sources, Summary, block_size, element_size};
 use crate::peg::symbols::Behaviour;
@@ -36,8 +37,9 @@ impl Builder<'_> {
                 }
             }
         };
-        if summary.is_some() {
-            self.calls.push(CallNodes { call, block, remainder });
+        let owned = self.repeat_links(call, block);
+        if summary.is_some() || !owned.is_empty() {
+            self.calls.push(CallNodes { call, block, remainder, owned });
         }
         let Some(result) = self.result(call) else { return };
         for from in [block, remainder].into_iter().flatten() {
@@ -99,6 +101,7 @@ impl Builder<'_> {
                 ways_back.iter().for_each(|&shift| self.out.assign(block, Node::port(function, Port::Block), shift));
                 block
             }
+            None if let Some(names) = self.names_from_callers(Made { call, owned: None }) => names,
             None => {
                 let size = if let Size::Bytes(bytes) = block_size(body, call, summary) { Some(bytes) } else { None };
                 self.out.new_block(Object { size, ..Object::plain(ObjectKind::Heap) }, Some(call))

@@ -2,6 +2,7 @@
 
 mod calls;
 mod effects;
+mod links;
 mod plumbing;
 mod values;
 
@@ -10,7 +11,7 @@ pub use values::{LARGEST_SENTINEL, build, forgery};
 
 use std::sync::OnceLock;
 
-use super::node::{Access, Edge, EdgeKind, Node, Object, Owner, PartId, Role, Signature, Slot};
+use super::node::{Access, Edge, EdgeKind, Node, Object, ObjectKind, Owner, PartId, Role, Signature, Slot};
 use super::offset::{Path, Shift, Stepping};
 use super::part::{Block, Origin, Part};
 use super::symbols::Symbols;
@@ -55,6 +56,7 @@ impl<'a> Emitter<'a> {
             values: Box::default(),
             calls: Box::default(),
             blocks: self.blocks.into(),
+            owned: Box::default(),
             ports: ports.into(),
             inputs: 0,
             index: OnceLock::new(),
@@ -67,7 +69,15 @@ impl<'a> Emitter<'a> {
     }
 
     fn new_block(&mut self, object: Object, call: Option<Value>) -> Node {
-        self.blocks.push(Block { object, call });
+        self.add_block(Block { object, call, owned: None })
+    }
+
+    fn new_owned_block(&mut self, size: Option<u64>, call: Option<Value>, index: u32) -> Node {
+        self.add_block(Block { object: Object { size, ..Object::plain(ObjectKind::Heap) }, call, owned: Some(index) })
+    }
+
+    fn add_block(&mut self, block: Block) -> Node {
+        self.blocks.push(block);
         Node::object(self.id, self.first_block + self.blocks.len() as u32 - 1)
     }
 
@@ -164,6 +174,6 @@ fn argument_role(index: usize) -> Role {
 #[cfg(test)]
 pub fn by_hand(symbols: &Symbols, id: PartId, nodes: u32, objects: u32, edges: Vec<Edge>) -> Part {
     let mut emitter = Emitter { edges, node_count: nodes, ..Emitter::new(symbols, id, 8, 0) };
-    (0..objects).for_each(|_| _ = emitter.new_block(Object::plain(super::ObjectKind::Heap), None));
+    (0..objects).for_each(|_| _ = emitter.new_block(Object::plain(ObjectKind::Heap), None));
     emitter.finish(Origin::Test)
 }

@@ -5,6 +5,7 @@ use super::{Emitter, argument_role, slot};
 use crate::peg::models::Model;
 use crate::peg::node::{EdgeKind, Node, Object, ObjectKind, PartId, Port, Role, Signature, SymbolId};
 use crate::peg::offset::Shift;
+use crate::peg::owned::End;
 use crate::peg::part::{Origin, Part};
 use crate::peg::symbols::{Behaviour, Symbols};
 
@@ -116,6 +117,9 @@ fn entrance(out: &mut Emitter, symbol: SymbolId, behaviour: Behaviour) {
         }
     }
     send(out, Role::Result, port(Port::Result));
+    // The names that the returned block has in these calls alone.
+    let block = out.new_node();
+    repeat_links(out, symbol, block);
     let Some(summary) = symbols.summary(symbol) else { return };
     if let Behaviour::Modelled(model) = behaviour {
         model_as_function(out, symbol, model);
@@ -124,18 +128,42 @@ fn entrance(out: &mut Emitter, symbol: SymbolId, behaviour: Behaviour) {
         return;
     }
     let unnamed = out.new_block(Object::plain(ObjectKind::Heap), None);
-    out.assign(port(Port::Block), unnamed, Shift::None);
+    out.assign(block, unnamed, Shift::None);
+    out.assign(port(Port::Block), block, Shift::None);
     for (index, path) in &summary.copies {
         let from = out.along(port(Port::Param(*index)), path);
         out.copy_block(unnamed, from, None);
     }
     if signature.allocates {
-        receive(out, Role::Block, port(Port::Block));
+        receive(out, Role::Block, block);
         send(out, Role::Remainder, port(Port::Remainder));
         for (index, path) in &summary.passes {
             let passed = out.along(port(Port::Param(*index)), path);
             send(out, Role::Remainder, passed);
         }
+    }
+}
+
+/// Repeats a function's lifted stores for all its indirect and unseen calls at once.
+fn repeat_links(out: &mut Emitter, function: SymbolId, block: Node) {
+    let Some(ownership) = out.symbols.ownership(function) else { return };
+    let mut owned = Vec::new();
+    for (&size, index) in ownership.sizes.iter().zip(0..) {
+        owned.push(out.new_owned_block(size, None, index));
+        out.assign(Node::port(function, Port::Owned(index)), owned[index as usize], Shift::None);
+    }
+    for link in &ownership.links {
+        let [holder, stored] = [link.holder, link.block].map(|end| match end {
+            End::Result => block,
+            End::Owned(index) => owned[index as usize],
+            End::Param(index) => {
+                let (argument, role) = (out.new_node(), argument_role(index as usize));
+                let access = slot(role, out.symbols.signature(function), false);
+                out.emit(Node::port(function, Port::Address), argument, EdgeKind::Load(access));
+                argument
+            }
+        });
+        out.store(holder, link.offset, out.word, stored);
     }
 }
 

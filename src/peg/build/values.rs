@@ -9,7 +9,8 @@ use crate::lower::fragment::{Base, Class, Exit, Op, Value};
 use crate::peg::body::Body;
 use crate::peg::definition::{Definition, member};
 use crate::peg::node::{Edge, Node, PartId, Port, SymbolId};
-use crate::peg::offset::Shift;
+use crate::peg::offset::{Path, Shift};
+use crate::peg::owned::{Lifting, Source};
 use crate::peg::part::{CallNodes, Origin, Part};
 use crate::peg::summary::Sources;
 use crate::peg::symbols::{Behaviour, Symbols};
@@ -24,6 +25,9 @@ pub(super) struct Builder<'a> {
     /// Where the result comes from, if the function has a summary.
     pub returned: Option<Sources>,
     pub calls: Vec<CallNodes>,
+    pub lifting: Lifting,
+    /// Nodes that are to hold the remainder of a call, moved along a path.
+    pub deferred_remainders: Vec<(Node, Value, Path)>,
     carries: FixedBitSet,
     nodes: Vec<Option<Node>>,
     /// Values with a node, whose incoming edges are still to be emitted.
@@ -34,6 +38,7 @@ pub fn build(symbols: &Symbols, id: PartId, body: &Arc<Body>) -> Part {
     let fragment = &body.fragment;
     let function = body.function();
     let is_summarised = function.is_some_and(|function| symbols.entity(function).is_some_and(|e| e.summary.is_some()));
+    let lifts_stores = function.is_some_and(|function| symbols.ownership(function).is_some());
     let mut builder = Builder {
         out: Emitter {
             initial: function.is_none(),
@@ -43,16 +48,24 @@ pub fn build(symbols: &Symbols, id: PartId, body: &Arc<Body>) -> Part {
         function,
         returned: is_summarised.then(|| Sources::of_result(body, symbols)),
         calls: Vec::new(),
+        lifting: if lifts_stores { Lifting::of(body, symbols) } else { Lifting::default() },
+        deferred_remainders: Vec::new(),
         carries: body.carriers(),
         nodes: vec![None; body.value_count()],
         pending: Vec::new(),
     };
     (0..fragment.insts.len() as u32).for_each(|index| builder.instruction(Value(index)));
     builder.returns();
+    builder.fill_remainders();
     while let Some((value, node)) = builder.pending.pop() {
         builder.define(value, node);
     }
-    Part { values: builder.nodes.into(), calls: builder.calls.into(), ..builder.out.finish(Origin::Item(body.clone())) }
+    Part {
+        values: builder.nodes.into(),
+        calls: builder.calls.into(),
+        owned: builder.lifting.owned.into(),
+        ..builder.out.finish(Origin::Item(body.clone()))
+    }
 }
 
 impl Builder<'_> {
@@ -65,6 +78,9 @@ impl Builder<'_> {
             self.node(value);
         }
         match inst.op {
+            Op::Store { .. } if self.lifting.lifted.contains(&Source { instruction: value, link: None }) => {
+                self.lifted_store(value)
+            }
             Op::Store { to, value, size, .. } if body.promoted(to).is_none() => {
                 if body.may_be_wide_number(value)
                     && let Some(pointer) = self.base(to.base)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Behaviour, Symbols};
 use crate::lower::fragment::{Callee, Declarer, GlobalKind, Symbol, Value};
-use crate::peg::models::Model;
+use crate::peg::models::{Effect, Model, Term, Writes};
 use crate::peg::{Body, Models, ObjectKind, SymbolId};
 
 /// A program that defines one of these replaces the allocator for the C library too.
@@ -33,6 +33,16 @@ impl Symbols {
 
     pub(super) fn lends_memory(&self) -> bool {
         STREAM_BUFFERS.iter().filter_map(|name| self.external(name)).any(|symbol| self.entities[symbol.index()].live)
+    }
+
+    /// Whether a model's claim about its writes holds in this program, with no other code running during the call.
+    pub fn is_confined(&self, model: &Model) -> bool {
+        let runs_other_code = |effect: &Effect| {
+            matches!(effect, Effect::Assign { from: Term::Call(_), .. } | Effect::Run(_) | Effect::Sync)
+        };
+        model.writes != Writes::Anything
+            && !model.effects.iter().any(runs_other_code)
+            && !(model.stateful && (self.library_keeps_memory || self.has_own_allocator))
     }
 
     /// A function whose model leaves out code of ours that it runs is unseen code instead.

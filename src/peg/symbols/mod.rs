@@ -1,5 +1,6 @@
 //! What the whole program says about each symbol: who defines it, who can reach it, and what calling it does.
 
+mod constructors;
 mod library;
 mod linker;
 mod reach;
@@ -15,6 +16,7 @@ use super::body::Body;
 use super::link::Linkage;
 use super::models::Model;
 use super::node::{Node, Object, ObjectKind, Signature, SymbolId};
+use super::owned::Ownership;
 use super::summary::Summary;
 use crate::lower::fragment::{Callee, Declarer, Global, GlobalId, GlobalKind, Symbol, Value};
 use crate::source::Name;
@@ -39,6 +41,8 @@ pub struct Entity {
     pub exposed: bool,
     pub model: Option<Arc<Model>>,
     pub summary: Option<Arc<Summary>>,
+    /// `None` if it lifts no store.
+    pub ownership: Option<Arc<Ownership>>,
 }
 
 /// What a direct call runs.
@@ -66,7 +70,7 @@ pub struct Symbols {
     /// Unseen callers may use every external name.
     pub is_open: bool,
     /// Calls of the library may write memory that earlier calls gave it, such as the buffer of a stream.
-    pub library_keeps_memory: bool,
+    library_keeps_memory: bool,
     /// The program has a `malloc` of its own, which nearly any function of the library may call.
     pub has_own_allocator: bool,
     /// The program has streams or formats of its own, whose callbacks run inside `stdio`.
@@ -104,6 +108,7 @@ impl Symbols {
         symbols.find_live_code(main, linkage);
         if linkage.analysis.context {
             symbols.summarise_functions();
+            symbols.find_constructors();
         }
         symbols
     }
@@ -224,6 +229,16 @@ impl Symbols {
     pub fn summary(&self, symbol: SymbolId) -> Option<&Arc<Summary>> {
         let entity = self.entity(symbol)?;
         entity.model.as_ref().map(|model| &model.summary).or(entity.summary.as_ref())
+    }
+
+    pub fn ownership(&self, function: SymbolId) -> Option<&Ownership> {
+        self.entity(function)?.ownership.as_deref()
+    }
+
+    /// The stores that a direct call has to repeat.
+    pub fn call_ownership(&self, body: &Body, call: Value) -> Option<&Ownership> {
+        let (Callee::Direct(global), _) = body.call(call)? else { return None };
+        self.ownership(self.global(body, global))
     }
 
     pub fn called_model(&self, body: &Body, call: Value) -> Option<&Model> {

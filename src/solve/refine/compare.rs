@@ -7,7 +7,7 @@ use super::frames::{At, FrameId, Moment};
 use super::guard::Guard;
 use super::origin::{Identity, Origin, Root, Source};
 use super::{Judge, Leaf, Refiner};
-use crate::peg::{Node, Offset, Path, Shift};
+use crate::peg::{Node, Offset, Path, Port, Shift};
 use crate::solve::escape::Flight;
 use crate::solve::meter::Exhausted;
 use crate::solve::mirror::{Base, Side};
@@ -178,7 +178,8 @@ impl Refiner<'_, '_> {
             Root::Fresh { named, path_from_named, .. } => {
                 let block =
                     self.frames.get(named.frame).code.part.call_nodes(named.value).and_then(|nodes| nodes.block);
-                (block.map_or(Base::Known(Targets::default()), Base::Node), path_from_named)
+                let names = block.map(|block| self.names_in_context(named.frame, block));
+                (names.map_or(Base::Known(Targets::default()), Base::Node), path_from_named)
             }
             Root::Stray { names, .. } => {
                 return Ok(Side { base: Base::Node(*names), path: Path::default().after(Shift::Blur), extent: None });
@@ -194,6 +195,18 @@ impl Refiner<'_, '_> {
             }
         };
         Ok(Side { base, path: pointer.displacement.after_all(path), extent: pointer.extent })
+    }
+
+    /// An owned block has all its callers' names, of which the known callers leave only theirs.
+    fn names_in_context(&self, mut frame: FrameId, mut names: Node) -> Node {
+        while let Some((_, Port::Owned(index))) = names.as_port()
+            && let Some(call) = self.frames.get(frame).call
+            && let Some(nodes) = self.frames.get(call.frame).code.part.call_nodes(call.value)
+            && let Some(&own) = nodes.owned.get(index as usize)
+        {
+            (frame, names) = (call.frame, own);
+        }
+        names
     }
 
     pub(super) fn targets(&mut self, origins: &Rc<[Origin]>) -> Result<Targets, Exhausted> {

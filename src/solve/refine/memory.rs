@@ -13,14 +13,15 @@ use super::Refiner;
 use super::compare::Pointer;
 use super::frames::{At, FrameId, Moment};
 use super::location::Location;
-use super::origin::{Identity, Origin, Root};
-use crate::lower::fragment::{Base, BlockId, Class, Exit, Op, Place, Point, Unsequenced, Value};
+use super::origin::{Identity, Origin, Root, Source};
+use crate::lower::fragment::{Base, BlockId, Callee, Exit, Op, Place, Point, Unsequenced, Value};
 use crate::peg::cfg::ENTRY;
 use crate::peg::definition::member;
 use crate::peg::models::{Effect, Model, Term, Writes};
 use crate::peg::{Node, Path, Port, Shift, SymbolId};
 use crate::solve::escape::Flight;
 use crate::solve::meter::Exhausted;
+use crate::solve::modref::{Write, Written};
 
 /// Blocks and memory operations that one walk may pass.
 const LONGEST_WALK: usize = 120;
@@ -309,10 +310,10 @@ impl Refiner<'_, '_> {
             }
             Identity::Static(_) => false,
         });
-        let outcome = if makes_it { Effects::Unknown } else { self.unless_private(at, watched) };
-        let Some(frame) = self.frames.callee(at).filter(|_| matches!(outcome, Effects::Unknown)) else {
-            return Ok(outcome);
-        };
+        if !makes_it && (matches!(self.unless_private(at, watched), Effects::None) || !self.may_modify(at, watched)?) {
+            return Ok(Effects::None);
+        }
+        let Some(frame) = self.frames.callee(at) else { return Ok(Effects::Unknown) };
         let callee = self.frames.body(frame);
         let exits = (0..)
             .map(BlockId)
@@ -323,13 +324,47 @@ impl Refiner<'_, '_> {
         ))
     }
 
+    /// By the callee's mod/ref summary.
+    fn may_modify(&mut self, call: At, watched: &Watched) -> Result<bool, Exhausted> {
+        let body = self.frames.body(call.frame);
+        let Some((Callee::Direct(global), arguments)) = body.call(call.value) else { return Ok(true) };
+        let Some(writes) = self.oracle.solver.mod_ref.writes(self.graph, self.graph.symbols.global(&body, global))
+        else {
+            return Ok(true);
+        };
+        for Write { base, path, size } in writes.iter() {
+            let only = |root| Rc::from([Origin::at_start_of(root)]);
+            let origins = match *base {
+                Written::Argument(index) => match arguments.get(index as usize) {
+                    Some(&argument) => self.origins(call.with(argument))?,
+                    None => return Ok(true),
+                },
+                Written::Static(object) => only(Root::Static(object)),
+                Written::New(names) => only(Root::Stray { at: call, names }),
+                // The call's own value would be taken for the same pointer.
+                Written::Pointer(_)
+                    if watched.origins.iter().any(|it| it.root.identity() == Some(Identity::Value(call))) =>
+                {
+                    return Ok(true);
+                }
+                Written::Pointer(node) => only(Root::Opaque {
+                    at: call,
+                    source: Source::Node(node),
+                    born: self.frames.moment(call),
+                    is_leaf: true,
+                }),
+            };
+            if self.may_touch(&Pointer { origins, displacement: path.clone(), extent: *size }, watched)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     fn model_effects(&mut self, at: At, model: &Model, watched: &Watched) -> Result<Effects, Exhausted> {
         let body = self.frames.body(at.frame);
         let arguments = body.arguments(at.value);
-        let symbols = &self.graph.symbols;
-        let is_confined = model.writes != Writes::Anything
-            && !model.effects.iter().any(runs_other_code)
-            && !(model.stateful && (symbols.library_keeps_memory || symbols.has_own_allocator));
+        let is_confined = self.graph.symbols.is_confined(model);
         if !is_confined && matches!(self.unless_private(at, watched), Effects::Unknown) || self.may_be_errno(watched)? {
             return Ok(Effects::Unknown);
         }
@@ -343,12 +378,8 @@ impl Refiner<'_, '_> {
         {
             return self.copy(at, to, from, body.constant(length).and_then(|length| length.try_into().ok()), watched);
         }
-        let read_only = body.read_only_arguments(at.value);
-        for (index, &argument) in arguments.iter().enumerate() {
-            let is_const = model.writes == Writes::Arguments && index < 32 && read_only & 1 << index != 0;
-            if is_const || !matches!(body.fragment.inst(argument).class, Class::Pointer(_)) {
-                continue;
-            }
+        // What a function that claims nothing is given has escaped, and was dealt with above.
+        for argument in body.writable_arguments(at.value) {
             let anywhere = Pointer {
                 origins: self.origins(at.with(argument))?,
                 displacement: Path::default().after(Shift::Blur),
@@ -386,8 +417,4 @@ impl Refiner<'_, '_> {
         let mut roots = watched.origins.iter().map(|origin| &origin.root).filter(|root| root.identity().is_some());
         if roots.all(is_out_of_reach) { Effects::None } else { Effects::Unknown }
     }
-}
-
-fn runs_other_code(effect: &Effect) -> bool {
-    matches!(effect, Effect::Assign { from: Term::Call(_), .. } | Effect::Run(_) | Effect::Sync)
 }

@@ -25,6 +25,12 @@ impl Origin {
         let (path, guard, trail) = Default::default();
         Origin { root, path, guard, is_direct: true, is_intact: true, trail }
     }
+
+    /// For a load: a constant index into a variable reads that element, though in a query it stands for its array.
+    pub fn exactly(&self) -> Origin {
+        let is_fixed = matches!(self.root, Root::Static(_) | Root::Local(..)) && self.path.distance().is_some();
+        Origin { path: if is_fixed { self.path.straightened() } else { self.path.clone() }, ..self.clone() }
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -319,7 +319,10 @@ impl Refiner<'_, '_> {
             || self.frames.get(at.frame).call.is_some();
         let source = match node.filter(|_| !is_known_better) {
             Some(node) => Source::Node(node),
-            None => Source::Read(pointers, Access::Bytes { offset: from.offset, size, initial: false }),
+            None => Source::Read(
+                pointers.iter().map(Origin::exactly).collect(),
+                Access::Bytes { offset: from.offset, size, initial: false },
+            ),
         };
         let forged = lead.forged.or(is_pun.then_some((Node::EXPOSED, at)));
         self.stop(&Lead { forged, ..lead.clone() }, source, born, true, trace);
