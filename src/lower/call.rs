@@ -80,7 +80,9 @@ impl Lowering<'_> {
             self.guess_macro_call(object, &values, &written);
         }
         let result = self.receive(result);
-        if let Some(object) = function.filter(|_| !self.code.muted) {
+        if !self.code.muted
+            && let Some(object) = function
+        {
             self.flow.irregular |= object.is(Object::RETURNS_TWICE) || returns_twice(object.name);
             if object.is(Object::NO_RETURN) {
                 self.code.exit(Exit::Unreachable);

@@ -1,4 +1,4 @@
-//! One item, taken in one of three ways: for what it declares, for its fragment, or for its source map.
+//! One item, taken in one of three flows: for what it declares, for its fragment, or for its source map.
 
 use std::sync::Arc;
 

@@ -172,7 +172,7 @@ impl Lowering<'_> {
     /// How far an object of this type reaches; `None` if that may be further than its size.
     pub(super) fn extent_of(&mut self, ty: Type) -> Option<u64> {
         let open = self.layout(ty.innermost()).is_some_and(|layout| layout.open);
-        self.size_of(ty).filter(|_| !open)
+        if open { None } else { self.size_of(ty) }
     }
 
     /// Whether what we take for the type's size or alignment rests on a declaration that we lack.

@@ -86,7 +86,9 @@ impl Cfg {
         for &join in self.order.iter().filter(|block| self.predecessors[block.index()].len() > 1) {
             for &predecessor in &self.predecessors[join.index()] {
                 let mut runner = Some(predecessor);
-                while let Some(block) = runner.filter(|_| runner != self.dominator[join.index()]) {
+                while let Some(block) = runner
+                    && runner != self.dominator[join.index()]
+                {
                     if frontiers[block.index()].last() == Some(&join) {
                         break;
                     }
@@ -123,7 +125,9 @@ impl Cfg {
                     if joins || predecessor == block {
                         looping.extend([predecessor.index(), leader.index()]);
                     }
-                    stack.extend(joins.then_some(predecessor));
+                    if joins {
+                        stack.push(predecessor);
+                    }
                 }
             }
         }

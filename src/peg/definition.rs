@@ -60,7 +60,7 @@ impl Body {
             Op::Convert(source) if is_pointer && !self.began_as_pointer(source, 8) => Definition::Forged(Some(source)),
             Op::Convert(source) => Definition::Derived(source, Shift::None),
             Op::Binary { operator: Operator::ShiftLeft | Operator::ShiftRight | Operator::Divide, left, .. } => {
-                Definition::Derived(left, Shift::Blur)
+                Definition::Derived(left, Shift::Unknown)
             }
             Op::Binary { left, right, .. } => Definition::Mixed(left, right),
             Op::Call { .. } => Definition::Call,

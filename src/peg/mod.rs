@@ -14,7 +14,6 @@ pub mod lists;
 pub mod models;
 pub mod node;
 pub mod offset;
-pub mod outlet;
 pub mod owned;
 pub mod part;
 mod patch;

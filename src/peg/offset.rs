@@ -55,7 +55,7 @@ pub enum Shift {
         by: Stepping,
     },
     /// Arithmetic that we cannot follow.
-    Blur,
+    Unknown,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -133,7 +133,7 @@ impl Offset {
                 self.decayed(element.max(1), if is_bounded { count } else { 0 })
             }
             Shift::Step { unit, by } => self.stepped(unit.max(1), by),
-            Shift::Blur => Offset::ANYWHERE,
+            Shift::Unknown => Offset::ANYWHERE,
         }
     }
 
@@ -253,7 +253,7 @@ impl Shift {
         match self {
             Shift::None | Shift::Decay { .. } | Shift::Row { .. } => Some(0),
             Shift::Member(bytes) | Shift::Step { by: Stepping::Bytes(bytes), .. } => Some(bytes.into()),
-            Shift::Step { .. } | Shift::Blur => None,
+            Shift::Step { .. } | Shift::Unknown => None,
         }
     }
 }
@@ -274,7 +274,7 @@ impl Path {
     pub fn after(&self, shift: Shift) -> Path {
         let mut shifts = self.0.clone();
         match (shift, shifts.first().copied()) {
-            (Shift::None, _) | (_, Some(Shift::Blur)) => {}
+            (Shift::None, _) | (_, Some(Shift::Unknown)) => {}
             (Shift::Member(a), Some(Shift::Member(b)))
                 if a >= 0 && b >= 0 && a.checked_add(b).is_some() && a + b < 1 << 12 =>
             {
@@ -291,8 +291,8 @@ impl Path {
                 };
                 shifts[0] = Shift::Step { unit, by };
             }
-            (Shift::Blur, _) => shifts = smallvec::smallvec![Shift::Blur],
-            _ if shifts.len() == Path::LONGEST => shifts = smallvec::smallvec![Shift::Blur],
+            (Shift::Unknown, _) => shifts = smallvec::smallvec![Shift::Unknown],
+            _ if shifts.len() == Path::LONGEST => shifts = smallvec::smallvec![Shift::Unknown],
             _ => shifts.insert(0, shift),
         }
         Path(shifts)
@@ -308,7 +308,7 @@ impl Path {
         match self.distance().and_then(|bytes| i32::try_from(bytes).ok()) {
             Some(0) => Path::default(),
             Some(bytes) => Path::default().after(Shift::Member(bytes)),
-            None => Path::default().after(Shift::Blur),
+            None => Path::default().after(Shift::Unknown),
         }
     }
 

@@ -61,8 +61,8 @@ impl Summary {
 
 /// What to add to the paths known for one value so that they cover `path`.
 fn novel(known: &[impl std::borrow::Borrow<Path>], path: &Path) -> Option<Path> {
-    let covered = known.iter().any(|known| known.borrow() == path || known.borrow().shifts() == [Shift::Blur]);
-    (!covered).then(|| if known.len() < MOST_PATHS { path.clone() } else { Path::default().after(Shift::Blur) })
+    let covered = known.iter().any(|known| known.borrow() == path || known.borrow().shifts() == [Shift::Unknown]);
+    (!covered).then(|| if known.len() < MOST_PATHS { path.clone() } else { Path::default().after(Shift::Unknown) })
 }
 
 /// Where some values of a function come from, each with the path from there.
@@ -103,7 +103,9 @@ impl Sources {
                         stack.extend(arguments.get(*index as usize).map(|&argument| (argument, path.after_all(inner))));
                     }
                     sources.blocks.extend(summary.fresh.map(|_| (value, path.clone())));
-                    sources.remainders.extend(summary.remainder.then_some((value, path)));
+                    if summary.remainder {
+                        sources.remainders.push((value, path));
+                    }
                 }
                 _ => sources.others.push((value, path)),
             }

@@ -269,6 +269,6 @@ impl<'a> Cutter<'a> {
 
     fn report_stray(&self, index: usize, log: &mut Log) {
         let message = format!("this `{}` closes nothing", self.tokens[index].name);
-        log.fault(self.marks[index].root, Cause::Stray, ProblemKind::Unbalanced, message);
+        log.fault(self.marks[index].root, Cause::MadeDuring, ProblemKind::Unbalanced, message);
     }
 }

@@ -32,7 +32,7 @@ impl Preprocessor {
         }
         // Odd layout, such as a nested function in column one, can make sound code look half-typed.
         let literal = self.run_once(spec, summary, false);
-        if literal.log.has(Cause::Unclosed) || literal.log.has(Cause::Stray) { unit } else { literal }
+        if literal.log.has(Cause::Unclosed) || literal.log.has(Cause::MadeDuring) { unit } else { literal }
     }
 
     fn run_once(&self, spec: &UnitSpec, summary: Option<&Summary>, recovers: bool) -> Contents {

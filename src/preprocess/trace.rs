@@ -104,7 +104,7 @@ pub enum Cause {
     /// An opening bracket was given up on.
     Unclosed,
     /// A closing bracket had no opening one.
-    Stray,
+    MadeDuring,
 }
 
 /// A problem that can still move with edits.
@@ -163,7 +163,7 @@ impl Log {
 
     /// Whether a bracket that was given up on may have been closed after all.
     pub fn doubts_recovery(&self) -> bool {
-        self.has(Cause::Unclosed) && self.has(Cause::Stray)
+        self.has(Cause::Unclosed) && self.has(Cause::MadeDuring)
     }
 
     pub fn pack_at(&self, at: Position) -> Option<u8> {

@@ -12,7 +12,7 @@ use super::{Finding, Level, Rule, restrict};
 use crate::lower::fragment::{Callee, Value};
 use crate::peg::Body;
 use crate::solve::overlap::{Certainty, Conflict, Inference, Overlap};
-use crate::solve::{Hop, Plan, Solver, Step, Way};
+use crate::solve::{Flow, Hop, Plan, Solver, Step};
 use crate::syntax::tree::Span as Tokens;
 use crate::workspace::Snapshot;
 use crate::workspace::messages::{Location, Side};
@@ -151,12 +151,12 @@ impl Site {
         if let Some(Caller { function, location, .. }) = callers.last() {
             reason += &format!(" when the call comes from `{function}` at {}:{}", location.file, location.line);
         }
-        let way = |steps: Vec<Step>| Way { hops: steps.into_iter().map(Hop::plain).collect(), ..Way::default() };
+        let flow = |steps: Vec<Step>| Flow { hops: steps.into_iter().map(Hop::plain).collect(), ..Flow::default() };
         let referent = overlap.object.and_then(|object| Referent::of_plain(solver, Pointee::start_of(object)));
         Finding {
             function: function_name(snapshot.body(self.item)),
             help: Some(help.into()),
-            path: snapshot.path(solver, referent.as_ref(), &overlap.steps.clone().map(way), &[&first, &second]),
+            path: snapshot.path(solver, referent.as_ref(), &overlap.steps.clone().map(flow), &[&first, &second]),
             pointers: Some([a, b]),
             callers,
             ..Finding::new(self.rule, level, location, message, reason)

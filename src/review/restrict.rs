@@ -153,8 +153,10 @@ fn uses(symbols: &Symbols, body: &Body, position: usize, depth: u32) -> Vec<Use>
     let mut note = |pointer: Value, access: Use| {
         if derived.contains(pointer.index()) {
             let bytes = access.bytes.zip(distance(body, pointer)).map(|((start, size), moved)| (start + moved, size));
-            let access = Use { bytes: bytes.filter(|_| all.len() < MOST_FIXED_USES), ..access };
-            all.extend((!all.contains(&access)).then_some(access));
+            let access = Use { bytes: if all.len() < MOST_FIXED_USES { bytes } else { None }, ..access };
+            if !all.contains(&access) {
+                all.push(access);
+            }
         }
     };
     let seen = |offset: i32, size: Option<u64>, writes| Use {
@@ -200,7 +202,9 @@ fn handed_on(
     depth: u32,
 ) -> Vec<Use> {
     let Callee::Direct(callee) = callee else { return vec![Use { bytes: None, writes: true, is_seen: false }] };
-    if let Some(callee) = definition(symbols, body, callee).filter(|_| depth > 0) {
+    if depth > 0
+        && let Some(callee) = definition(symbols, body, callee)
+    {
         return uses(symbols, callee, position, depth - 1);
     }
     let name = body.fragment.globals[callee.index()].symbol.name.to_string();

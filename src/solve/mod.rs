@@ -1,33 +1,36 @@
 //! Graph nodes and a budget, turned into verdicts, sets and paths. Nothing here knows of C syntax or of files.
 //!
-//! `automaton`, `demand`, `mirror` and `cache` are the demand search; `andersen` and `steensgaard` the other engines;
-//! `oracle` chooses between them; `refine` adds the sensitivities, with facts from `callers`, `escape` and
-//! `leftovers`; `queries` puts them in order of cost.
+//! Each folder is one analysis, and opens with why it is sound.
+//!
+//! | Folder | Answers |
+//! |---|---|
+//! | `demand`, `andersen`, `steensgaard` | What a node may point to, ignoring order. `oracle` chooses between them |
+//! | `typed` | The same under `types`, on a graph of its own |
+//! | `trace` | Where a pointer comes from, with flow, context and path sensitivity |
+//! | `escape`, `modref`, `callers`, `remainders` | What a trace needs to know of the rest of the program |
+//! | `writers`, `explain` | What may change an lvalue, and by which steps an address travels |
+//!
+//! `queries` puts them in order of cost.
 
 mod andersen;
-mod automaton;
 mod background;
-mod cache;
-mod call_sites;
 mod callers;
-mod chain;
 mod demand;
 mod escape;
-mod leftovers;
+mod explain;
 mod meter;
-mod mirror;
 mod modref;
 mod numbering;
 mod oracle;
 mod queries;
-mod refine;
+mod remainders;
 mod steensgaard;
 mod targets;
 #[cfg(test)]
 mod tests;
+pub mod trace;
 mod traversal;
 pub mod typed;
-mod ways;
 mod writers;
 
 use std::sync::{Arc, OnceLock};
@@ -37,18 +40,18 @@ use serde::{Deserialize, Serialize};
 
 use self::andersen::Solution;
 use self::background::Background;
-use self::cache::Cache;
 use self::callers::{Callers, Calls};
+use self::demand::cache::Cache;
 use self::escape::Escapes;
-use self::leftovers::Leftovers;
+pub use self::explain::{Flow, Hop, Meeting, Passage};
 pub use self::meter::Cancel;
 use self::meter::Meter;
 use self::modref::ModRef;
-pub use self::queries::{Comparison, Meeting, Subject};
-pub use self::refine::{Step, overlap};
+pub use self::queries::{Comparison, Subject};
+use self::remainders::Remainders;
 use self::steensgaard::Unification;
+pub use self::trace::{Step, overlap};
 use self::typed::Typed;
-pub use self::ways::{Hop, Passage, Way};
 use crate::peg::{Body, Changes, Graph};
 use crate::source::Assumptions;
 
@@ -77,12 +80,12 @@ pub enum Engine {
 
 /// What a budgeted query does about the exhaustive solution when its own search grows long.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Patience {
+pub enum Fallback {
     /// Uses it only if it is ready.
     #[default]
-    None,
+    IfReady,
     /// Waits for it.
-    Waits,
+    Wait,
     /// Waits for it, and uses neither threads nor what earlier queries learnt: the answer depends on nothing but
     /// the program and the budget.
     Repeatable,
@@ -111,7 +114,7 @@ pub struct Plan {
     pub budget: Option<u64>,
     pub engine: Engine,
     pub assumes: Assumptions,
-    pub patience: Patience,
+    pub fallback: Fallback,
     pub tuning: Tuning,
     pub cancel: Cancel,
 }
@@ -129,7 +132,7 @@ pub struct Solver {
     cache: Cache,
     escapes: Escapes,
     mod_ref: ModRef,
-    leftovers: Leftovers,
+    remainders: Remainders,
     exhaustive: Background<Solution>,
     unification: OnceLock<Unification>,
     callers: Callers,
@@ -148,7 +151,7 @@ impl Solver {
             cache: survivors.unwrap_or_default(),
             escapes: Escapes::default(),
             mod_ref: ModRef::default(),
-            leftovers: Leftovers::default(),
+            remainders: Remainders::default(),
             exhaustive: Background::default(),
             unification: OnceLock::new(),
             callers: Callers::default(),

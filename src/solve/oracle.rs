@@ -6,14 +6,14 @@
 use std::sync::{Arc, OnceLock};
 
 use super::andersen::Solution;
-use super::cache::Cache;
 use super::demand::Search;
-use super::leftovers::Leftovers;
+use super::demand::cache::Cache;
+use super::demand::mirror::{Base, Mirror, Outcome, Side};
 use super::meter::{Exhausted, Meter};
-use super::mirror::{Base, Mirror, Outcome, Side};
+use super::remainders::Remainders;
 use super::steensgaard::Unification;
 use super::targets::Targets;
-use super::{Engine, Patience, Plan, Solver};
+use super::{Engine, Fallback, Plan, Solver};
 use crate::peg::{Access, EdgeId, Graph, Node};
 
 /// A budget no larger than this gets the demand search alone.
@@ -29,7 +29,7 @@ pub struct Oracle<'a> {
     plan: &'a Plan,
     /// Used in place of the shared cache when the query must not depend on earlier ones.
     own_cache: Option<Cache>,
-    own_leftovers: OnceLock<Leftovers>,
+    own_remainders: OnceLock<Remainders>,
     /// Insertions by demand searches.
     searched: u64,
     whole: Option<Whole<'a>>,
@@ -64,7 +64,7 @@ impl<'a> Oracle<'a> {
         };
         // The other engines have no worklist for a budget to bound.
         let limit = if whole.is_some() { None } else { plan.budget };
-        let own_cache = (plan.patience == Patience::Repeatable || !plan.tuning.cache).then(Cache::default);
+        let own_cache = (plan.fallback == Fallback::Repeatable || !plan.tuning.cache).then(Cache::default);
         let meter = Meter::new(limit, plan.cancel.clone());
         Oracle {
             solver,
@@ -72,7 +72,7 @@ impl<'a> Oracle<'a> {
             meter,
             plan,
             own_cache,
-            own_leftovers: OnceLock::new(),
+            own_remainders: OnceLock::new(),
             searched: 0,
             whole,
             is_hopeless: false,
@@ -82,24 +82,25 @@ impl<'a> Oracle<'a> {
 
     /// For the next question of a series, which keeps what the last one handed over to.
     pub fn renew_budget(&mut self, budget: Option<u64>) {
-        self.meter = Meter::new(budget.filter(|_| self.plan.engine == Engine::Demand), self.plan.cancel.clone());
+        self.meter =
+            Meter::new(if self.plan.engine == Engine::Demand { budget } else { None }, self.plan.cancel.clone());
     }
 
     fn cache(&self) -> &Cache {
         self.own_cache.as_ref().unwrap_or(&self.solver.cache)
     }
 
-    pub fn leftovers(&self) -> &Leftovers {
+    pub fn remainders(&self) -> &Remainders {
         if self.own_cache.is_some() {
-            self.own_leftovers.get_or_init(Leftovers::default)
+            self.own_remainders.get_or_init(Remainders::default)
         } else {
-            &self.solver.leftovers
+            &self.solver.remainders
         }
     }
 
     fn may_wait(&self) -> bool {
         !self.is_hopeless
-            && (self.meter.is_unlimited() || self.plan.patience != Patience::None && self.solver.is_small())
+            && (self.meter.is_unlimited() || self.plan.fallback != Fallback::IfReady && self.solver.is_small())
     }
 
     fn should_hand_over(&self, searched: u64) -> bool {
@@ -109,7 +110,7 @@ impl<'a> Oracle<'a> {
         {
             return false;
         }
-        self.plan.patience != Patience::Repeatable && self.solver.exhaustive.ready().is_some()
+        self.plan.fallback != Fallback::Repeatable && self.solver.exhaustive.ready().is_some()
             || searched > HANDOVER && self.may_wait()
     }
 
@@ -217,7 +218,7 @@ impl<'a> Oracle<'a> {
         });
         let graph = self.graph;
         let by_search = |oracle: &Self, should_yield: &(dyn Fn() -> bool + Sync)| {
-            let threads = oracle.plan.tuning.threads && oracle.plan.patience != Patience::Repeatable;
+            let threads = oracle.plan.tuning.threads && oracle.plan.fallback != Fallback::Repeatable;
             let (cache, meter, mirrored) = (oracle.cache(), &oracle.meter, oracle.plan.tuning.mirror);
             let outcome = Mirror { graph, cache, meter, mirrored, threads, should_yield }.meet(a, b)?;
             Ok((outcome != Outcome::Yielded).then_some(outcome == Outcome::Overlap))

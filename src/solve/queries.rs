@@ -2,16 +2,15 @@
 
 use std::sync::Arc;
 
+use super::demand::mirror::Base;
 use super::meter::Exhausted;
-use super::mirror::Base;
 use super::oracle::Oracle;
-use super::refine::{self, Code, Effort, Operand, Route};
 use super::targets::Targets;
+use super::trace::{self, Code, Effort, Operand, Route};
 use super::typed::{Overlap, Query, Shared};
-use super::ways::{Hop, Way, way};
 use super::{Engine, Plan, Solver, Verdict};
 use crate::lower::fragment::Probe;
-use crate::peg::{Node, ObjectKind, Part, Pointee};
+use crate::peg::{Part, Pointee};
 
 /// One instance of a target.
 #[derive(Clone)]
@@ -51,17 +50,8 @@ pub struct PointeeSet {
     pub steps: u64,
 }
 
-/// How two pointers reach one object.
-pub struct Meeting {
-    /// `None` if they share a value of which nothing more is known.
-    pub object: Option<Node>,
-    /// Both derive from one value, whatever it points to.
-    pub is_shared_value: bool,
-    pub ways: [Way; 2],
-}
-
 /// Two instances of targets, made ready to compare.
-enum Pair {
+pub(super) enum Pair {
     /// In one function, and so compared within one call of it.
     Together(Code, [Operand; 2]),
     Separate([(Code, Operand); 2]),
@@ -84,7 +74,7 @@ impl Subject {
 }
 
 impl Pair {
-    fn of(a: &Subject, b: &Subject) -> Pair {
+    pub(super) fn of(a: &Subject, b: &Subject) -> Pair {
         if a.part.id != b.part.id || a.part.body().is_none_or(|body| body.function().is_none()) {
             return Pair::Separate([a.alone(), b.alone()]);
         }
@@ -94,7 +84,7 @@ impl Pair {
 
     fn are_apart(&self, oracle: &mut Oracle, effort: Effort) -> Result<bool, Exhausted> {
         match self {
-            Pair::Together(code, [a, b]) => refine::are_apart(oracle, code, a, b, effort),
+            Pair::Together(code, [a, b]) => trace::are_apart(oracle, code, a, b, effort),
             Pair::Separate(_) => Ok(effort != Effort::Local && self.contact(oracle, effort)?.is_none()),
         }
     }
@@ -110,21 +100,21 @@ impl Pair {
         let (Pair::Together(code, operands), true) = (self, refines) else { return Ok(shared.objects.is_empty()) };
         let effort = if shared.objects.is_empty() { Effort::Local } else { Effort::Traced };
         let mut arbiter = query.arbiter(shared);
-        refine::are_judged_apart(oracle, code, operands, effort, &mut |meter, a, b| arbiter.may_meet(meter, a, b))
+        trace::are_judged_apart(oracle, code, operands, effort, &mut |meter, a, b| arbiter.may_meet(meter, a, b))
     }
 
     fn are_equal(&self, oracle: &mut Oracle, effort: Effort) -> Result<bool, Exhausted> {
         let Pair::Together(code, [a, b]) = self else { return Ok(false) };
-        refine::are_equal(oracle, code, a, b, effort)
+        trace::are_equal(oracle, code, a, b, effort)
     }
 
-    fn contact(&self, oracle: &mut Oracle, effort: Effort) -> Result<Option<[Route; 2]>, Exhausted> {
+    pub(super) fn contact(&self, oracle: &mut Oracle, effort: Effort) -> Result<Option<[Route; 2]>, Exhausted> {
         let [(first, a), (second, b)] = match self {
-            Pair::Together(code, [a, b]) => return refine::contact_routes(oracle, code, a, b, effort),
+            Pair::Together(code, [a, b]) => return trace::contact_routes(oracle, code, a, b, effort),
             Pair::Separate(sides) => sides,
         };
         let (firsts, mut seconds) =
-            (refine::routes(oracle, first, a, effort)?, refine::routes(oracle, second, b, effort)?);
+            (trace::routes(oracle, first, a, effort)?, trace::routes(oracle, second, b, effort)?);
         for x in firsts {
             for index in 0..seconds.len() {
                 if oracle.may_overlap(&x.side, &seconds[index].side)? {
@@ -252,7 +242,7 @@ impl Solver {
         let mut oracle = Oracle::new(self, plan);
         let is_never_null = |subject: &Subject| {
             let (code, operand) = subject.alone();
-            refine::is_never_null(&mut oracle, &code, &operand, Effort::Traced) == Ok(true)
+            trace::is_never_null(&mut oracle, &code, &operand, Effort::Traced) == Ok(true)
         };
         !self.refines(plan) || !subjects.iter().all(is_never_null)
     }
@@ -262,10 +252,10 @@ impl Solver {
         let (mut objects, mut may_be_null) = (Vec::new(), false);
         let outcome = subjects.iter().try_for_each(|subject| {
             let (code, operand) = subject.alone();
-            for route in refine::routes(&mut oracle, &code, &operand, self.best_effort(plan))? {
+            for route in trace::routes(&mut oracle, &code, &operand, self.best_effort(plan))? {
                 objects.extend(targets(&mut oracle, &route)?.pointees());
             }
-            may_be_null |= !self.refines(plan) || !refine::is_never_null(&mut oracle, &code, &operand, Effort::Full)?;
+            may_be_null |= !self.refines(plan) || !trace::is_never_null(&mut oracle, &code, &operand, Effort::Full)?;
             Ok::<(), Exhausted>(())
         });
         objects.extend(oracle.unfinished.get().into_iter().flat_map(Targets::pointees));
@@ -274,66 +264,6 @@ impl Solver {
             may_be_null: may_be_null || outcome.is_err(),
             complete: outcome.is_ok(),
             steps: oracle.meter.spent(),
-        }
-    }
-
-    /// Why two targets that were not proved apart may alias. `None` if the budget does not stretch to that.
-    pub fn explain(&self, a: &[Subject], b: &[Subject], plan: &Plan) -> Option<Meeting> {
-        let mut oracle = Oracle::new(self, plan);
-        let mut pairs = a.iter().flat_map(|a| b.iter().map(move |b| Pair::of(a, b)));
-        let routes = pairs.find_map(|pair| pair.contact(&mut oracle, self.best_effort(plan)).ok().flatten())?;
-        self.meeting(&mut oracle, routes).ok().flatten()
-    }
-
-    fn meeting(&self, oracle: &mut Oracle, routes: [Route; 2]) -> Result<Option<Meeting>, Exhausted> {
-        const MOST_CANDIDATES: usize = 4;
-        const TINY_GRAPH: usize = 2000;
-        let (first, second) = (targets(oracle, &routes[0])?, targets(oracle, &routes[1])?);
-        let mut shared: Vec<Node> = first.shared(routes[0].side.extent, &second, routes[1].side.extent).collect();
-        if shared.is_empty() {
-            shared.extend(first.objects().into_iter().find(|&object| self.graph.literal(object).is_some()));
-        }
-        shared.sort_by_cached_key(|&object| self.interest(object));
-        shared.dedup();
-        if shared.is_empty() {
-            let way = |route: Route| Way { hops: route.steps.into_iter().map(Hop::plain).collect(), ..Way::default() };
-            return Ok(Some(Meeting { object: None, is_shared_value: true, ways: routes.map(way) }));
-        }
-        let is_shared_value = routes[0].origin == routes[1].origin && routes[0].origin.is_some();
-        let mut meetings = Vec::new();
-        // Another object is tried only where the first needs unseen code, or the graph is too small for that to cost.
-        for &object in shared.iter().take(MOST_CANDIDATES) {
-            let ways = [way(oracle, object, &routes[0])?, way(oracle, object, &routes[1])?];
-            let is_seen = !ways.iter().any(|way| way.is_through_unseen_code);
-            meetings.push(Meeting { object: Some(object), is_shared_value, ways });
-            if is_seen && self.edge_count > TINY_GRAPH {
-                break;
-            }
-        }
-        let cost = |Meeting { ways: [a, b], .. }: &Meeting| {
-            (a.is_through_unseen_code || b.is_through_unseen_code, a.hops.len() + b.hops.len())
-        };
-        Ok(meetings.into_iter().min_by_key(cost))
-    }
-
-    /// Sorted. Empty if the budget runs out.
-    pub fn escaped_objects(&self, plan: &Plan) -> Vec<Node> {
-        Oracle::new(self, plan).points_to(Node::ESCAPED).map(|escaped| escaped.objects()).unwrap_or_default()
-    }
-
-    /// Sorts first the objects that explain most, in an order that depends only on the program.
-    fn interest(&self, object: Node) -> (u8, u64, u32, &'static [u8]) {
-        let rank = match self.graph.object(object).kind {
-            _ if object == Node::OUTSIDE => 0,
-            ObjectKind::Heap => 1,
-            ObjectKind::Local | ObjectKind::Global => 2,
-            _ => 3,
-        };
-        match object.owner() {
-            crate::peg::Owner::Part(part) => {
-                (rank, self.graph.part(part).body().map_or(u64::MAX, |body| body.key), object.index(), &[])
-            }
-            crate::peg::Owner::Symbol(symbol) => (rank, symbol.symbol().scope, 0, symbol.symbol().name.bytes()),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::mirror::Side;
+use super::demand::mirror::Side;
 use crate::peg::{Graph, Node, Offset, Path, Pointee};
 
 /// Sorted.

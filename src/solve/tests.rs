@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 
-use super::mirror::{Base, Side};
+use super::demand::mirror::{Base, Side};
 use super::oracle::Oracle;
 use super::*;
 use crate::peg::offset::Stepping;

@@ -223,8 +223,8 @@ impl Entry {
         let is_for_cpp = toolchain.is_for_cpp();
         let mut command = flags::Command::new(toolchain, arguments, &directory);
         clangd.apply(&file, &mut command);
-        let (flags, leftovers) = command.parse(&directory);
-        let is_c = match leftovers.language {
+        let (flags, remainders) = command.parse(&directory);
+        let is_c = match remainders.language {
             Some(language) => matches!(&*language, "c" | "cpp-output"),
             None => (self.file.ends_with(".c") || self.file.ends_with(".i")) && !is_for_cpp,
         };
@@ -237,8 +237,8 @@ impl Entry {
         Command {
             unit: UnitSpec { file, spelled, directory, flags },
             is_c,
-            unknown_flags: leftovers.unknown,
-            errors: leftovers.errors,
+            unknown_flags: remainders.unknown,
+            errors: remainders.errors,
         }
     }
 }

@@ -210,11 +210,11 @@ impl Project {
     }
 
     fn parse_flags(&mut self, command: Command, directory: &Path) -> Flags {
-        let (flags, leftovers) = command.parse(directory);
+        let (flags, remainders) = command.parse(directory);
         let unknown =
-            leftovers.unknown.iter().map(|flag| Problem::new(ProblemKind::UnknownFlag, database::unknown_flag(flag)));
+            remainders.unknown.iter().map(|flag| Problem::new(ProblemKind::UnknownFlag, database::unknown_flag(flag)));
         for problem in
-            unknown.chain(leftovers.errors.into_iter().map(|why| Problem::new(ProblemKind::BadSettings, why)))
+            unknown.chain(remainders.errors.into_iter().map(|why| Problem::new(ProblemKind::BadSettings, why)))
         {
             if !self.problems.contains(&problem) {
                 self.problems.push(problem);

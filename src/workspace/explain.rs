@@ -12,7 +12,7 @@ use super::snapshot::Snapshot;
 use super::target::Instance;
 use crate::lower::Kind;
 use crate::peg::{Node, Pointee};
-use crate::solve::{Engine, Meeting, Passage, Plan, Solver, Verdict, Way};
+use crate::solve::{Engine, Flow, Meeting, Passage, Plan, Solver, Verdict};
 
 const MORE_BUDGET: &str = "try again with a larger `--budget`, or `--budget unlimited`";
 
@@ -21,7 +21,7 @@ struct Encounter {
     solver: Arc<Solver>,
     /// Without an object, what they share instead.
     object: Result<Referent, &'static str>,
-    ways: [Way; 2],
+    flows: [Flow; 2],
 }
 
 impl Snapshot {
@@ -85,7 +85,7 @@ impl Snapshot {
         }
         let is_allowed = |encounter: &Encounter| {
             let objects = encounter.object.iter().flat_map(Referent::typed_objects);
-            !encounter.ways.iter().any(|way| way.is_through_unseen_code)
+            !encounter.flows.iter().any(|flow| flow.is_through_unseen_code)
                 && objects.into_iter().any(|object| shared.iter().any(|at| at.object == object))
         };
         if let Some(found) = solver.refines_match_edges().then(plain).flatten().filter(is_allowed) {
@@ -95,19 +95,27 @@ impl Snapshot {
         let best =
             referents.min_by_key(|(referent, _)| (self.distance(referent, &a[0]), self.referent_order(referent)));
         let object = best.as_ref().map_or(shared[0].object, |best| best.1);
-        let way = |side| {
-            solver.typed_ways(side, object, &plan).map(|ways| ways.into_iter().next().unwrap_or_else(Way::from_outside))
+        let flow = |side| {
+            solver
+                .typed_flows(side, object, &plan)
+                .map(|flows| flows.into_iter().next().unwrap_or_else(Flow::from_outside))
         };
-        let ways = [way(&subjects[0])?, way(&subjects[1])?];
-        Some(Encounter { solver: solver.clone(), object: best.map(|best| best.0).ok_or(OUTSIDE), ways })
+        let flows = [flow(&subjects[0])?, flow(&subjects[1])?];
+        Some(Encounter { solver: solver.clone(), object: best.map(|best| best.0).ok_or(OUTSIDE), flows })
     }
 
     /// The object's own place, then each side's steps.
-    pub fn path(&self, solver: &Solver, object: Option<&Referent>, ways: &[Way], ends: &[&Location]) -> Vec<PathStep> {
+    pub fn path(
+        &self,
+        solver: &Solver,
+        object: Option<&Referent>,
+        flows: &[Flow],
+        ends: &[&Location],
+    ) -> Vec<PathStep> {
         let start = object.and_then(|object| self.referent_location(object));
         let mut path: Vec<PathStep> = start.clone().map(|at| self.path_step(at, Side::Both)).into_iter().collect();
-        for ((way, end), side) in ways.iter().zip(ends).zip([Side::A, Side::B]) {
-            path.extend(self.path_to(solver, start.as_ref(), &way.hops, end, side));
+        for ((flow, end), side) in flows.iter().zip(ends).zip([Side::A, Side::B]) {
+            path.extend(self.path_to(solver, start.as_ref(), &flow.hops, end, side));
         }
         path
     }
@@ -115,11 +123,11 @@ impl Snapshot {
     fn explained(
         &self,
         answer: AliasAnswer,
-        Encounter { solver, object, ways }: &Encounter,
+        Encounter { solver, object, flows }: &Encounter,
         plan: &Plan,
     ) -> Explanation {
         let is_certain = answer.verdict == Verdict::MustAlias;
-        let crux = self.crux(solver, ways, plan.assumes).filter(|_| !is_certain);
+        let crux = self.crux(solver, flows, plan.assumes).filter(|_| !is_certain);
         let named = object.as_ref().map(|referent| self.object(&referent.whole(), None));
         let claim = match &named {
             Ok(object) => format!("{} point to `{}`", if is_certain { "both" } else { "both may" }, object.name),
@@ -127,7 +135,7 @@ impl Snapshot {
         };
         let is_unseen = crux.as_ref().is_some_and(|crux| crux.passage == Passage::UnseenCode);
         Explanation {
-            path: self.path(solver, object.as_ref().ok(), ways, &[&answer.a.location, &answer.b.location]),
+            path: self.path(solver, object.as_ref().ok(), flows, &[&answer.a.location, &answer.b.location]),
             cause: if is_unseen || matches!(object, Err(OUTSIDE)) { Cause::UnseenCode } else { Cause::Chain },
             reason: claim + &crux.as_ref().map_or_else(String::new, |crux| format!(", by way of {}", crux.words)),
             help: crux.and_then(|crux| crux.help),
@@ -157,16 +165,16 @@ impl Snapshot {
             target,
         };
         let Some(referent) = referent else { return Ok(answer) };
-        let (object, ways) =
-            (self.object(&referent, instances[0].probe.extent), self.ways(&instances, &referent, &plan));
-        let way = ways.iter().flatten().min_by_key(|way| (way.is_through_unseen_code, way.hops.len())).cloned();
-        let shown = [way.unwrap_or_default()];
+        let (object, flows) =
+            (self.object(&referent, instances[0].probe.extent), self.flows(&instances, &referent, &plan));
+        let flow = flows.iter().flatten().min_by_key(|flow| (flow.is_through_unseen_code, flow.hops.len())).cloned();
+        let shown = [flow.unwrap_or_default()];
         let crux = self.crux(&referent.solver, &shown, plan.assumes);
         let through = crux.as_ref().map_or_else(String::new, |crux| format!(", by way of {}", crux.words));
         answer.reason = format!("`{}` may point to `{}`{through}", answer.target.text, object.name);
         answer.path = self.path(&referent.solver, Some(&referent), &shown, &[&answer.target.location]);
-        answer.help = if ways.is_none() { Some(MORE_BUDGET.into()) } else { crux.and_then(|crux| crux.help) };
-        Ok(WhyAnswer { object: Some(object), complete: ways.is_some(), ..answer })
+        answer.help = if flows.is_none() { Some(MORE_BUDGET.into()) } else { crux.and_then(|crux| crux.help) };
+        Ok(WhyAnswer { object: Some(object), complete: flows.is_some(), ..answer })
     }
 }
 
@@ -174,13 +182,13 @@ const OUTSIDE: &str = "both may hold an address from outside the workspace";
 
 impl Encounter {
     fn of(solver: &Arc<Solver>, meeting: Meeting) -> Encounter {
-        let is_unseen = meeting.ways.iter().any(|way| way.is_through_unseen_code);
+        let is_unseen = meeting.flows.iter().any(|flow| flow.is_through_unseen_code);
         let instead = match meeting.object {
             Some(Node::ABSOLUTE | Node::SENTINEL) if !is_unseen => "both may hold a number that was cast to a pointer",
             _ if meeting.is_shared_value => "both come from one value",
             _ => OUTSIDE,
         };
         let object = meeting.object.and_then(|object| Referent::of_plain(solver, Pointee::start_of(object)));
-        Encounter { solver: solver.clone(), object: object.ok_or(instead), ways: meeting.ways }
+        Encounter { solver: solver.clone(), object: object.ok_or(instead), flows: meeting.flows }
     }
 }

@@ -9,7 +9,7 @@ use super::target::Instance;
 use crate::lower::fragment::{Base, Callee, Class, Op, Place, Value};
 use crate::peg::Body;
 use crate::peg::typed::Records;
-use crate::solve::{Hop, Passage, Plan, Solver, Way};
+use crate::solve::{Flow, Hop, Passage, Plan, Solver};
 use crate::source::Assumptions;
 
 /// An explanation looks at more of the graph than its verdict did.
@@ -29,12 +29,12 @@ pub fn generous(plan: &Plan) -> Plan {
 
 impl Snapshot {
     /// How a target comes to hold an object. `None` if the budget ran out.
-    pub fn ways(&self, instances: &[Instance], referent: &Referent, plan: &Plan) -> Option<Vec<Way>> {
+    pub fn flows(&self, instances: &[Instance], referent: &Referent, plan: &Plan) -> Option<Vec<Flow>> {
         let (solver, plan) = (&referent.solver, generous(plan));
         let subjects = self.subjects(solver, instances);
         match referent.found_as {
-            Ok(object) => solver.ways(&subjects, object, &plan),
-            Err(object) => solver.typed_ways(&subjects, object, &plan),
+            Ok(object) => solver.flows(&subjects, object, &plan),
+            Err(object) => solver.typed_flows(&subjects, object, &plan),
         }
     }
 
@@ -81,15 +81,15 @@ impl Snapshot {
         })
     }
 
-    pub fn crux(&self, solver: &Solver, ways: &[Way], assumes: Assumptions) -> Option<Crux> {
-        let hops = ways.iter().flat_map(|way| &way.hops).filter_map(|hop| {
+    pub fn crux(&self, solver: &Solver, flows: &[Flow], assumes: Assumptions) -> Option<Crux> {
+        let hops = flows.iter().flat_map(|flow| &flow.hops).filter_map(|hop| {
             let body = solver.graph.find_part(hop.step.part)?.body()?;
             Some((passage(body, hop)?, body, hop.step))
         });
         let found = hops.min_by_key(|(passage, ..)| *passage);
         let with_types =
             (!assumes.types).then(|| "`--assume types` trusts that memory is read as it was written".to_owned());
-        if ways.iter().any(|way| way.is_through_unseen_code)
+        if flows.iter().any(|flow| flow.is_through_unseen_code)
             && found.as_ref().is_none_or(|it| it.0 != Passage::UnseenCode)
         {
             let help = if assumes.programs {

@@ -6,7 +6,7 @@ use super::messages::{AliasAnswer, AliasParams, PointsToAnswer, PointsToParams, 
 use super::snapshot::Snapshot;
 use super::target::Instance;
 use crate::lower::Kind;
-use crate::solve::{Cancel, Comparison, Patience, Plan, Solver};
+use crate::solve::{Cancel, Comparison, Fallback, Plan, Solver};
 use crate::source::Budget;
 
 /// What the server, rather than the request, decides about a query.
@@ -33,10 +33,10 @@ impl Snapshot {
             },
             engine: search.engine,
             assumes: search.assume.unwrap_or(self.project.settings.assumptions()),
-            patience: match (search.repeatable, control.waits) {
-                (true, _) => Patience::Repeatable,
-                (false, true) => Patience::Waits,
-                (false, false) => Patience::None,
+            fallback: match (search.repeatable, control.waits) {
+                (true, _) => Fallback::Repeatable,
+                (false, true) => Fallback::Wait,
+                (false, false) => Fallback::IfReady,
             },
             tuning: search.tuning,
             cancel: control.cancel.clone(),

@@ -1,7 +1,7 @@
 //! The workspace at one instant: its text, its lowered program and its graphs.
 //!
 //! There are two graphs. The *live* one has the code that can run. A query about anything else uses one with
-//! *everything*, in which unseen callers call it. So code that never runs blurs no answer about code that does.
+//! *everything*, in which unseen callers call it. So code that never runs widens no answer about code that does.
 
 use std::path::Path;
 use std::sync::{Arc, OnceLock};

@@ -92,17 +92,18 @@ impl Builder<'_> {
         let (body, symbols) = (self.body, self.out.symbols);
         let returned = self.returned.iter().flat_map(|returned| &returned.blocks).filter(|(value, _)| *value == call);
         // Callers see the pointer that we return at the start of the object, so a header lies before the start.
-        let back =
-            |distance: Option<i64>| distance.and_then(|bytes| i32::try_from(-bytes).ok()).map_or(Shift::Blur, member);
-        let ways_back: Vec<Shift> = returned.map(|(_, path)| back(path.distance())).collect();
-        let block = match self.function.filter(|_| !ways_back.is_empty()) {
-            Some(function) => {
+        let back = |distance: Option<i64>| {
+            distance.and_then(|bytes| i32::try_from(-bytes).ok()).map_or(Shift::Unknown, member)
+        };
+        let shifts_back: Vec<Shift> = returned.map(|(_, path)| back(path.distance())).collect();
+        let block = match self.function {
+            Some(function) if !shifts_back.is_empty() => {
                 let block = self.out.new_node();
-                ways_back.iter().for_each(|&shift| self.out.assign(block, Node::port(function, Port::Block), shift));
+                shifts_back.iter().for_each(|&shift| self.out.assign(block, Node::port(function, Port::Block), shift));
                 block
             }
-            None if let Some(names) = self.names_from_callers(Made { call, owned: None }) => names,
-            None => {
+            _ if let Some(names) = self.names_from_callers(Made { call, owned: None }) => names,
+            _ => {
                 let size = if let Size::Bytes(bytes) = block_size(body, call, summary) { Some(bytes) } else { None };
                 self.out.new_block(Object { size, ..Object::plain(ObjectKind::Heap) }, Some(call))
             }
@@ -110,7 +111,7 @@ impl Builder<'_> {
         let arguments = body.arguments(call);
         for (index, path) in &summary.copies {
             let Some(&source) = arguments.get(*index as usize) else { continue };
-            let callers_copy = !ways_back.is_empty() && Sources::params_behind(body, symbols, source, path).is_some();
+            let callers_copy = !shifts_back.is_empty() && Sources::params_behind(body, symbols, source, path).is_some();
             if let (Argument { node: Some(from), element, .. }, false) = (self.argument(source), callers_copy) {
                 let from = self.out.along(from, path);
                 self.out.copy_block(block, from, element.or(element_size(body, call)));

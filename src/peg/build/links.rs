@@ -9,7 +9,7 @@ use crate::peg::summary::Sources;
 
 impl Builder<'_> {
     /// The names that our callers have for a block, if we leave it to them to name.
-    pub fn names_from_callers(&mut self, made: Made) -> Option<Node> {
+    pub fn names_from_callers(&self, made: Made) -> Option<Node> {
         let index = self.lifting.owned.iter().position(|own| *own == made)?;
         Some(Node::port(self.function?, Port::Owned(index as u32)))
     }

@@ -59,9 +59,9 @@ pub fn plumb(symbols: &Symbols, id: PartId, symbol: SymbolId) -> Part {
 fn unseen_world(out: &mut Emitter) {
     let escaped = Node::ESCAPED;
     out.assign(escaped, Node::OUTSIDE, Shift::None);
-    out.assign(Node::EXPOSED, Node::EXPOSED, Shift::Blur);
+    out.assign(Node::EXPOSED, Node::EXPOSED, Shift::Unknown);
     for from in [Node::EXPOSED, Node::SENTINEL, Node::ABSOLUTE] {
-        out.assign(Node::FORGED, from, Shift::Blur);
+        out.assign(Node::FORGED, from, Shift::Unknown);
     }
     // Unseen code exposes addresses too. It gets ours only as numbers that hold them.
     if out.symbols.has_unseen_code {
@@ -70,9 +70,9 @@ fn unseen_world(out: &mut Emitter) {
     }
     out.assign(Node::ANY_VARIABLE, escaped, Shift::None);
     for &variable in &out.symbols.nameable_variables {
-        out.assign(Node::ANY_VARIABLE, Node::port(variable, Port::Address), Shift::Blur);
+        out.assign(Node::ANY_VARIABLE, Node::port(variable, Port::Address), Shift::Unknown);
     }
-    out.assign(escaped, escaped, Shift::Blur);
+    out.assign(escaped, escaped, Shift::Unknown);
     out.load(escaped, escaped, 0, 1);
     out.store(escaped, 0, 1, escaped);
     out.emit(escaped, escaped, EdgeKind::Store(slot(ALL_ARGUMENTS, Signature::ANY_CALL, true)));
@@ -89,8 +89,8 @@ fn unseen_function(out: &mut Emitter, address: Node) {
 fn program_start(out: &mut Emitter, main: SymbolId) {
     let library = |name, port| Node::port(SymbolId::library(name), port);
     for (param, list, strings) in [(1, "argv", "arguments"), (2, "environ", "environment")] {
-        let list = out.shifted(library(list, Port::Address), Shift::Blur);
-        let strings = out.shifted(library(strings, Port::Address), Shift::Blur);
+        let list = out.shifted(library(list, Port::Address), Shift::Unknown);
+        let strings = out.shifted(library(strings, Port::Address), Shift::Unknown);
         out.store(list, 0, 1, strings);
         out.assign(Node::port(main, Port::Param(param)), list, Shift::None);
     }

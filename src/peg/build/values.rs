@@ -183,7 +183,7 @@ impl Builder<'_> {
 
     /// The node that a call's result goes to.
     pub fn result(&mut self, call: Value) -> Option<Node> {
-        self.node(call).filter(|_| self.body.fragment.inst(call).class != Class::Void)
+        if self.body.fragment.inst(call).class == Class::Void { None } else { self.node(call) }
     }
 
     /// The calls of a function with an overriding model never reach its body, so the body's callers are unseen.
@@ -207,7 +207,7 @@ impl Builder<'_> {
             }
             Definition::Derived(base, shift) => return self.derive(node, base, shift),
             Definition::Mixed(left, right) => {
-                return [left, right].into_iter().for_each(|v| self.derive(node, v, Shift::Blur));
+                return [left, right].into_iter().for_each(|v| self.derive(node, v, Shift::Unknown));
             }
             Definition::Phi(phi) => return phi.inputs.iter().for_each(|&(_, input)| self.pass(input, node)),
             Definition::Load { from, size } => {
@@ -221,7 +221,7 @@ impl Builder<'_> {
                 if is_forged_function(body, value) {
                     self.out.assign(node, Node::ESCAPED, Shift::None);
                 }
-                return self.out.assign(node, forgery(body, value), Shift::Blur);
+                return self.out.assign(node, forgery(body, value), Shift::Unknown);
             }
         };
         from.into_iter().for_each(|from| self.out.assign(node, from, Shift::None));

@@ -281,7 +281,9 @@ impl Symbols {
                     entity.is_function = is_function;
                     entity.declaration = Some((number as u32, GlobalId(index as u32)));
                 }
-                entity.definitions.extend(defines.then_some(number as u32));
+                if defines {
+                    entity.definitions.push(number as u32);
+                }
                 entity.declarer = entity.declarer.max(global.declarer);
                 entity.same_as = entity.same_as.or(global.same_as.map(SymbolId::of));
             }

@@ -28,7 +28,9 @@ impl Symbols {
             for body in self.definitions(function) {
                 let callees = body.callees.iter().map(|&callee| self.canonical(callee));
                 callees.for_each(|callee| callers.entry(callee).or_default().push(function));
-                indirect_callers.extend(body.calls_indirectly.then_some(function));
+                if body.calls_indirectly {
+                    indirect_callers.push(function);
+                }
             }
             self.entities[function.index()].summary = Some(empty.clone());
         }

@@ -1,6 +1,6 @@
 //! The typed graph: the program's pointer flow under the assumption `types`.
 //!
-//! It is built from the same bodies and symbols as the plain graph, and differs in four ways:
+//! It is built from the same bodies and symbols as the plain graph, and differs in four flows:
 //!
 //! - A member of a struct type is one cell for all objects of that type, so a load of `p->f` matches the stores to
 //!   `f` in one step (the match edges of Sridharan, Gopan, Shan and Bodik, OOPSLA 2005).

@@ -12,7 +12,7 @@ use crate::peg::symbols::Symbols;
 
 /// What happened to a pointer on some way from its root.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Way {
+pub struct Flow {
     pub forward: bool,
     pub backward: bool,
     /// It was a pointer to bytes or numbers, or itself a number.
@@ -21,9 +21,9 @@ pub struct Way {
     pub as_typed: bool,
 }
 
-impl Way {
-    fn or(self, other: Way) -> Way {
-        Way {
+impl Flow {
+    fn or(self, other: Flow) -> Flow {
+        Flow {
             forward: self.forward | other.forward,
             backward: self.backward | other.backward,
             as_buffer: self.as_buffer | other.as_buffer,
@@ -41,7 +41,7 @@ impl Way {
 }
 
 /// A parameter, load, call or address; a number that may be an address; or the last pointer with a type.
-pub type Roots = SmallVec<[(Value, Way); 2]>;
+pub type Roots = SmallVec<[(Value, Flow); 2]>;
 
 /// A body, with what is known of the rest of the program.
 #[derive(Clone, Copy)]
@@ -77,9 +77,9 @@ impl Code<'_> {
     }
 
     /// Which ways a step may go.
-    pub fn direction(&self, index: Value, backward: bool) -> Way {
+    pub fn direction(&self, index: Value, backward: bool) -> Flow {
         let is_negative = self.body.constant(index).is_some_and(|count| count < 0);
-        Way { forward: backward == is_negative, backward: backward != is_negative, ..Way::default() }
+        Flow { forward: backward == is_negative, backward: backward != is_negative, ..Flow::default() }
     }
 
     /// Whether a number is evidently an address, moved or tagged.
@@ -107,8 +107,8 @@ impl Code<'_> {
 
     /// The roots of a value. The search stops at a pointer with a type, unless it goes `through_types`.
     pub fn roots(&self, starts: impl IntoIterator<Item = Value>, through_types: bool) -> Roots {
-        let mut pending: Roots = starts.into_iter().map(|start| (start, Way::default())).collect();
-        let (mut roots, mut seen) = (Roots::new(), FxHashMap::<Value, Way>::default());
+        let mut pending: Roots = starts.into_iter().map(|start| (start, Flow::default())).collect();
+        let (mut roots, mut seen) = (Roots::new(), FxHashMap::<Value, Flow>::default());
         while let Some((value, way)) = pending.pop() {
             let (value, mut way) = (self.body.original(value), way);
             way.as_typed |= self.is_typed(value);
@@ -135,23 +135,23 @@ impl Code<'_> {
         let (root, nothing) = ((true, Roots::new()), (false, Roots::new()));
         let from = |input, way| (false, smallvec![(input, way)]);
         if let Some(phi) = self.body.phi(value) {
-            return (false, phi.inputs.iter().map(|&(_, input)| (input, Way::default())).collect());
+            return (false, phi.inputs.iter().map(|&(_, input)| (input, Flow::default())).collect());
         }
         match self.op(value) {
             None | Some(Op::Const(0)) => nothing,
             Some(Op::Load { from, .. }) if self.body.promoted(from).is_some() => nothing,
             _ if self.is_typed(value) && !through_types => root,
             _ if self.pointee(value).is_none() && !self.is_wide_number(value) => root,
-            Some(Op::Convert(source)) => from(source, Way::default()),
-            Some(Op::Decay { array, .. }) => from(array, Way::default()),
+            Some(Op::Convert(source)) => from(source, Flow::default()),
+            Some(Op::Decay { array, .. }) => from(array, Flow::default()),
             Some(Op::Step { base, index, backward, .. }) => from(base, self.direction(index, backward)),
             Some(Op::Address(Place { base: Base::Pointer(base), offset })) if through_types || !self.is_typed(base) => {
-                from(base, Way { forward: offset > 0, backward: offset < 0, ..Way::default() })
+                from(base, Flow { forward: offset > 0, backward: offset < 0, ..Flow::default() })
             }
             Some(Op::Binary { operator, left, right }) if self.is_address(value) => {
                 let way = match operator {
                     Operator::Subtract => self.direction(right, true),
-                    _ => Way { forward: true, ..Way::default() },
+                    _ => Flow { forward: true, ..Flow::default() },
                 };
                 let addresses = [left, right].into_iter().filter(|&operand| self.is_address(operand));
                 (false, addresses.map(|operand| (operand, way)).collect())

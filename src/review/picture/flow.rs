@@ -7,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Picture, Role};
 use crate::lower::{Kind, Origin};
-use crate::solve::{Plan, Step, Verdict, Way};
+use crate::solve::{Flow, Plan, Step, Verdict};
 use crate::workspace::messages::{QueryError, Target};
 use crate::workspace::target::Instance;
 use crate::workspace::{Bundle, Referent, Snapshot};
@@ -56,9 +56,9 @@ pub fn picture(snapshot: &Snapshot, targets: &[Target], kind: Kind, plan: &Plan)
             let is_in_bundle =
                 |own: &&Referent| bundle.referents.iter().any(|it| it.birth.identity() == own.birth.identity());
             let Some(referent) = set.referents.iter().find(is_in_bundle) else { continue };
-            let ways = if bundle.is_folded() { None } else { snapshot.ways(instances, referent, plan) };
-            match ways.filter(|ways| !ways.is_empty()) {
-                Some(ways) => ways.iter().for_each(|way| drawing.way(referent, start, way, end)),
+            let flows = if bundle.is_folded() { None } else { snapshot.flows(instances, referent, plan) };
+            match flows.filter(|flows| !flows.is_empty()) {
+                Some(flows) => flows.iter().for_each(|flow| drawing.flow(referent, start, flow, end)),
                 None => drawing.picture.join(start, end, false),
             }
         }
@@ -98,11 +98,11 @@ impl Drawing<'_> {
         self.picture.add(role, std::slice::from_ref(&object.name), &caption)
     }
 
-    fn way(&mut self, referent: &Referent, start: usize, way: &Way, end: usize) {
+    fn flow(&mut self, referent: &Referent, start: usize, flow: &Flow, end: usize) {
         let (mut last, mut is_in_memory) = (start, false);
-        for hop in &way.hops {
+        for hop in &flow.hops {
             if let Some(next) = self.statement(referent, start, hop.step).filter(|&next| next != last) {
-                // A way that returns to a statement has gone round a loop.
+                // A flow that returns to a statement has gone round a loop.
                 if !self.picture.reaches(next, last) {
                     self.picture.join(last, next, is_in_memory);
                 }

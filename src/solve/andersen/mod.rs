@@ -1,5 +1,8 @@
 //! Exhaustive inclusion (Andersen): the least solution of the whole graph, which the demand search finds piecemeal.
 //!
+//! It is sound because it stops only when every edge's inclusion holds, and every value that a run assigns, loads or
+//! stores moves along an edge.
+//!
 //! It works in rounds. A round pushes changed sets along assignments and loads in topological order, then applies
 //! the stores, and marks the loads that they may affect.
 //!

@@ -12,7 +12,7 @@ use super::query::Query;
 use super::transfer::Dereference;
 use crate::peg::typed::{Admission, Node, Object, Rule, RuleId, Transfer};
 use crate::solve::meter::{Exhausted, Meter};
-use crate::solve::{Hop, Passage, Step, Way};
+use crate::solve::{Flow, Hop, Passage, Step};
 
 /// An edge into a node; without `from`, the object's address itself.
 #[derive(Clone, Copy)]
@@ -34,7 +34,7 @@ struct Tracer<'a, 'q> {
 
 impl Query<'_> {
     /// `None` if none of the nodes holds it.
-    pub fn provenance(&mut self, meter: &Meter, ends: &[Node], object: Object) -> Result<Option<Way>, Exhausted> {
+    pub fn provenance(&mut self, meter: &Meter, ends: &[Node], object: Object) -> Result<Option<Flow>, Exhausted> {
         self.bypass_cache();
         self.solve(meter, ends)?;
         let locations = self.locations();
@@ -43,14 +43,14 @@ impl Query<'_> {
         let mut tracer = Tracer { query: self, images, object, wanted, indirect: FxHashMap::default() };
         tracer.find_indirect_edges();
         let edges = tracer.way_back(ends);
-        let mut way = Way { is_through_unseen_code: object == Object::OUTSIDE, ..Way::default() };
+        let mut flow = Flow { is_through_unseen_code: object == Object::OUTSIDE, ..Flow::default() };
         for &(to, input) in &edges {
             let (passage, is_store) = (tracer.passage(to, input), !matches!(to, Node::Value(..) | Node::Port(..)));
-            way.is_through_unseen_code |= passage == Some(Passage::UnseenCode);
+            flow.is_through_unseen_code |= passage == Some(Passage::UnseenCode);
             let step = self.rules().part(input.rule.part).step(input.rule.index);
-            way.hops.extend(step.map(|(part, token)| Hop { step: Step { part, token }, is_store, passage }));
+            flow.hops.extend(step.map(|(part, token)| Hop { step: Step { part, token }, is_store, passage }));
         }
-        Ok((!edges.is_empty()).then_some(way))
+        Ok((!edges.is_empty()).then_some(flow))
     }
 }
 

@@ -16,7 +16,7 @@ use crate::lower::fragment::{Symbol, Value};
 use crate::peg::typed::{Node, Object, Part, TypedGraph};
 use crate::peg::{Body, PartId};
 use crate::solve::meter::{Exhausted, Meter};
-use crate::solve::{Engine, Patience, Plan};
+use crate::solve::{Engine, Fallback, Plan};
 
 /// A budget no larger than this gets the demand search alone.
 const HANDOVER: u64 = 2000;
@@ -55,12 +55,12 @@ impl Held {
 
 impl<'a> Query<'a> {
     pub fn new(typed: &'a Typed, plan: &'a Plan) -> Self {
-        let uses_cache = plan.tuning.cache && plan.patience != Patience::Repeatable;
+        let uses_cache = plan.tuning.cache && plan.fallback != Fallback::Repeatable;
         let (probes, found, unfinished) = Default::default();
         let mut query = Query { graph: &typed.graph, typed, plan, probes, whole: None, found, uses_cache, unfinished };
         if plan.engine == Engine::Andersen {
             query.wait();
-        } else if query.may_hand_over() && (plan.patience != Patience::Repeatable || typed.is_small) {
+        } else if query.may_hand_over() && (plan.fallback != Fallback::Repeatable || typed.is_small) {
             query.whole = typed.facts.exhaustive.ready();
         }
         query
@@ -121,7 +121,7 @@ impl<'a> Query<'a> {
             if let Some(sets) = sets.collect::<Option<Vec<Held>>>() {
                 return meter.spend(0).map(|()| sets);
             }
-            let may_wait = meter.is_unlimited() || self.plan.patience != Patience::None && self.typed.is_small;
+            let may_wait = meter.is_unlimited() || self.plan.fallback != Fallback::IfReady && self.typed.is_small;
             let will_wait = self.whole.is_none() && self.may_hand_over() && may_wait;
             let limit = if will_wait { HANDOVER.min(meter.remaining()) } else { meter.remaining() };
             let own = Meter::new(Some(limit), meter.cancel.clone());
@@ -130,7 +130,7 @@ impl<'a> Query<'a> {
             if outcome.is_err() {
                 if will_wait {
                     self.wait();
-                } else if self.may_hand_over() && self.plan.patience != Patience::Repeatable {
+                } else if self.may_hand_over() && self.plan.fallback != Fallback::Repeatable {
                     self.typed.warm_up();
                 }
                 if !will_wait || self.whole.is_none() {

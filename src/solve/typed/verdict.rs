@@ -7,7 +7,7 @@ use crate::lower::fragment::{Shape, Value};
 use crate::peg::typed::{Node, Object};
 use crate::peg::{Owner, PartId};
 use crate::solve::meter::{Exhausted, Meter};
-use crate::solve::refine::Leaf;
+use crate::solve::trace::Leaf;
 use crate::solve::{Plan, Solver, Subject};
 
 /// What the typed sets of two pointers say.

@@ -10,7 +10,7 @@ use super::query::{Held, Query};
 use crate::lower::fragment::{Base, RecordKey, Shape};
 use crate::peg::Body;
 use crate::peg::typed::{Node, Object, Part, TypedGraph};
-use crate::solve::call_sites::Sites;
+use crate::solve::callers::sites::Sites;
 use crate::solve::meter::{Exhausted, Meter};
 use crate::solve::writers::{Write, writes};
 use crate::solve::{Step, Subject};

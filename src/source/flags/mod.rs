@@ -60,7 +60,7 @@ impl Folder {
 
 /// What else a command line held.
 #[derive(Debug, Default)]
-pub struct Leftovers {
+pub struct Remainders {
     /// The flags that may change the code, and that are not followed.
     pub unknown: Vec<String>,
     /// Why response files could not be read.
@@ -107,17 +107,17 @@ impl Command {
     }
 
     /// Words that are not flags are passed over, and with them the input files.
-    pub fn parse(self, directory: &Path) -> (Flags, Leftovers) {
+    pub fn parse(self, directory: &Path) -> (Flags, Remainders) {
         let (arguments, errors) = words::expand_response_files(self.arguments, directory);
         let mut flags = Flags { toolchain: self.toolchain, ..Flags::default() };
-        let mut leftovers = Leftovers { errors: [self.errors, errors].concat(), ..Leftovers::default() };
-        flags.extend(&arguments, directory, &mut leftovers);
-        (flags, leftovers)
+        let mut remainders = Remainders { errors: [self.errors, errors].concat(), ..Remainders::default() };
+        flags.extend(&arguments, directory, &mut remainders);
+        (flags, remainders)
     }
 }
 
 impl Flags {
-    fn extend(&mut self, arguments: &[String], directory: &Path, leftovers: &mut Leftovers) {
+    fn extend(&mut self, arguments: &[String], directory: &Path, remainders: &mut Remainders) {
         let mut prefix = String::new();
         let arguments: Vec<String> = arguments.iter().map(|word| shortened(word)).collect();
         let mut rest = arguments.iter().filter(|word| !matches!(&***word, "-Xclang" | "-Xpreprocessor"));
@@ -128,17 +128,17 @@ impl Flags {
             if is_slash_flag {
                 let pair: Vec<String> =
                     [word].into_iter().chain(rest.by_ref().take(usize::from(word.len() == 2))).cloned().collect();
-                self.extend(&cl::translate(&pair), directory, leftovers);
+                self.extend(&cl::translate(&pair), directory, remainders);
             } else if !word.starts_with('-') {
                 // A dash from a word processor.
-                leftovers.unknown.extend(word.starts_with(['\u{2013}', '\u{2014}', '\u{2212}']).then(|| word.clone()));
+                remainders.unknown.extend(word.starts_with(['\u{2013}', '\u{2014}', '\u{2212}']).then(|| word.clone()));
             } else if word == "-I-" {
                 self.folders
                     .iter_mut()
                     .filter(|folder| folder.chain == Chain::Angle)
                     .for_each(|folder| folder.chain = Chain::Quote);
             } else if let Some(list) = word.strip_prefix("-Wp,") {
-                self.extend(&list.split(',').map(str::to_owned).collect::<Vec<_>>(), directory, leftovers);
+                self.extend(&list.split(',').map(str::to_owned).collect::<Vec<_>>(), directory, remainders);
             } else if let Some(("-fmacro-prefix-map" | "-ffile-prefix-map", map)) = word.split_once('=') {
                 self.prefix_map = map.split_once('=').map(|(old, new)| (Name::new(old), Name::new(new)));
             } else if let Some((flag @ ("-fsanitize" | "-fno-sanitize"), list)) = word.split_once('=') {
@@ -154,15 +154,15 @@ impl Flags {
                     attached => attached,
                 };
                 match flag {
-                    "-x" => leftovers.language = (value != "none").then(|| value.to_owned()),
+                    "-x" => remainders.language = (value != "none").then(|| value.to_owned()),
                     "-iprefix" => value.clone_into(&mut prefix),
                     "-iwithprefix" => self.add_folder(Chain::After, &format!("{prefix}{value}"), directory),
                     "-iwithprefixbefore" => self.add_folder(Chain::Angle, &format!("{prefix}{value}"), directory),
                     _ if self.set(flag, value, directory) => {}
-                    _ => leftovers.unknown.push(format!("{flag} {value}")),
+                    _ => remainders.unknown.push(format!("{flag} {value}")),
                 }
             } else if !tables::is_harmless(word) {
-                leftovers.unknown.push(word.clone());
+                remainders.unknown.push(word.clone());
             }
         }
     }
@@ -272,7 +272,7 @@ impl Flags {
 mod tests {
     use super::*;
 
-    fn parse(command: &str) -> (Flags, Leftovers) {
+    fn parse(command: &str) -> (Flags, Remainders) {
         let (words, directory) = (split_command(command).unwrap(), Path::new("/no/such/build"));
         let (toolchain, arguments) = Toolchain::of_command(&words);
         Command::new(toolchain, arguments, directory).parse(directory)
@@ -280,34 +280,34 @@ mod tests {
 
     #[test]
     fn reads_values_attached_or_apart() {
-        let (flags, leftovers) = parse(
+        let (flags, remainders) = parse(
             "ccache gcc -Wp,-MMD,.a.d,-DW -I ../inc -isystem/opt/x -D 'F(x)=x y' -UG -include k.h -o -a.o -c a.c -zap -q",
         );
         let folders: Vec<_> = flags.folders.iter().map(|folder| (folder.chain, folder.path.to_string())).collect();
         assert_eq!(folders, [(Chain::Angle, "/no/such/inc".into()), (Chain::System, "/opt/x".into())]);
         assert_eq!(flags.macros, "#define W 1\n\n#define F(x) x y\n\n#undef G\n");
         assert_eq!(flags.forced_includes, ["k.h"]);
-        assert_eq!(leftovers.unknown, ["-q"]);
+        assert_eq!(remainders.unknown, ["-q"]);
     }
 
     #[test]
     fn what_may_change_the_code_is_followed_or_reported() {
-        let (flags, leftovers) = parse(
+        let (flags, remainders) = parse(
             "cc -fno-omit-frame-pointer -ffunction-sections -mtune=generic -fsanitize=address,undefined,leak \
              -fno-sanitize=leak --std c11 -fsso-struct=big-endian -mint8 -trigraphs -specs=mine.specs -include-pch no.pch",
         );
         assert_eq!(flags.dialect, ["-fsanitize=address", "-fsanitize=undefined", "-std=c11"]);
         let reported = ["-fsso-struct=big-endian", "-mint8", "-trigraphs", "-specs mine.specs", "-include-pch no.pch"];
-        assert_eq!(leftovers.unknown, reported);
+        assert_eq!(remainders.unknown, reported);
     }
 
     #[test]
     fn reads_the_words_of_cl() {
-        let (flags, leftovers) =
+        let (flags, remainders) =
             parse(r#"C:\bin\clang-cl.exe /nologo /W4 /DA#2 -D "B=\"b\"" /I..\inc /Zp4 /Za /c /Users/a.c"#);
         assert_eq!(flags.macros, "#define A 2\n\n#define B \"b\"\n\n");
         assert_eq!(flags.folders[0].path.to_string(), "/no/such/inc");
-        assert_eq!((flags.dialect, leftovers.unknown), (vec!["-fpack-struct=4".to_owned()], vec!["-Za".to_owned()]));
+        assert_eq!((flags.dialect, remainders.unknown), (vec!["-fpack-struct=4".to_owned()], vec!["-Za".to_owned()]));
     }
 
     #[test]

@@ -189,7 +189,7 @@ fn explanations_name_the_chain_or_what_is_in_the_way() {
 }
 
 #[test]
-fn code_that_never_runs_is_called_from_outside_and_blurs_nothing() {
+fn code_that_never_runs_is_called_from_outside_and_widens_nothing() {
     let program = "static int a, b; int *shared = &a;
     void unused(int *p, int *q) {
       shared = p; //? p, q

@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::records::Records;
-use super::roots::{Code, Roots, Way};
+use super::roots::{Code, Flow, Roots};
 use crate::lower::fragment::{Callee, Class, Exit, GlobalKind, Op, Shape, Value};
 use crate::peg::symbols::{Behaviour, Symbols};
 use crate::peg::{Body, SymbolId};
@@ -45,25 +45,25 @@ impl Returns {
         }
     }
 
-    fn with_argument(self, index: u32, way: Way) -> Returns {
+    fn with_argument(self, index: u32, way: Flow) -> Returns {
         let bit = |is_set: bool| u32::from(is_set).checked_shl(index).unwrap_or(0);
         self.or(Returns { passes: bit(true), forward: bit(way.forward), backward: bit(way.backward), ..self })
     }
 
-    pub fn covers(self, index: u32, way: Way) -> bool {
+    pub fn covers(self, index: u32, way: Flow) -> bool {
         index < u32::BITS && self.with_argument(index, way) == self
     }
 
     /// The arguments that it may return, and how each may have moved.
-    pub fn passed<T>(self, arguments: &[T]) -> impl Iterator<Item = (&T, Way)> {
+    pub fn passed<T>(self, arguments: &[T]) -> impl Iterator<Item = (&T, Flow)> {
         self.passed_indices().filter_map(|(index, way)| Some((arguments.get(index)?, way)))
     }
 
-    pub fn passed_indices(self) -> impl Iterator<Item = (usize, Way)> {
+    pub fn passed_indices(self) -> impl Iterator<Item = (usize, Flow)> {
         let indices = (0..u32::BITS - self.passes.leading_zeros()).filter(move |index| self.passes >> index & 1 != 0);
         indices.map(move |index| {
             let [forward, backward] = [self.forward, self.backward].map(|bits| bits >> index & 1 != 0);
-            (index as usize, Way { forward, backward, as_buffer: forward || backward, as_typed: false })
+            (index as usize, Flow { forward, backward, as_buffer: forward || backward, as_typed: false })
         })
     }
 }
@@ -194,11 +194,11 @@ fn modelled(symbols: &Symbols, function: SymbolId) -> Returns {
     let Some(summary) = symbols.summary(function) else { return Returns::default() };
     let mut returns = Returns { is_fresh: summary.fresh.is_some(), ..Returns::default() };
     for (index, path) in &summary.passes {
-        returns = returns.with_argument(*index, Way { forward: path.distance() != Some(0), ..Way::default() });
+        returns = returns.with_argument(*index, Flow { forward: path.distance() != Some(0), ..Flow::default() });
     }
     for &(index, _) in &summary.copies {
         if !symbols.is_read_only(function, index as usize) {
-            returns = returns.with_argument(index, Way::default());
+            returns = returns.with_argument(index, Flow::default());
         }
     }
     returns
@@ -228,7 +228,7 @@ pub fn returned_roots(code: &Code, is_wrapper: bool) -> Roots {
 }
 
 /// Whether a function that returns the block of a call leaves its type to the caller.
-fn is_wrapper_of(code: &Code, call: Value, way: Way) -> bool {
+fn is_wrapper_of(code: &Code, call: Value, way: Flow) -> bool {
     let result = code.body.fragment.function.as_ref().and_then(|function| code.body.pointee(function.result));
     let Some(result) = result else { return false };
     let numbers = || code.body.arguments(call).iter().filter(|&&argument| code.pointee(argument).is_none());

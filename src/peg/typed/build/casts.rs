@@ -4,7 +4,7 @@ use super::ANY_STEP;
 use super::values::Builder;
 use crate::lower::fragment::{Base, Class, Op, Place, Shape, Value};
 use crate::peg::typed::allocators::Returns;
-use crate::peg::typed::roots::Way;
+use crate::peg::typed::roots::Flow;
 use crate::peg::typed::rule::{Access, Admission, Node, Object, Port, Transfer};
 
 impl Builder<'_> {
@@ -23,7 +23,7 @@ impl Builder<'_> {
     /// `value` is `source`, moved by `offset` bytes and converted to a pointer.
     pub(super) fn cast(&mut self, value: Value, to: Node, source: Value, offset: i32) {
         let shape = self.code.pointee(value).unwrap_or(Shape::VOID);
-        let moved = Way { forward: offset > 0, backward: offset < 0, ..Way::default() };
+        let moved = Flow { forward: offset > 0, backward: offset < 0, ..Flow::default() };
         let Some(from) = self.node(source).or_else(|| self.number_as_address(source)) else { return };
         let from = self.out.transferred(from, moved.transfer());
         if self.code.records.is_raw(shape) {
@@ -36,7 +36,7 @@ impl Builder<'_> {
         }
         let mut admission = if self.steps_back(value) { Admission::Header } else { Admission::Cast };
         for (root, way) in self.code.roots([source], false) {
-            let way = Way { forward: way.forward || moved.forward, backward: way.backward || moved.backward, ..way };
+            let way = Flow { forward: way.forward || moved.forward, backward: way.backward || moved.backward, ..way };
             admission = admission.max(self.admission(to, shape, root, way));
         }
         self.out.flow(to, from, Transfer::Expect(shape, admission));
@@ -53,7 +53,7 @@ impl Builder<'_> {
     }
 
     /// What one root says that a cast to `shape` must admit. What it knows better, it adds itself.
-    fn admission(&mut self, to: Node, shape: Shape, root: Value, way: Way) -> Admission {
+    fn admission(&mut self, to: Node, shape: Shape, root: Value, way: Flow) -> Admission {
         if self.code.is_typed(root) {
             self.cast_between_types(to, shape, root, way);
             return if way.forward { Admission::Buffer } else { Admission::Cast };
@@ -71,7 +71,7 @@ impl Builder<'_> {
         }
     }
 
-    fn cast_between_types(&mut self, to: Node, shape: Shape, root: Value, way: Way) {
+    fn cast_between_types(&mut self, to: Node, shape: Shape, root: Value, way: Flow) {
         let (records, Some(from), Some(was)) = (self.code.records, self.node(root), self.code.pointee(root)) else {
             return;
         };

@@ -9,10 +9,10 @@ use crate::lower::fragment::{BlockId, Callee, Class, Exit, Op, Operator, Relatio
 use crate::peg::cfg::ENTRY;
 use crate::peg::{Definition, Path};
 use crate::solve::meter::Exhausted;
-use crate::solve::refine::Refiner;
-use crate::solve::refine::frames::{At, FrameId};
-use crate::solve::refine::location::Location;
-use crate::solve::refine::origin::{Identity, Root};
+use crate::solve::trace::Tracer;
+use crate::solve::trace::frames::{At, FrameId};
+use crate::solve::trace::location::Location;
+use crate::solve::trace::origin::{Identity, Root};
 
 const DEEPEST_EXPRESSION: u32 = 10;
 const MOST_FACTOR_TERMS: usize = 4;
@@ -34,7 +34,7 @@ pub struct Address {
 }
 
 pub struct Algebra<'r, 'a, 'o> {
-    pub refiner: &'r mut Refiner<'a, 'o>,
+    pub tracer: &'r mut Tracer<'a, 'o>,
     /// Fewer callers have already shown a chain, which must not be lost where the trace now ends in a loop.
     pub knows_of_chain: bool,
     atoms: FxHashMap<Unknown, Atom>,
@@ -43,8 +43,8 @@ pub struct Algebra<'r, 'a, 'o> {
 }
 
 impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
-    pub fn new(refiner: &'r mut Refiner<'a, 'o>) -> Self {
-        Algebra { refiner, knows_of_chain: false, atoms: FxHashMap::default(), mentioned: Vec::new() }
+    pub fn new(tracer: &'r mut Tracer<'a, 'o>) -> Self {
+        Algebra { tracer, knows_of_chain: false, atoms: FxHashMap::default(), mentioned: Vec::new() }
     }
 
     fn atom(&mut self, unknown: Unknown) -> Sum {
@@ -53,20 +53,20 @@ impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
     }
 
     fn opaque(&mut self, at: At) -> Sum {
-        self.refiner.wants_callers |=
-            matches!(self.refiner.frames.body(at.frame).definition(at.value), Definition::Param(_));
+        self.tracer.wants_callers |=
+            matches!(self.tracer.frames.body(at.frame).definition(at.value), Definition::Param(_));
         self.atom(Unknown::Anchor(Identity::Value(at)))
     }
 
     pub fn string_length(&mut self, pointer: At) -> Result<Sum, Exhausted> {
-        let location = self.refiner.relative_location(pointer)?;
+        let location = self.tracer.relative_location(pointer)?;
         Ok(self.atom(Unknown::StringLength(location)))
     }
 
     /// What a call of a small function with one `return` returns.
     fn returned_by(&mut self, call: At) -> Option<At> {
-        let frame = self.refiner.frames.callee(call)?;
-        let body = self.refiner.frames.body(frame);
+        let frame = self.tracer.frames.callee(call)?;
+        let body = self.tracer.frames.body(frame);
         let mut results = body.fragment.blocks.iter().filter_map(|block| match block.exit {
             Exit::Return { value, .. } => value,
             _ => None,
@@ -81,8 +81,8 @@ impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
     fn address_within(&mut self, mut at: At, depth: u32) -> Result<Address, Exhausted> {
         let (mut offset, mut path) = (Sum::default(), Path::default());
         for _ in 0..depth * 2 {
-            at = self.refiner.same_number(at)?;
-            let body = self.refiner.frames.body(at.frame);
+            at = self.tracer.same_number(at)?;
+            let body = self.tracer.frames.body(at.frame);
             let Definition::Derived(base, shift) = body.definition(at.value) else {
                 let Some(returned) = self.returned_by(at) else { break };
                 at = returned;
@@ -104,9 +104,9 @@ impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
 
     /// An atom for a pointer, shared by all that certainly start from one place, and its distance from there.
     pub fn anchor(&mut self, base: At) -> Result<(Sum, i64), Exhausted> {
-        let origins = self.refiner.origins(base)?;
+        let origins = self.tracer.origins(base)?;
         let valid = origins.iter().filter(|origin| !matches!(origin.root, Root::Null));
-        Ok(match self.refiner.only_location(valid) {
+        Ok(match self.tracer.only_location(valid) {
             Some(Location { anchor, offset }) => (self.atom(Unknown::Anchor(anchor)), offset),
             None => (self.opaque(base), 0),
         })
@@ -117,12 +117,12 @@ impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
     }
 
     fn number_within(&mut self, at: At, depth: u32) -> Result<Sum, Exhausted> {
-        self.refiner.spend()?;
-        let is_pointer = |refiner: &Refiner, at: At| {
-            refiner.frames.body(at.frame).inst(at.value).is_some_and(|inst| matches!(inst.class, Class::Pointer(_)))
+        self.tracer.spend()?;
+        let is_pointer = |tracer: &Tracer, at: At| {
+            tracer.frames.body(at.frame).inst(at.value).is_some_and(|inst| matches!(inst.class, Class::Pointer(_)))
         };
-        let (was_pointer, at) = (is_pointer(self.refiner, at), self.refiner.same_number(at)?);
-        let body = self.refiner.frames.body(at.frame);
+        let (was_pointer, at) = (is_pointer(self.tracer, at), self.tracer.same_number(at)?);
+        let body = self.tracer.frames.body(at.frame);
         if let Some(number) = body.constant(at.value) {
             return Ok(number.into());
         }
@@ -164,18 +164,12 @@ impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
     }
 
     fn is_arithmetic(&self, at: At) -> bool {
-        self.refiner
-            .frames
-            .body(at.frame)
-            .fragment
-            .blocks
-            .iter()
-            .all(|block| !matches!(block.exit, Exit::Branch { .. }))
+        self.tracer.frames.body(at.frame).fragment.blocks.iter().all(|block| !matches!(block.exit, Exit::Branch { .. }))
     }
 
     /// A call such as `overlaps(a, b, n)` may compare the pointers that it is given, so it mentions them.
     fn opaque_call(&mut self, call: At, arguments: &[Value], depth: u32) -> Result<Sum, Exhausted> {
-        let body = self.refiner.frames.body(call.frame);
+        let body = self.tracer.frames.body(call.frame);
         for &argument in arguments.iter().filter(|&&value| body.pointee(body.fragment.inst(value).class).is_some()) {
             self.number_within(call.with(argument), depth - 1)?;
         }
@@ -200,8 +194,8 @@ impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
 
     /// What a value's being true or false means: a difference, and how it stands to zero.
     fn comparison(&mut self, at: At, holds: bool) -> Result<(Sum, Relation), Exhausted> {
-        let at = self.refiner.same_number(at)?;
-        let body = self.refiner.frames.body(at.frame);
+        let at = self.tracer.same_number(at)?;
+        let body = self.tracer.frames.body(at.frame);
         let Some(Op::Compare { relation, left, right }) = body.inst(at.value).map(|inst| inst.op) else {
             return Ok((self.number(at)?, if holds { Relation::NotEqual } else { Relation::Equal }));
         };
@@ -219,7 +213,7 @@ impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
 
     /// What must hold for control to take an edge. `None` if nothing need.
     fn condition(&mut self, frame: FrameId, from: BlockId, to: BlockId) -> Result<Option<(Sum, Relation)>, Exhausted> {
-        match &self.refiner.frames.body(frame).fragment.blocks[from.index()].exit {
+        match &self.tracer.frames.body(frame).fragment.blocks[from.index()].exit {
             Exit::Branch { condition, then, otherwise } if then != otherwise => {
                 self.comparison(At { frame, value: *condition }, to == *then).map(Some)
             }
@@ -237,7 +231,7 @@ impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
     /// Sums that are not negative when control reaches `from`, and goes on to `to`.
     pub fn facts(&mut self, frame: FrameId, from: BlockId, to: Option<BlockId>) -> Result<Vec<Sum>, Exhausted> {
         let mut facts = Vec::new();
-        for (branch, taken) in self.refiner.branches_to(frame, from, to, None) {
+        for (branch, taken) in self.tracer.branches_to(frame, from, to, None) {
             let Some((above, relation)) = self.condition(frame, branch, taken)? else { continue };
             let (below, one) = (Sum::default().minus(&above), Sum::from(1));
             facts.extend(match relation {
@@ -255,7 +249,7 @@ impl<'r, 'a, 'o> Algebra<'r, 'a, 'o> {
     /// Whether the branches keep control from a block. One that we cannot decide does so if it compares the two
     /// pointers with these anchors: its author has thought about their overlap.
     pub fn is_guarded(&mut self, frame: FrameId, block: BlockId, anchors: &[Sum; 2]) -> Result<bool, Exhausted> {
-        let body = self.refiner.frames.body(frame);
+        let body = self.tracer.frames.body(frame);
         let (mut queue, mut seen, mut branches) = (VecDeque::from([block]), FxHashSet::from_iter([block]), 0);
         while let Some(to) = queue.pop_front() {
             if to == ENTRY || branches > MOST_BRANCHES || !body.is_ordered() {

@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 use crate::lower::fragment::{BlockId, Callee, Class, Point, Value};
 use crate::peg::symbols::Behaviour;
 use crate::peg::{Body, Graph, Part, PartId};
-use crate::solve::leftovers::Narrow;
+use crate::solve::remainders::NonPointers;
 
 /// A callee is looked into only if it is this small and this near.
 const LARGEST_CALLEE: usize = 200;
@@ -102,8 +102,9 @@ impl<'a> Frames<'a> {
         self.get(call.frame).code.body.call(call.value)?.1.get(index as usize).map(|&value| call.with(value))
     }
 
-    pub fn narrow_params(&self, frame: FrameId) -> Narrow {
-        let passed = |call: At| self.narrow_params(call.frame).arguments(&self.get(call.frame).code.body, call.value);
+    pub fn non_pointer_params(&self, frame: FrameId) -> NonPointers {
+        let passed =
+            |call: At| self.non_pointer_params(call.frame).arguments(&self.get(call.frame).code.body, call.value);
         self.get(frame).call.map(passed).unwrap_or_default()
     }
 
@@ -125,7 +126,7 @@ impl<'a> Frames<'a> {
         let (Callee::Direct(global), _) = caller.code.body.call(call.value)? else { return None };
         let function = symbols.global(&caller.code.body, global);
         let mut definitions = symbols.definitions(function);
-        let body = definitions.next().filter(|_| definitions.next().is_none())?;
+        let (Some(body), None) = (definitions.next(), definitions.next()) else { return None };
         let is_recursive = self.ancestry(call.frame).any(|frame| self.get(frame).code.body.key == body.key);
         // A function that was worth entering may get its result from one that stores it through a parameter.
         let has_pointer_result = matches!(caller.code.body.fragment.inst(call.value).class, Class::Pointer(_));
@@ -135,7 +136,7 @@ impl<'a> Frames<'a> {
             && body.fragment.insts.len() <= LARGEST_CALLEE
             && caller.depth < DEEPEST_CALLEE + u32::from(!has_pointer_result)
             && !is_recursive;
-        Some(Code { part: self.graph.part_of(body).filter(|_| is_worthwhile)?.clone(), body: body.clone() })
+        if is_worthwhile { Some(Code { part: self.graph.part_of(body)?.clone(), body: body.clone() }) } else { None }
     }
 
     /// Whether a frame off the spine is that of a call, or of one that it makes.
@@ -157,8 +158,10 @@ impl<'a> Frames<'a> {
 
     pub fn moment(&self, at: At) -> Moment {
         let body = &self.get(at.frame).code.body;
-        let point = body.point_of(at.value).filter(|_| body.is_ordered());
-        point.map_or(Moment::During(at.frame), |point| Moment::At(at.frame, point))
+        match body.point_of(at.value) {
+            Some(point) if body.is_ordered() => Moment::At(at.frame, point),
+            _ => Moment::During(at.frame),
+        }
     }
 
     /// The moment as each frame sees it, innermost first.

@@ -47,7 +47,7 @@ pub enum Root {
         path_from_named: Path,
     },
     /// Somewhere in a block that is made during the call `at`, but that its summary does not tell of.
-    Stray {
+    MadeDuring {
         at: At,
         names: Node,
     },
@@ -82,7 +82,7 @@ impl Root {
             Root::Null => None,
             Root::Static(object) => Some(Identity::Static(object)),
             Root::Local(frame, local) => Some(Identity::Local(frame, local)),
-            Root::Fresh { at, .. } | Root::Stray { at, .. } => Some(Identity::Fresh(at)),
+            Root::Fresh { at, .. } | Root::MadeDuring { at, .. } => Some(Identity::Fresh(at)),
             Root::Opaque { at, .. } => Some(Identity::Value(at)),
         }
     }

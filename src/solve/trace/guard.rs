@@ -5,7 +5,7 @@
 
 use smallvec::SmallVec;
 
-use super::Refiner;
+use super::Tracer;
 use super::frames::{At, FrameId};
 use crate::lower::fragment::{BlockId, Class, Exit, Op, Relation};
 use crate::solve::meter::Exhausted;
@@ -99,7 +99,7 @@ impl Guard {
     }
 }
 
-impl Refiner<'_, '_> {
+impl Tracer<'_, '_> {
     /// What holds when control goes from `from` to `to`, or reaches `from`, that is not already known at `top`.
     pub(super) fn guard(
         &mut self,
@@ -129,9 +129,9 @@ impl Refiner<'_, '_> {
     /// Whether a branch on the way to a block has shown that a value is not null. That holds in loops too.
     pub(super) fn is_tested(&self, at: At, block: BlockId) -> bool {
         let body = self.frames.body(at.frame);
-        let branches = self.branches_to(at.frame, block, None, None).into_iter().filter(|_| body.is_ordered());
+        let branches = self.branches_to(at.frame, block, None, None).into_iter();
         let mut conditions = branches.flat_map(|(branch, taken)| self.conditions(at.frame, branch, taken));
-        conditions.any(|test| self.compares_with_null(test, at) && test.outcomes & EQUAL == 0)
+        body.is_ordered() && conditions.any(|test| self.compares_with_null(test, at) && test.outcomes & EQUAL == 0)
     }
 
     /// Whether control takes an edge only if a value is null.

@@ -1,10 +1,21 @@
 //! Flow, context and path sensitivity, on demand.
 //!
 //! The graph ignores the order of statements, and who called whom. For one query we can afford both: each pointer is
-//! traced back to its origins (`trace`, `memory`), and the origins are compared in pairs (`compare`). If that fails
-//! and parameters were involved, it is tried again under each caller in turn. Every step is paid from the query's
-//! budget, but how far a trace goes is fixed, so the budget never changes a complete answer.
+//! traced back to its origins (`backward`, `memory`), and the origins are compared in pairs (`compare`). If that fails
+//! and parameters were involved, it is tried again under each caller in turn (`frames`).
+//!
+//! It is sound because a trace only ever replaces a value by all the values that it may be a copy of:
+//!
+//! - in SSA form, by its definition; at a call, by all that the callee returns; at a load, by every store that can
+//!   reach it. Wherever it cannot list those, or meets a limit, it stops, and the graph answers for that value;
+//! - it drops an origin only if the branch conditions on the way contradict each other (`guard`);
+//! - two origins are apart only if they are different objects, disjoint bytes of one, an object and a value that was
+//!   computed before the object existed or escaped, or apart in the graph.
+//!
+//! No setting or client can weaken that. Every step is paid from the query's budget, but how far a trace goes is fixed,
+//! so the budget never changes a complete answer.
 
+mod backward;
 mod compare;
 mod frames;
 mod guard;
@@ -13,7 +24,6 @@ mod lockstep;
 mod memory;
 mod origin;
 pub mod overlap;
-mod trace;
 mod written;
 
 use std::rc::Rc;
@@ -28,9 +38,9 @@ use self::guard::Guard;
 use self::memory::Seen;
 pub use self::origin::Step;
 use self::origin::{Identity, Origin, Root};
-use super::escape::Flight;
+use super::demand::mirror::Side;
+use super::escape::AddressUses;
 use super::meter::{Exhausted, Meter};
-use super::mirror::Side;
 use super::oracle::Oracle;
 use super::targets::Targets;
 use crate::lower::fragment::{BlockId, Point, Value};
@@ -85,7 +95,7 @@ pub struct Route {
     pub read: Option<(Targets, Access)>,
 }
 
-struct Refiner<'a, 'o> {
+struct Tracer<'a, 'o> {
     oracle: &'o mut Oracle<'a>,
     graph: &'a Graph,
     analysis: Analysis,
@@ -102,7 +112,7 @@ struct Refiner<'a, 'o> {
     walked: FxHashMap<At, Option<Rc<Seen>>>,
     /// What each edge of a branch says.
     branches: FxHashMap<(FrameId, BlockId, BlockId), Guard>,
-    flights: FxHashMap<Identity, Option<Arc<Flight>>>,
+    address_uses: FxHashMap<Identity, Option<Arc<AddressUses>>>,
     /// By the address of the origins, which the entry keeps alive.
     reads: FxHashMap<(usize, Access), Read>,
 }
@@ -113,10 +123,10 @@ type Read = (Rc<[Origin]>, Targets);
 /// The calls that lead to a function, innermost first.
 type Callers = Vec<(Code, Value)>;
 
-impl<'a, 'o> Refiner<'a, 'o> {
+impl<'a, 'o> Tracer<'a, 'o> {
     fn new(oracle: &'o mut Oracle<'a>, code: &Code, callers: &Callers, effort: Effort, fuel: u32) -> Self {
         let graph = oracle.graph;
-        Refiner {
+        Tracer {
             oracle,
             graph,
             analysis: graph.analysis(),
@@ -133,7 +143,7 @@ impl<'a, 'o> Refiner<'a, 'o> {
             traced: FxHashMap::default(),
             walked: FxHashMap::default(),
             branches: FxHashMap::default(),
-            flights: FxHashMap::default(),
+            address_uses: FxHashMap::default(),
             reads: FxHashMap::default(),
         }
     }
@@ -227,7 +237,7 @@ fn under_callers<'a>(
     oracle: &mut Oracle<'a>,
     code: &Code,
     effort: Effort,
-    mut visit: impl FnMut(&mut Refiner<'a, '_>) -> Result<bool, Exhausted>,
+    mut visit: impl FnMut(&mut Tracer<'a, '_>) -> Result<bool, Exhausted>,
 ) -> Result<bool, Exhausted> {
     let (solver, mut fuel) = (oracle.solver, FUEL);
     let mut contexts: Vec<Callers> = vec![Vec::new()];
@@ -239,15 +249,15 @@ fn under_callers<'a>(
             && fuel > 0;
         let calls =
             may_widen.then(|| solver.calls_to(&outermost.body)).flatten().filter(|calls| calls.len() <= MOST_CALLERS);
-        let mut refiner = Refiner::new(oracle, code, &callers, effort, fuel);
-        let is_settled = visit(&mut refiner)?;
-        fuel = refiner.fuel;
-        match calls.filter(|_| refiner.wants_callers) {
+        let mut tracer = Tracer::new(oracle, code, &callers, effort, fuel);
+        let is_settled = visit(&mut tracer)?;
+        fuel = tracer.fuel;
+        match calls {
             _ if is_settled => {}
-            Some(calls) => {
+            Some(calls) if tracer.wants_callers => {
                 contexts.extend(calls.iter().rev().map(|call| callers.iter().chain([call]).cloned().collect()))
             }
-            None => return Ok(false),
+            _ => return Ok(false),
         }
     }
     Ok(true)
@@ -261,7 +271,7 @@ pub fn are_apart(
     b: &Operand,
     effort: Effort,
 ) -> Result<bool, Exhausted> {
-    under_callers(oracle, code, effort, |refiner| Ok(refiner.contact_of(a, b)?.is_none()))
+    under_callers(oracle, code, effort, |tracer| Ok(tracer.contact_of(a, b)?.is_none()))
 }
 
 /// The same, where a judge decides about the origins that tracing cannot tell apart.
@@ -272,7 +282,7 @@ pub fn are_judged_apart(
     effort: Effort,
     judge: Judge,
 ) -> Result<bool, Exhausted> {
-    under_callers(oracle, code, effort, |refiner| Ok(refiner.judged_contact_of(a, b, Some(&mut *judge))?.is_none()))
+    under_callers(oracle, code, effort, |tracer| Ok(tracer.judged_contact_of(a, b, Some(&mut *judge))?.is_none()))
 }
 
 /// The way by which two pointers of one function could not be told apart, under the last callers that were tried.
@@ -284,9 +294,9 @@ pub fn contact_routes(
     effort: Effort,
 ) -> Result<Option<[Route; 2]>, Exhausted> {
     let mut routes = None;
-    under_callers(oracle, code, effort, |refiner| {
-        let Some((x, y)) = refiner.contact_of(a, b)? else { return Ok(true) };
-        routes = Some([refiner.route(&x, a.extent)?, refiner.route(&y, b.extent)?]);
+    under_callers(oracle, code, effort, |tracer| {
+        let Some((x, y)) = tracer.contact_of(a, b)? else { return Ok(true) };
+        routes = Some([tracer.route(&x, a.extent)?, tracer.route(&y, b.extent)?]);
         Ok(false)
     })?;
     Ok(routes)
@@ -301,28 +311,28 @@ pub fn are_equal(
     effort: Effort,
 ) -> Result<bool, Exhausted> {
     let (&[x], &[y]) = (&a.values[..], &b.values[..]) else { return Ok(false) };
-    under_callers(oracle, code, effort, |refiner| refiner.are_equal(refiner.at(x), refiner.at(y)))
+    under_callers(oracle, code, effort, |tracer| tracer.are_equal(tracer.at(x), tracer.at(y)))
 }
 
 /// Every way in which a pointer may come about, under any caller.
 pub fn routes(oracle: &mut Oracle, code: &Code, operand: &Operand, effort: Effort) -> Result<Vec<Route>, Exhausted> {
-    let mut refiner = Refiner::new(oracle, code, &Vec::new(), effort, FUEL);
-    let (pointer, guard) = (refiner.pointer(operand)?, refiner.guard_at(operand)?);
+    let mut tracer = Tracer::new(oracle, code, &Vec::new(), effort, FUEL);
+    let (pointer, guard) = (tracer.pointer(operand)?, tracer.guard_at(operand)?);
     let possible = pointer
         .origins
         .iter()
         .filter(|origin| origin.root.identity().is_some() && guard.and(&origin.guard).is_feasible());
-    possible.map(|origin| refiner.route(origin, operand.extent)).collect()
+    possible.map(|origin| tracer.route(origin, operand.extent)).collect()
 }
 
 /// Whether a pointer is certainly not null.
 pub fn is_never_null(oracle: &mut Oracle, code: &Code, operand: &Operand, effort: Effort) -> Result<bool, Exhausted> {
-    under_callers(oracle, code, effort, |refiner| {
-        let is_tested = |&value: &Value| refiner.is_tested(refiner.at(value), operand.at.block);
+    under_callers(oracle, code, effort, |tracer| {
+        let is_tested = |&value: &Value| tracer.is_tested(tracer.at(value), operand.at.block);
         if operand.values.iter().all(is_tested) {
             return Ok(true);
         }
-        let (pointer, guard) = (refiner.pointer(operand)?, refiner.guard_at(operand)?);
+        let (pointer, guard) = (tracer.pointer(operand)?, tracer.guard_at(operand)?);
         let is_address = |origin: &Origin| origin.is_intact && matches!(origin.root, Root::Static(_) | Root::Local(..));
         let mut possible = pointer.origins.iter().filter(|origin| guard.and(&origin.guard).is_feasible()).peekable();
         Ok(possible.peek().is_some() && possible.all(is_address))

@@ -7,8 +7,8 @@ use crate::lower::fragment::BlockId;
 use crate::peg::definition::member;
 use crate::peg::{Node, ObjectKind, Offset, Path, Shift};
 use crate::solve::meter::Exhausted;
-use crate::solve::refine::frames::{At, FrameId, Moment};
-use crate::solve::refine::origin::{Identity, Origin, Root, Step};
+use crate::solve::trace::frames::{At, FrameId, Moment};
+use crate::solve::trace::origin::{Identity, Origin, Root, Step};
 
 pub enum Outcome {
     /// No chain joins the two.
@@ -41,7 +41,7 @@ struct Bound {
 
 impl Algebra<'_, '_, '_> {
     pub fn outcome(&mut self, conflict: &Conflict) -> Result<Outcome, Exhausted> {
-        let pointers = conflict.pointers.map(|value| self.refiner.at(value));
+        let pointers = conflict.pointers.map(|value| self.tracer.at(value));
         let addresses = [self.address(pointers[0])?, self.address(pointers[1])?];
         let mut outcome = Outcome::Unrelated;
         for (placement, origins) in self.placements(conflict, &addresses)? {
@@ -61,10 +61,10 @@ impl Algebra<'_, '_, '_> {
     pub fn may_meet_earlier(&mut self, conflict: &Conflict) -> Result<bool, Exhausted> {
         let mut is_any_inherited = false;
         for value in conflict.pointers {
-            let origins = self.refiner.origins(self.refiner.at(value))?;
+            let origins = self.tracer.origins(self.tracer.at(value))?;
             let is_inherited =
                 origins.iter().any(|origin| matches!(origin.root, Root::Opaque { born: Moment::Earlier, .. }));
-            let kind = |object| self.refiner.graph.object(object).kind;
+            let kind = |object| self.tracer.graph.object(object).kind;
             let is_global = |origin: &Origin| matches!(origin.root, Root::Static(at) if kind(at) == ObjectKind::Global);
             if !is_inherited && !origins.iter().any(is_global) {
                 return Ok(false);
@@ -75,7 +75,7 @@ impl Algebra<'_, '_, '_> {
     }
 
     fn is_only_origin(&self, base: At, origin: &Origin) -> bool {
-        let mut identities = self.refiner.traced[&base].iter().filter_map(|each| each.root.identity());
+        let mut identities = self.tracer.traced[&base].iter().filter_map(|each| each.root.identity());
         identities.all(|identity| Some(identity) == origin.root.identity())
     }
 
@@ -84,7 +84,7 @@ impl Algebra<'_, '_, '_> {
         conflict: &Conflict,
         [a, b]: &[Address; 2],
     ) -> Result<Vec<(Placement, [Origin; 2])>, Exhausted> {
-        let (firsts, seconds) = (self.refiner.origins(a.base)?, self.refiner.origins(b.base)?);
+        let (firsts, seconds) = (self.tracer.origins(a.base)?, self.tracer.origins(b.base)?);
         let is_valid = |origin: &&Origin| origin.root.identity().is_some();
         let (firsts, seconds): (Vec<_>, Vec<_>) =
             (firsts.iter().filter(is_valid).collect(), seconds.iter().filter(is_valid).collect());
@@ -100,15 +100,15 @@ impl Algebra<'_, '_, '_> {
         let pairs = firsts.iter().flat_map(|&x| seconds.iter().map(move |&y| (x, y)));
         let mut pairs: Vec<_> = pairs.filter(|(x, y)| self.is_one_thing(x, y)).collect();
         // Two buffers that trade places in a loop have the same origins, but never at the same time.
-        if pairs.is_empty() || !self.knows_of_chain && self.refiner.stay_apart((a.base, None), (b.base, None))? {
+        if pairs.is_empty() || !self.knows_of_chain && self.tracer.stay_apart((a.base, None), (b.base, None))? {
             return Ok(Vec::new());
         }
-        let frame = self.refiner.frames.innermost;
-        let guard = self.refiner.guard(frame, self.block_of(self.refiner.at(conflict.call)), None, None)?;
+        let frame = self.tracer.frames.innermost;
+        let guard = self.tracer.guard(frame, self.block_of(self.tracer.at(conflict.call)), None, None)?;
         let holds = |origin: &Origin| guard.and(&origin.guard);
         pairs.retain(|(x, y)| holds(x).and(&y.guard).is_feasible());
         let is_fixed = |origins: &[&Origin]| {
-            self.refiner.only_location(origins.iter().copied().filter(|origin| holds(origin).is_feasible())).is_some()
+            self.tracer.only_location(origins.iter().copied().filter(|origin| holds(origin).is_feasible())).is_some()
         };
         let is_certain = is_fixed(&firsts) && is_fixed(&seconds);
         let place = |(x, y): (&Origin, &Origin)| {
@@ -125,28 +125,28 @@ impl Algebra<'_, '_, '_> {
             return false;
         };
         let is_single = match identity {
-            Identity::Static(_) => self.refiner.is_single(identity),
-            Identity::Local(frame, _) => self.refiner.frames.is_on_spine(frame),
-            Identity::Fresh(_) | Identity::Value(_) => self.refiner.is_single(identity) || x.is_direct && y.is_direct,
+            Identity::Static(_) => self.tracer.is_single(identity),
+            Identity::Local(frame, _) => self.tracer.frames.is_on_spine(frame),
+            Identity::Fresh(_) | Identity::Value(_) => self.tracer.is_single(identity) || x.is_direct && y.is_direct,
         };
-        self.knows_of_chain || is_single && self.refiner.is_one_base(x, y)
+        self.knows_of_chain || is_single && self.tracer.is_one_base(x, y)
     }
 
     fn object(&self, root: &Root) -> Option<Node> {
-        let part = |frame: FrameId| &self.refiner.frames.get(frame).code.part;
+        let part = |frame: FrameId| &self.tracer.frames.get(frame).code.part;
         match *root {
             Root::Static(object) => Some(object),
             Root::Local(frame, local) => Some(Node::object(part(frame).id, local.0)),
             Root::Fresh { named, .. } => {
                 part(named.frame).call_nodes(named.value)?.block.filter(|block| block.is_object())
             }
-            Root::Null | Root::Stray { .. } | Root::Opaque { .. } => None,
+            Root::Null | Root::MadeDuring { .. } | Root::Opaque { .. } => None,
         }
     }
 
     /// The way from an origin of a pointer's base to the pointer itself.
     fn steps(&mut self, pointer: At, of_base: &Origin) -> Result<Vec<Step>, Exhausted> {
-        let origins = self.refiner.origins(pointer)?;
+        let origins = self.tracer.origins(pointer)?;
         Ok(origins
             .iter()
             .find(|origin| origin.root.identity() == of_base.root.identity())
@@ -156,14 +156,14 @@ impl Algebra<'_, '_, '_> {
     }
 
     fn block_of(&self, call: At) -> BlockId {
-        self.refiner.frames.body(call.frame).point_of(call.value).expect("a call is an instruction").block
+        self.tracer.frames.body(call.frame).point_of(call.value).expect("a call is an instruction").block
     }
 
     /// `None` if the ranges are disjoint, or the call is guarded against their overlap.
     pub fn certainty(&mut self, conflict: &Conflict, placement: &Placement) -> Result<Option<Certainty>, Exhausted> {
-        let frames = &self.refiner.frames;
+        let frames = &self.tracer.frames;
         let calls: Vec<At> =
-            std::iter::successors(Some(self.refiner.at(conflict.call)), |call| frames.get(call.frame).call).collect();
+            std::iter::successors(Some(self.tracer.at(conflict.call)), |call| frames.get(call.frame).call).collect();
         let mut facts = Vec::new();
         for &call in &calls {
             facts.extend(self.facts(call.frame, self.block_of(call), None)?);
@@ -185,7 +185,7 @@ impl Algebra<'_, '_, '_> {
         }
         let mut anchors: [Sum; 2] = Default::default();
         for (anchor, pointer) in anchors.iter_mut().zip(conflict.pointers) {
-            let base = self.address(self.refiner.at(pointer))?.base;
+            let base = self.address(self.tracer.at(pointer))?.base;
             *anchor = self.anchor(base)?.0;
         }
         for call in calls {
@@ -207,19 +207,17 @@ impl Algebra<'_, '_, '_> {
         let (count, unit) = match length {
             Length::Unknown => return Ok(vec![Bound { most: None, least: 1, facts: Vec::new() }]),
             Length::String(pointer) => {
-                return Ok(vec![bound(self.string_length(self.refiner.at(pointer))?.plus(&1.into()), Vec::new())]);
+                return Ok(vec![bound(self.string_length(self.tracer.at(pointer))?.plus(&1.into()), Vec::new())]);
             }
             Length::Exactly(amount) | Length::AtMost(amount) => match amount {
                 Amount::Bytes(bytes) => return Ok(vec![bound(bytes.into(), Vec::new())]),
-                Amount::Elements { count, size } => {
-                    (self.refiner.same_number(self.refiner.at(count))?, Sum::from(size))
-                }
+                Amount::Elements { count, size } => (self.tracer.same_number(self.tracer.at(count))?, Sum::from(size)),
             },
         };
-        let body = self.refiner.frames.body(count.frame);
+        let body = self.tracer.frames.body(count.frame);
         let whole = bound(self.number(count)?.times(&unit), Vec::new());
         let Some(phi) =
-            body.phi(count.value).filter(|phi| !phi.inputs.is_empty() && !self.refiner.frames.repeats(count))
+            body.phi(count.value).filter(|phi| !phi.inputs.is_empty() && !self.tracer.frames.repeats(count))
         else {
             return Ok(vec![whole]);
         };

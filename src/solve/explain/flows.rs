@@ -1,13 +1,13 @@
 //! How an object's address reaches a pointer, step by step, for explanations and pictures.
 
 use super::chain::{End, chain};
-use super::meter::Exhausted;
-use super::mirror::Base;
-use super::oracle::Oracle;
-use super::queries::targets;
-use super::refine::Route;
-use super::{Plan, Solver, Step, Subject, refine};
 use crate::peg::{Edge, Node, typed};
+use crate::solve::demand::mirror::Base;
+use crate::solve::meter::Exhausted;
+use crate::solve::oracle::Oracle;
+use crate::solve::queries::targets;
+use crate::solve::trace::Route;
+use crate::solve::{Plan, Solver, Step, Subject, trace};
 
 /// A step that a reader would not expect to carry a pointer, most telling first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -29,16 +29,16 @@ pub struct Hop {
 
 /// In the order that the address travels.
 #[derive(Clone, Default)]
-pub struct Way {
+pub struct Flow {
     pub hops: Vec<Hop>,
     /// It passes through code that we cannot see, whether or not any hop shows where.
     pub is_through_unseen_code: bool,
 }
 
-impl Way {
+impl Flow {
     /// Of an object that a pointer holds only as something that has escaped.
-    pub fn from_outside() -> Way {
-        Way { hops: Vec::new(), is_through_unseen_code: true }
+    pub fn from_outside() -> Flow {
+        Flow { hops: Vec::new(), is_through_unseen_code: true }
     }
 }
 
@@ -48,14 +48,14 @@ impl Hop {
     }
 }
 
-/// The way by which a route gets an object.
-pub(super) fn way(oracle: &mut Oracle, object: Node, route: &Route) -> Result<Way, Exhausted> {
+/// The flow by which a route gets an object.
+pub(super) fn flow(oracle: &mut Oracle, object: Node, route: &Route) -> Result<Flow, Exhausted> {
     let edges = match (&route.read, &route.side.base) {
         (Some((pointer, access)), _) => chain(oracle, object, End::Read(pointer, *access))?,
         (None, Base::Node(node)) if route.is_open => chain(oracle, object, End::Node(*node))?,
         _ => Vec::new(),
     };
-    let mut way = Way::default();
+    let mut flow = Flow::default();
     for id in edges {
         let edge = oracle.graph.edge(id);
         let is_unseen = edge.from == Node::ESCAPED || edge.to == Node::ESCAPED;
@@ -64,41 +64,41 @@ pub(super) fn way(oracle: &mut Oracle, object: Node, route: &Route) -> Result<Wa
             Node::FORGED | Node::EXPOSED => Some(Passage::Number),
             _ => None,
         };
-        way.is_through_unseen_code |= is_unseen;
+        flow.is_through_unseen_code |= is_unseen;
         if edge.token != Edge::UNSEEN {
-            way.hops.push(Hop { step: Step { part: id.part, token: edge.token }, is_store: edge.is_store(), passage });
+            flow.hops.push(Hop { step: Step { part: id.part, token: edge.token }, is_store: edge.is_store(), passage });
         }
     }
-    way.hops.extend(route.steps.iter().copied().map(Hop::plain));
-    way.hops.dedup_by_key(|hop| hop.step);
-    Ok(way)
+    flow.hops.extend(route.steps.iter().copied().map(Hop::plain));
+    flow.hops.dedup_by_key(|hop| hop.step);
+    Ok(flow)
 }
 
 impl Solver {
-    /// A few ways from an object. `None` if the budget ran out before the first.
-    pub fn ways(&self, subjects: &[Subject], object: Node, plan: &Plan) -> Option<Vec<Way>> {
-        const MOST_WAYS: usize = 2;
-        let (mut oracle, mut ways) = (Oracle::new(self, plan), Vec::new());
+    /// A few flows from an object. `None` if the budget ran out before the first.
+    pub fn flows(&self, subjects: &[Subject], object: Node, plan: &Plan) -> Option<Vec<Flow>> {
+        const MOST_FLOWS: usize = 2;
+        let (mut oracle, mut flows) = (Oracle::new(self, plan), Vec::new());
         let outcome: Result<(), Exhausted> = subjects.iter().try_for_each(|subject| {
             let (code, operand) = subject.alone();
-            for route in refine::routes(&mut oracle, &code, &operand, self.best_effort(plan))? {
-                if ways.len() < MOST_WAYS && targets(&mut oracle, &route)?.contains(object) {
-                    ways.push(way(&mut oracle, object, &route)?);
+            for route in trace::routes(&mut oracle, &code, &operand, self.best_effort(plan))? {
+                if flows.len() < MOST_FLOWS && targets(&mut oracle, &route)?.contains(object) {
+                    flows.push(flow(&mut oracle, object, &route)?);
                 }
             }
             Ok(())
         });
-        (outcome.is_ok() || !ways.is_empty()).then_some(ways)
+        (outcome.is_ok() || !flows.is_empty()).then_some(flows)
     }
 
     /// The same under `types`, where there is at most one.
-    pub fn typed_ways(&self, subjects: &[Subject], object: typed::Object, plan: &Plan) -> Option<Vec<Way>> {
+    pub fn typed_flows(&self, subjects: &[Subject], object: typed::Object, plan: &Plan) -> Option<Vec<Flow>> {
         let (mut query, meter) = (self.typed_query(plan)?, plan.meter());
         for subject in subjects {
             let (code, operand) = subject.alone();
             let ends: Vec<_> = query.nodes(code.part.id, &code.body, &operand.values).into_iter().flatten().collect();
-            if let Some(way) = query.provenance(&meter, &ends, object).ok()? {
-                return Some(vec![way]);
+            if let Some(flow) = query.provenance(&meter, &ends, object).ok()? {
+                return Some(vec![flow]);
             }
         }
         Some(Vec::new())

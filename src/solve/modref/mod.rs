@@ -211,7 +211,7 @@ impl<'a> Function<'a> {
 }
 
 fn anywhere() -> Path {
-    Path::default().after(Shift::Blur)
+    Path::default().after(Shift::Unknown)
 }
 
 /// The blocks from which a function can return. What it writes on the way to `abort` or `longjmp` is not seen after

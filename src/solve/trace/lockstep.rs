@@ -4,7 +4,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Refiner;
+use super::Tracer;
 use super::compare::Pointer;
 use super::frames::At;
 use super::origin::Root;
@@ -26,7 +26,7 @@ fn comes_before(body: &Body, earlier: Value, later: Value) -> bool {
     body.phi(later).is_none() && (body.phi(earlier).is_some() || first.before < second.before)
 }
 
-impl Refiner<'_, '_> {
+impl Tracer<'_, '_> {
     pub(super) fn stay_apart(&mut self, a: (At, Option<u64>), b: (At, Option<u64>)) -> Result<bool, Exhausted> {
         // Values are numbered, and ordered, only within one function.
         if a.0.frame != b.0.frame {

@@ -1,12 +1,15 @@
 //! The statements and library calls that may change an lvalue: every write in the program whose address may overlap it.
+//!
+//! It is sound because memory changes only by a store, a copy, a library call or unseen code, and each is compared by
+//! the same sets that a may-alias query uses.
 
-use super::call_sites::Sites;
+use super::callers::sites::Sites;
+use super::demand::mirror::{Base as Start, Side};
 use super::meter::Exhausted;
-use super::mirror::{Base as Start, Side};
 use super::oracle::Oracle;
 use super::queries::targets;
 use super::targets::Targets;
-use super::{Plan, Solver, Step, Subject, refine};
+use super::{Plan, Solver, Step, Subject, trace};
 use crate::lower::fragment::{Base, Callee, Op, Place, Value};
 use crate::peg::definition::member;
 use crate::peg::models::{Effect, Model, Term, Writes};
@@ -90,7 +93,7 @@ impl Solver {
         let (mut address, extent) = (Targets::default(), subjects.first().and_then(|subject| subject.probe.extent));
         for subject in subjects {
             let (code, operand) = subject.alone();
-            for route in refine::routes(oracle, &code, &operand, self.best_effort(plan))? {
+            for route in trace::routes(oracle, &code, &operand, self.best_effort(plan))? {
                 address.groups.extend(targets(oracle, &route)?.groups);
             }
         }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Refiner;
+use super::Tracer;
 use super::frames::{At, Moment};
 use super::guard::Guard;
 use super::origin::{Origin, Root, Source, Step, Trail};
@@ -15,16 +15,16 @@ use crate::peg::definition::member;
 use crate::peg::ssa::Phi;
 use crate::peg::symbols::Behaviour;
 use crate::peg::{Access, Definition, Node, ObjectKind, Path, Port, Shift, forgery};
-use crate::solve::leftovers::{self, Leftover};
 use crate::solve::meter::Exhausted;
+use crate::solve::remainders::{self, Returned};
 use crate::solve::targets::Targets;
 
 /// Past this many values, or this many traces within traces, a trace stops at the first values that have a node.
 const MOST_VALUES: usize = 160;
 const WIDEST_JOIN: usize = 32;
 const DEEPEST_TRACE: u32 = 5;
-/// Ways to one value that are told apart by their conditions.
-const MOST_WAYS: usize = 3;
+/// Paths to one value that are told apart by their conditions.
+const MOST_PATHS: usize = 3;
 
 /// A value still to be followed, and what happens between it and the traced value.
 #[derive(Clone)]
@@ -54,7 +54,7 @@ struct Trace {
     seen: FxHashMap<LeadKey, SmallVec<[Guard; 1]>>,
     /// Looking for writes is costly, so it is done in a second trace, if the first had a use for it.
     seeks_writes: bool,
-    has_constant_leftover: bool,
+    may_return_constant: bool,
 }
 
 impl Lead {
@@ -83,28 +83,28 @@ impl Lead {
 impl Trace {
     /// A lead whose conditions include those of an earlier one adds nothing.
     fn admit(&mut self, lead: &mut Lead) -> bool {
-        let ways = self
+        let paths = self
             .seen
             .entry((lead.at, lead.path.clone(), lead.forged, lead.named.as_ref().map(|named| named.0), lead.is_written))
             .or_default();
-        if ways.iter().any(|guard| guard.is_within(&lead.guard)) {
+        if paths.iter().any(|guard| guard.is_within(&lead.guard)) {
             return false;
         }
-        if ways.len() >= MOST_WAYS {
+        if paths.len() >= MOST_PATHS {
             lead.guard = Guard::default();
         }
-        ways.push(lead.guard.clone());
+        paths.push(lead.guard.clone());
         true
     }
 }
 
-impl Refiner<'_, '_> {
+impl Tracer<'_, '_> {
     pub(super) fn origins(&mut self, at: At) -> Result<Rc<[Origin]>, Exhausted> {
         if let Some(known) = self.traced.get(&at) {
             return Ok(known.clone());
         }
         let mut trace = self.trace(at, false)?;
-        if trace.has_constant_leftover && !self.is_shallow() {
+        if trace.may_return_constant && !self.is_shallow() {
             trace = self.trace(at, true)?;
         }
         let origins: Rc<[Origin]> = trace.origins.into();
@@ -133,7 +133,9 @@ impl Refiner<'_, '_> {
         let (at, code) = (lead.at, self.frames.get(lead.at.frame).code.clone());
         let (body, definition) = (&code.body, code.body.definition(at.value));
         if let Some(inst) = body.inst(at.value) {
-            lead.forged = lead.forged.filter(|_| !matches!(inst.class, Class::Pointer(_)));
+            if matches!(inst.class, Class::Pointer(_)) {
+                lead.forged = None;
+            }
             lead.is_intact &=
                 body.size_of(inst.class) == body.fragment.pointer_size && !matches!(inst.class, Class::Float { .. });
             if trace.seeks_writes && !lead.is_written && matches!(inst.op, Op::Load { .. }) {
@@ -157,7 +159,7 @@ impl Refiner<'_, '_> {
             Definition::Plain => self.end_in_number(&lead, body.constant(at.value) == Some(0), trace),
             Definition::Variable(base, offset) => self.variable(&lead.to(at, member(offset)), base, trace),
             Definition::Derived(base, shift) => {
-                lead.is_intact &= shift != Shift::Blur;
+                lead.is_intact &= shift != Shift::Unknown;
                 trace.leads.push(lead.to(at.with(base), shift));
             }
             Definition::Mixed(left, right) => {
@@ -166,7 +168,7 @@ impl Refiner<'_, '_> {
                 let operands =
                     [(left, right), (right, left)].into_iter().filter(|&(own, other)| !is_adjustment(own, other));
                 let lead = Lead { named: None, is_intact: false, ..lead };
-                trace.leads.extend(operands.map(|(own, _)| lead.to(at.with(own), Shift::Blur)));
+                trace.leads.extend(operands.map(|(own, _)| lead.to(at.with(own), Shift::Unknown)));
                 // Only arithmetic on one address stays in its object.
                 if lead.forged.is_some() && !is_adjustment(left, right) && !is_adjustment(right, left) {
                     self.end_in_number(&lead, false, trace);
@@ -208,7 +210,8 @@ impl Refiner<'_, '_> {
 
     fn end_in_number(&self, lead: &Lead, is_zero: bool, trace: &mut Trace) {
         let is_null = is_zero && lead.path.distance() == Some(0);
-        let root = match lead.forged.filter(|_| !is_null) {
+        let root = match lead.forged {
+            _ if is_null => Root::Null,
             Some((node, _)) if node.is_object() => Root::Static(node),
             // It may be any address that was exposed by the time of the cast.
             Some((node, at)) => {
@@ -216,7 +219,7 @@ impl Refiner<'_, '_> {
             }
             None => Root::Null,
         };
-        let path = lead.path.after(if matches!(root, Root::Null) { Shift::None } else { Shift::Blur });
+        let path = lead.path.after(if matches!(root, Root::Null) { Shift::None } else { Shift::Unknown });
         trace.origins.push(Origin { is_intact: false, path, ..lead.end(root) });
     }
 
@@ -249,7 +252,7 @@ impl Refiner<'_, '_> {
                     self.stop(lead, Source::Node(Node::ESCAPED), Moment::Earlier, true, trace);
                 }
                 if let Some(node) = symbols.stand_in(symbol) {
-                    self.stop(&lead.to(lead.at, Shift::Blur), Source::Node(node), Moment::Earlier, true, trace);
+                    self.stop(&lead.to(lead.at, Shift::Unknown), Source::Node(node), Moment::Earlier, true, trace);
                 }
                 if symbols.may_be_absent(symbol) {
                     trace.origins.push(lead.end(Root::Null));
@@ -317,9 +320,9 @@ impl Refiner<'_, '_> {
         let pointers = self.base_origins(at, from.base)?;
         let is_known_better = pointers.iter().all(|origin| !matches!(origin.root, Root::Opaque { .. }))
             || self.frames.get(at.frame).call.is_some();
-        let source = match node.filter(|_| !is_known_better) {
-            Some(node) => Source::Node(node),
-            None => Source::Read(
+        let source = match node {
+            Some(node) if !is_known_better => Source::Node(node),
+            _ => Source::Read(
                 pointers.iter().map(Origin::exactly).collect(),
                 Access::Bytes { offset: from.offset, size, initial: false },
             ),
@@ -354,7 +357,7 @@ impl Refiner<'_, '_> {
             self.stop_here(lead, self.frames.moment(at), trace);
             return Ok(());
         };
-        if let Some((named, path_from_named)) = named.filter(|_| is_fresh) {
+        if is_fresh && let Some((named, path_from_named)) = named {
             trace.origins.push(lead.end(Root::Fresh { at, named, path_from_named }));
         }
         if let Some(remainder) = nodes.remainder {
@@ -379,21 +382,21 @@ impl Refiner<'_, '_> {
     fn remainder(&mut self, lead: &Lead, node: Node, trace: &mut Trace) -> Result<(), Exhausted> {
         let (at, part) = (lead.at, self.frames.get(lead.at.frame).code.part.clone());
         let is_worthwhile = self.asks_graph && self.fuel > 0 && lead.is_intact;
-        let params = self.frames.narrow_params(at.frame);
-        let leftovers = if is_worthwhile { leftovers::of(self.oracle, &part, at.value, params)? } else { None };
-        let Some(leftovers) = leftovers else {
+        let params = self.frames.non_pointer_params(at.frame);
+        let remainders = if is_worthwhile { remainders::of(self.oracle, &part, at.value, params)? } else { None };
+        let Some(remainders) = remainders else {
             self.stop(lead, Source::Node(node), self.frames.moment(at), true, trace);
             return Ok(());
         };
-        for &leftover in leftovers.iter() {
-            let root = match leftover {
-                Leftover::Block(names) => Root::Stray { at, names },
-                Leftover::Static(object) => {
+        for &returned in remainders.iter() {
+            let root = match returned {
+                Returned::Block(names) => Root::MadeDuring { at, names },
+                Returned::Static(object) => {
                     let is_constant = self.graph.object(object).constant;
                     if is_constant && lead.is_written || Targets::of(object).along(self.graph, &lead.path).is_empty() {
                         continue;
                     }
-                    trace.has_constant_leftover |= is_constant;
+                    trace.may_return_constant |= is_constant;
                     Root::Static(object)
                 }
             };

@@ -7,11 +7,11 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::Search;
 use super::cache::Cache;
-use super::demand::Search;
-use super::meter::{Exhausted, Meter};
-use super::targets::Targets;
 use crate::peg::{Graph, Node, Path};
+use crate::solve::meter::{Exhausted, Meter};
+use crate::solve::targets::Targets;
 
 /// Insertions in the first turn. Turns grow, so that looking for an early answer stays a small share of the work.
 const FIRST_TURN: u64 = 8;

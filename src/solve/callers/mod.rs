@@ -1,13 +1,19 @@
-//! Who calls a function.
+//! The call graph, from callee to caller.
+//!
+//! A trace may go on in a function's callers only if it knows them all. A function is entered by name, through its
+//! address, or from unseen code. So the list is whole if nothing unseen can name the function, and a finished search
+//! shows that its address reaches only calls in our own bodies. `sites` lists calls for a reader, whole or not.
+
+pub mod sites;
 
 use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::cache::Cache;
 use super::demand::Search;
-use super::refine::Code;
+use super::demand::cache::Cache;
+use super::trace::Code;
 use crate::lower::fragment::{Callee, Value};
 use crate::peg::lists::Lists;
 use crate::peg::node::{Signature, Slot};
@@ -73,7 +79,9 @@ impl Callers {
             if entity.exposed || symbols.main == Some(next) {
                 break true;
             }
-            addressed.extend(entity.addressed.then_some(next));
+            if entity.addressed {
+                addressed.push(next);
+            }
             pending.extend(
                 self.calling(graph, next).filter_map(|body| body.function()).filter(|&caller| seen.insert(caller)),
             );
@@ -112,7 +120,7 @@ fn reaches_a_call(graph: &Graph, function: SymbolId) -> bool {
 }
 
 /// In an order that depends only on the program. `None` if a library or unseen code may call it too.
-pub fn indirect_calls_to(graph: &Graph, function: SymbolId) -> Option<Vec<(Code, Value)>> {
+fn indirect_calls_to(graph: &Graph, function: SymbolId) -> Option<Vec<(Code, Value)>> {
     let mut calls = Vec::new();
     for (slot, edge) in calls_through(graph, function)? {
         let part = graph.part(edge.part);

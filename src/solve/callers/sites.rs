@@ -1,12 +1,12 @@
 //! The calls that may reach a function through a pointer, callbacks of the library included.
 
-use super::meter::{Exhausted, Meter};
-use super::oracle::Oracle;
-use super::typed::Query;
-use super::{Plan, Solver, Step};
 use crate::peg::node::Role;
 use crate::peg::typed::{self, Rule};
 use crate::peg::{Access, Edge, EdgeKind, Node, Port, SymbolId};
+use crate::solve::meter::{Exhausted, Meter};
+use crate::solve::oracle::Oracle;
+use crate::solve::typed::Query;
+use crate::solve::{Plan, Solver, Step};
 
 /// Places in the source, and whether they are all.
 #[derive(Default)]

@@ -15,11 +15,11 @@ use std::sync::Arc;
 
 use self::algebra::Algebra;
 use self::ranges::{Outcome, Placement};
-use super::{Callers, Code, Effort, FUEL, Operand, Refiner, Step, are_apart};
+use super::{Callers, Code, Effort, FUEL, Operand, Step, Tracer, are_apart};
 use crate::lower::fragment::Value;
 use crate::peg::part::Site;
 use crate::peg::{Body, Edge, EdgeId, EdgeKind, Node, ObjectKind, Owner, Part, Path};
-use crate::solve::chain::{End, chain};
+use crate::solve::explain::chain::{End, chain};
 use crate::solve::meter::Exhausted;
 use crate::solve::oracle::Oracle;
 use crate::solve::{Plan, Solver};
@@ -207,32 +207,32 @@ impl Search<'_> {
         callers: &Callers,
         suspicion: &mut Option<Overlap>,
     ) -> Result<(Option<Overlap>, bool), Exhausted> {
-        let mut refiner = Refiner::new(&mut self.oracle, &self.code, callers, Effort::Local, FUEL);
-        refiner.ignores_blur = true;
-        let mut algebra = Algebra::new(&mut refiner);
+        let mut tracer = Tracer::new(&mut self.oracle, &self.code, callers, Effort::Local, FUEL);
+        tracer.ignores_blur = true;
+        let mut algebra = Algebra::new(&mut tracer);
         algebra.knows_of_chain = suspicion.is_some();
         let outcome = algebra.outcome(self.conflict)?;
         self.result.are_related |= !matches!(outcome, Outcome::Unrelated);
         let (certainty, object, steps) = match outcome {
             Outcome::Overlap { certainty, object, steps } => (certainty, object, steps),
             // A trace that was cut short refutes nothing.
-            Outcome::Unrelated if suspicion.is_some() && algebra.refiner.fuel == 0 => {
+            Outcome::Unrelated if suspicion.is_some() && algebra.tracer.fuel == 0 => {
                 return Ok((suspicion.clone(), false));
             }
             // Callers may yet fix the offsets, as when they pass one index twice.
-            Outcome::Harmless => return Ok((None, refiner.wants_callers && callers.is_empty())),
+            Outcome::Harmless => return Ok((None, tracer.wants_callers && callers.is_empty())),
             Outcome::Unrelated => return Ok((None, algebra.may_meet_earlier(self.conflict)?)),
         };
-        let wants_callers = refiner.wants_callers;
+        let wants_callers = tracer.wants_callers;
         let step =
             |(code, call): &(Code, Value)| Step { part: code.part.id, token: code.body.fragment.inst(*call).token };
         let overlap =
             Overlap { certainty: Certainty::Possible, object, steps, callers: callers.iter().map(step).collect() };
         if certainty == Certainty::Proved {
             suspicion.get_or_insert_with(|| overlap.clone());
-            let mut refiner = Refiner::new(&mut self.oracle, &self.code, callers, Effort::Full, FUEL);
+            let mut tracer = Tracer::new(&mut self.oracle, &self.code, callers, Effort::Full, FUEL);
             if let Outcome::Overlap { certainty: Certainty::Proved, .. } =
-                Algebra::new(&mut refiner).outcome(self.conflict)?
+                Algebra::new(&mut tracer).outcome(self.conflict)?
             {
                 return Ok((Some(Overlap { certainty, ..overlap }), false));
             }
@@ -284,8 +284,8 @@ impl Search<'_> {
         }
         let paths = shifts.map(|all| all.iter().rev().fold(Path::default(), |path, &shift| path.after(shift)));
         let placement = Placement { gap: Some((second - first).into()), paths, is_certain: false };
-        let mut refiner = Refiner::new(&mut self.oracle, &self.code, &Callers::new(), Effort::Local, FUEL);
-        if Algebra::new(&mut refiner).certainty(self.conflict, &placement)?.is_none() || self.are_apart()? {
+        let mut tracer = Tracer::new(&mut self.oracle, &self.code, &Callers::new(), Effort::Local, FUEL);
+        if Algebra::new(&mut tracer).certainty(self.conflict, &placement)?.is_none() || self.are_apart()? {
             return Ok(Inference::NoEvidence);
         }
         let step = |id: &EdgeId| {

@@ -1,5 +1,8 @@
-//! Where an address may be kept: stored in memory, or passed to code that might store it. Until one of those
-//! instructions runs, no load anywhere can yield the address.
+//! Escape analysis: the instructions at which the address of a local or a new block may be captured.
+//!
+//! An address is captured when it is stored in memory, cast to a number, or passed to code that might do either. It is
+//! sound because a value has no other way out of SSA form, and a callee that we cannot follow counts as capturing. So
+//! until one of those instructions runs, no load anywhere can yield the address, and no callee can write through it.
 
 use std::sync::Arc;
 
@@ -17,8 +20,10 @@ const DEEPEST_CALL: u8 = 6;
 
 /// What becomes of an address within one function.
 #[derive(Default)]
-pub struct Flight {
+pub struct AddressUses {
+    /// The values that may be it, or derive from it.
     pub holders: FxHashSet<Value>,
+    /// The instructions that may capture it.
     pub escapes: Vec<Value>,
 }
 
@@ -32,18 +37,18 @@ enum Question {
 #[derive(Default)]
 pub struct Escapes {
     answers: DashMap<(SymbolId, Question, u8), bool, FxBuildHasher>,
-    flights: DashMap<(u64, Value), Arc<Flight>, FxBuildHasher>,
+    address_uses: DashMap<(u64, Value), Arc<AddressUses>, FxBuildHasher>,
 }
 
 impl Escapes {
     /// The seeds hold the address to begin with, and are named by the first of them.
-    pub fn flight(&self, symbols: &Symbols, body: &Body, seeds: Vec<Value>) -> Arc<Flight> {
+    pub fn uses_of(&self, symbols: &Symbols, body: &Body, seeds: Vec<Value>) -> Arc<AddressUses> {
         let Some(&first) = seeds.first() else { return Arc::default() };
-        if let Some(known) = self.flights.get(&(body.key, first)) {
+        if let Some(known) = self.address_uses.get(&(body.key, first)) {
             return known.clone();
         }
-        let flight = Arc::new(self.follow(symbols, body, seeds, DEEPEST_CALL));
-        self.flights.entry((body.key, first)).or_insert(flight).clone()
+        let uses = Arc::new(self.follow(symbols, body, seeds, DEEPEST_CALL));
+        self.address_uses.entry((body.key, first)).or_insert(uses).clone()
     }
 
     /// Whether the code that makes a call's new block may leave its address anywhere but in the result.
@@ -51,23 +56,25 @@ impl Escapes {
         self.leaks(symbols, body, call, DEEPEST_CALL)
     }
 
-    fn follow(&self, symbols: &Symbols, body: &Body, mut pending: Vec<Value>, depth: u8) -> Flight {
-        let mut flight = Flight::default();
+    fn follow(&self, symbols: &Symbols, body: &Body, mut pending: Vec<Value>, depth: u8) -> AddressUses {
+        let mut uses = AddressUses::default();
         while let Some(holder) = pending.pop() {
-            if !flight.holders.insert(holder) {
+            if !uses.holders.insert(holder) {
                 continue;
             }
             for &user in body.users(holder) {
                 match body.inst(user).map(|inst| inst.op) {
-                    Some(Op::Store { to, .. }) if body.promoted(to).is_none() => flight.escapes.push(user),
+                    Some(Op::Store { to, .. }) if body.promoted(to).is_none() => uses.escapes.push(user),
                     Some(Op::Unknown(_)) if symbols.is_refuted_guess(body, user) => continue,
-                    Some(Op::Unknown(_)) => flight.escapes.push(user),
-                    Some(Op::Convert(_)) if body.exposes(user) => flight.escapes.push(user),
+                    Some(Op::Unknown(_)) => uses.escapes.push(user),
+                    Some(Op::Convert(_)) if body.exposes(user) => uses.escapes.push(user),
                     Some(Op::Call { arguments, .. }) => {
                         let positions =
                             body.fragment.operands(arguments).iter().zip(0..).filter(|(given, _)| **given == holder);
                         let is_kept = positions.clone().any(|(_, index)| self.keeps(symbols, body, user, index, depth));
-                        flight.escapes.extend(is_kept.then_some(user));
+                        if is_kept {
+                            uses.escapes.push(user);
+                        }
                         let passes = symbols.call_summary(body, user).is_some_and(|summary| !summary.passes.is_empty());
                         if !is_kept && !passes {
                             continue;
@@ -78,7 +85,7 @@ impl Escapes {
                 pending.push(user);
             }
         }
-        flight
+        uses
     }
 
     fn keeps(&self, symbols: &Symbols, body: &Body, call: Value, index: u32, depth: u8) -> bool {
@@ -130,10 +137,10 @@ impl Escapes {
         else {
             return true;
         };
-        let flight = self.follow(symbols, body, vec![param], depth);
+        let uses = self.follow(symbols, body, vec![param], depth);
         let returns_it =
-            |exit: &Exit| matches!(exit, Exit::Return { value: Some(value), .. } if flight.holders.contains(value));
-        !flight.escapes.is_empty() || body.fragment.blocks.iter().any(|block| returns_it(&block.exit))
+            |exit: &Exit| matches!(exit, Exit::Return { value: Some(value), .. } if uses.holders.contains(value));
+        !uses.escapes.is_empty() || body.fragment.blocks.iter().any(|block| returns_it(&block.exit))
     }
 }
 

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::Refiner;
+use super::Tracer;
 use super::compare::Pointer;
 use super::frames::{At, FrameId, Moment};
 use super::location::Location;
@@ -19,7 +19,7 @@ use crate::peg::cfg::ENTRY;
 use crate::peg::definition::member;
 use crate::peg::models::{Effect, Model, Term, Writes};
 use crate::peg::{Node, Path, Port, Shift, SymbolId};
-use crate::solve::escape::Flight;
+use crate::solve::escape::AddressUses;
 use crate::solve::meter::Exhausted;
 use crate::solve::modref::{Write, Written};
 
@@ -62,7 +62,7 @@ enum Contact {
     Maybe,
 }
 
-impl Refiner<'_, '_> {
+impl Tracer<'_, '_> {
     /// `None` if the walk gives up.
     pub(super) fn stores_seen_by(&mut self, load: At) -> Result<Option<Rc<Seen>>, Exhausted> {
         if let Some(known) = self.walked.get(&load) {
@@ -73,7 +73,7 @@ impl Refiner<'_, '_> {
             return Ok(None);
         };
         let is_walkable = |point: &Point| !shared && body.is_ordered() && body.control().cfg.is_reached(point.block);
-        let Some(point) = body.point_of(load.value).filter(is_walkable).filter(|_| !self.is_shallow()) else {
+        let (Some(point), false) = (body.point_of(load.value).filter(is_walkable), self.is_shallow()) else {
             return Ok(None);
         };
         // A walk that comes back to this load learns nothing from it.
@@ -98,8 +98,8 @@ impl Refiner<'_, '_> {
         if !is_probe && self.is_raced(load, &watched)? {
             return Ok(None);
         }
-        let mut ways = vec![(watched, load.frame, start)];
-        'ways: while let Some((watched, frame, point)) = ways.pop() {
+        let mut paths = vec![(watched, load.frame, start)];
+        'paths: while let Some((watched, frame, point)) = paths.pop() {
             if !visited.insert((watched.location, frame, point)) {
                 continue;
             }
@@ -116,15 +116,15 @@ impl Refiner<'_, '_> {
                 }
                 match effects {
                     Effects::None if length <= LONGEST_WALK => {}
-                    Effects::Overwrites => continue 'ways,
+                    Effects::Overwrites => continue 'paths,
                     Effects::Continues(more) => {
                         for (source, ..) in more.iter().filter(|way| way.0.location != watched.location) {
                             if self.is_raced(at, source)? {
                                 return Ok(None);
                             }
                         }
-                        ways.extend(more);
-                        continue 'ways;
+                        paths.extend(more);
+                        continue 'paths;
                     }
                     Effects::None | Effects::Unknown => return Ok(None),
                 }
@@ -138,7 +138,7 @@ impl Refiner<'_, '_> {
                 return Ok(None);
             }
             let end_of = |block: BlockId| Point { block, before: body.fragment.blocks[block.index()].insts.end };
-            ways.extend(
+            paths.extend(
                 body.control().cfg.predecessors[point.block.index()]
                     .iter()
                     .map(|&from| (watched.clone(), frame, end_of(from))),
@@ -150,7 +150,7 @@ impl Refiner<'_, '_> {
                     if self.is_raced(At { frame: caller, value: Value(call.before) }, &watched)? {
                         return Ok(None);
                     }
-                    ways.push((watched, caller, call));
+                    paths.push((watched, caller, call));
                 }
                 Some(_) => return Ok(None),
                 None => seen.may_be_earlier = true,
@@ -340,7 +340,7 @@ impl Refiner<'_, '_> {
                     None => return Ok(true),
                 },
                 Written::Static(object) => only(Root::Static(object)),
-                Written::New(names) => only(Root::Stray { at: call, names }),
+                Written::New(names) => only(Root::MadeDuring { at: call, names }),
                 // The call's own value would be taken for the same pointer.
                 Written::Pointer(_)
                     if watched.origins.iter().any(|it| it.root.identity() == Some(Identity::Value(call))) =>
@@ -382,7 +382,7 @@ impl Refiner<'_, '_> {
         for argument in body.writable_arguments(at.value) {
             let anywhere = Pointer {
                 origins: self.origins(at.with(argument))?,
-                displacement: Path::default().after(Shift::Blur),
+                displacement: Path::default().after(Shift::Unknown),
                 extent: None,
             };
             if self.may_touch(&anywhere, watched)? {
@@ -410,10 +410,10 @@ impl Refiner<'_, '_> {
             _ => &[],
         };
         // In another frame, any argument could be the object.
-        let is_withheld = |(frame, flight): (FrameId, Arc<Flight>)| {
-            arguments.iter().all(|argument| frame == at.frame && !flight.holders.contains(argument))
+        let is_withheld = |(frame, uses): (FrameId, Arc<AddressUses>)| {
+            arguments.iter().all(|argument| frame == at.frame && !uses.holders.contains(argument))
         };
-        let is_out_of_reach = |root| self.is_private(root, moment) && self.flight(root).is_some_and(is_withheld);
+        let is_out_of_reach = |root| self.is_private(root, moment) && self.uses_of(root).is_some_and(is_withheld);
         let mut roots = watched.origins.iter().map(|origin| &origin.root).filter(|root| root.identity().is_some());
         if roots.all(is_out_of_reach) { Effects::None } else { Effects::Unknown }
     }

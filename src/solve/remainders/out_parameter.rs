@@ -2,9 +2,9 @@
 
 use rustc_hash::FxHashSet;
 
-use super::body::Body;
-use super::symbols::{Behaviour, Symbols};
 use crate::lower::fragment::{Base, Callee, Class, Exit, LocalId, Op, Place, Value};
+use crate::peg::body::Body;
+use crate::peg::symbols::{Behaviour, Symbols};
 
 /// Each function that the address is handed down to counts.
 const MOST_ADDRESSES: usize = 16;

@@ -1,5 +1,8 @@
 //! Unification (Steensgaard): an assignment merges what its two sides point to. Almost linear, and blind to
 //! direction, members and types.
+//!
+//! It is sound because two sets that are equal also include each other: its solution satisfies every edge, and so
+//! contains the least one.
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -10,11 +13,11 @@ use crate::peg::node::Role;
 use crate::peg::{Access, EdgeKind, Graph, Node, Offset};
 
 /// What a class of objects holds: data, or one of the slots of a call. Late arguments share a slot.
-type Drawer = u8;
-const DATA: Drawer = 0;
-const RESULT: Drawer = 1;
-const BLOCK: Drawer = 2;
-const FIRST_ARGUMENT: Drawer = 3;
+type Compartment = u8;
+const DATA: Compartment = 0;
+const RESULT: Compartment = 1;
+const BLOCK: Compartment = 2;
+const FIRST_ARGUMENT: Compartment = 3;
 const SEPARATE_ARGUMENTS: u8 = 8;
 
 pub struct Unification {
@@ -25,10 +28,10 @@ pub struct Unification {
 
 struct Classes {
     parent: Vec<u32>,
-    contents: Vec<SmallVec<[(Drawer, u32); 1]>>,
+    contents: Vec<SmallVec<[(Compartment, u32); 1]>>,
 }
 
-fn drawers(access: Access) -> std::ops::RangeInclusive<Drawer> {
+fn compartments(access: Access) -> std::ops::RangeInclusive<Compartment> {
     let argument = |index: u8| FIRST_ARGUMENT + index.min(SEPARATE_ARGUMENTS);
     match access {
         Access::Bytes { .. } => DATA..=DATA,
@@ -49,8 +52,12 @@ impl Unification {
             let [from, to] = [edge.from, edge.to].map(|node| numbering.number(node) as u32);
             match edge.kind {
                 EdgeKind::Assign(_) => classes.merge(from, to),
-                EdgeKind::Load(access) => drawers(access).for_each(|drawer| classes.hold(from, drawer, to)),
-                EdgeKind::Store(access) => drawers(access).for_each(|drawer| classes.hold(to, drawer, from)),
+                EdgeKind::Load(access) => {
+                    compartments(access).for_each(|compartment| classes.hold(from, compartment, to))
+                }
+                EdgeKind::Store(access) => {
+                    compartments(access).for_each(|compartment| classes.hold(to, compartment, from))
+                }
             }
         }
         (0..count as u32).for_each(|node| classes.parent[node as usize] = classes.find(node));
@@ -76,7 +83,7 @@ impl Unification {
     pub fn read(&self, pointer: &Targets) -> Targets {
         let classes = pointer.pointees().filter_map(|pointee| self.numbering.find(pointee.object));
         let held = classes.flat_map(|object| &self.classes.contents[self.classes.parent[object] as usize]);
-        self.targets(held.filter(|(drawer, _)| *drawer == DATA).map(|&(_, class)| class))
+        self.targets(held.filter(|(compartment, _)| *compartment == DATA).map(|&(_, class)| class))
     }
 
     fn targets(&self, nodes: impl Iterator<Item = u32>) -> Targets {
@@ -97,18 +104,20 @@ impl Classes {
         node
     }
 
-    fn hold(&mut self, pointer: u32, drawer: Drawer, value: u32) {
-        if let Some(held) = self.put(pointer, drawer, value) {
+    fn hold(&mut self, pointer: u32, compartment: Compartment, value: u32) {
+        if let Some(held) = self.put(pointer, compartment, value) {
             self.merge(held, value);
         }
     }
 
-    /// Returns what the drawer already holds, if anything.
-    fn put(&mut self, pointer: u32, drawer: Drawer, value: u32) -> Option<u32> {
+    /// Returns what the compartment already holds, if anything.
+    fn put(&mut self, pointer: u32, compartment: Compartment, value: u32) -> Option<u32> {
         let class = self.find(pointer);
         let contents = &mut self.contents[class as usize];
-        let held = contents.iter().find(|(known, _)| *known == drawer).map(|&(_, held)| held);
-        contents.extend(held.is_none().then_some((drawer, value)));
+        let held = contents.iter().find(|(known, _)| *known == compartment).map(|&(_, held)| held);
+        if held.is_none() {
+            contents.push((compartment, value));
+        }
         held
     }
 
@@ -119,8 +128,8 @@ impl Classes {
             if a != b {
                 let (kept, gone) = (a.min(b), a.max(b));
                 self.parent[gone as usize] = kept;
-                for (drawer, value) in std::mem::take(&mut self.contents[gone as usize]) {
-                    pending.extend(self.put(kept, drawer, value).map(|held| (held, value)));
+                for (compartment, value) in std::mem::take(&mut self.contents[gone as usize]) {
+                    pending.extend(self.put(kept, compartment, value).map(|held| (held, value)));
                 }
             }
         }

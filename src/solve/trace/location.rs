@@ -1,6 +1,6 @@
 //! Exact addresses: when two expressions name the very same bytes. Strong updates and must-alias rest on this.
 
-use super::Refiner;
+use super::Tracer;
 use super::frames::At;
 use super::origin::{Identity, Origin, Root};
 use crate::lower::fragment::{Base, Class, Op, Place};
@@ -20,7 +20,7 @@ impl Location {
     }
 }
 
-impl Refiner<'_, '_> {
+impl Tracer<'_, '_> {
     /// The earliest value that is certainly the same number: through copies, arguments and unchanged memory.
     pub(super) fn same_number(&mut self, mut at: At) -> Result<At, Exhausted> {
         loop {
@@ -69,7 +69,9 @@ impl Refiner<'_, '_> {
                     return Ok(self.locate(at, Place { base, offset: bytes })?.plus(offset));
                 }
                 Definition::Derived(base, shift)
-                    if let Some(bytes) = shift.distance().filter(|_| is_wide(base) && is_wide(at.value)) =>
+                    if is_wide(base)
+                        && is_wide(at.value)
+                        && let Some(bytes) = shift.distance() =>
                 {
                     (at.value, offset) = (base, offset + bytes);
                 }
@@ -142,8 +144,11 @@ impl Refiner<'_, '_> {
 
     /// Two probes that load at one point see nothing of each other.
     fn load_the_same(&mut self, a: At, b: At) -> Result<bool, Exhausted> {
+        if a.frame != b.frame {
+            return Ok(false);
+        }
         let body = self.frames.body(a.frame);
-        let plain_load = |at: At| match body.inst(at.value).filter(|_| at.frame == a.frame)?.op {
+        let plain_load = |at: At| match body.inst(at.value)?.op {
             Op::Load { from, size, shared: false, partial: false } => Some((from, size, body.point_of(at.value))),
             _ => None,
         };

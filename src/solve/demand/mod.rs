@@ -1,5 +1,9 @@
 //! The demand search: a worklist of (vertex, source, state), moved by the automaton.
 //!
+//! Every value that a run assigns, loads or stores moves along an edge of the graph, so an address reaches a pointer
+//! only along a path that the grammar in `automaton` accepts. An empty worklist has visited all such paths, and only
+//! then is a set complete. `mirror` runs the search from both ends, and `cache` shares what it finds.
+//!
 //! Going back, an item's source is the pointer that was asked about. At the turn it becomes the object that was
 //! reached, with an offset, so every pointer to that object shares the way forward.
 //!
@@ -9,14 +13,18 @@
 //!
 //! Address arithmetic does not commute, so going back it is handled as a dereference is: by a search of its own.
 
+pub mod automaton;
+pub mod cache;
+pub mod mirror;
+
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::automaton::{Label, State};
-use super::cache::{Cache, Fact, Footprint, Key};
+use self::automaton::{Label, State};
+use self::cache::{Cache, Fact, Footprint, Key};
 use super::targets::Targets;
 use crate::peg::offset::MOST_OFFSETS;
 use crate::peg::{Cell, EdgeId, EdgeKind, Graph, Node, Offset, Owner, Pointee, Shift};
@@ -345,7 +353,7 @@ impl<'a> Search<'a> {
         for alias in dereference.aliases.clone() {
             self.advance(item, Label::MemoryAlias, Vertex::Memory(alias));
         }
-        if let Some((pointer, _)) = self.graph.edge(id).dereference().filter(|_| is_first) {
+        if is_first && let Some((pointer, _)) = self.graph.edge(id).dereference() {
             self.listen(pointer, Listener::Dereference(id));
         }
     }

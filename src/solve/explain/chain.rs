@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::meter::Exhausted;
-use super::oracle::Oracle;
-use super::targets::{Objects, Targets};
 use crate::peg::{Access, Edge, EdgeId, EdgeKind, Node, Offset};
+use crate::solve::meter::Exhausted;
+use crate::solve::oracle::Oracle;
+use crate::solve::targets::{Objects, Targets};
 
 /// Where a chain ends.
 pub enum End<'a> {

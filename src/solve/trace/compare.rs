@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::frames::{At, FrameId, Moment};
 use super::guard::Guard;
 use super::origin::{Identity, Origin, Root, Source};
-use super::{Judge, Leaf, Refiner};
+use super::{Judge, Leaf, Tracer};
 use crate::peg::{Node, Offset, Path, Port, Shift};
-use crate::solve::escape::Flight;
+use crate::solve::demand::mirror::{Base, Side};
+use crate::solve::escape::AddressUses;
 use crate::solve::meter::Exhausted;
-use crate::solve::mirror::{Base, Side};
 use crate::solve::targets::Targets;
 
 /// More pairs than this are not worth asking about one by one.
@@ -38,7 +38,7 @@ impl Pointer {
     }
 }
 
-impl Refiner<'_, '_> {
+impl Tracer<'_, '_> {
     /// The first pair of origins that may overlap while `guard` holds.
     pub(super) fn first_contact(
         &mut self,
@@ -91,7 +91,7 @@ impl Refiner<'_, '_> {
             Root::Static(object) => Leaf::Object(object),
             Root::Local(frame, local) => Leaf::Object(Node::object(code(frame).part.id, local.0)),
             Root::Fresh { named: at, .. } | Root::Opaque { at, .. } => Leaf::Value(code(at.frame).clone(), at.value),
-            Root::Null | Root::Stray { .. } => Leaf::Anything,
+            Root::Null | Root::MadeDuring { .. } => Leaf::Anything,
         }
     }
 
@@ -132,7 +132,7 @@ impl Refiner<'_, '_> {
         let &Root::Opaque { born, is_leaf, .. } = value else { return false };
         let made = match object {
             Root::Local(frame, _) => Moment::Entry(*frame),
-            Root::Fresh { at, .. } | Root::Stray { at, .. } => self.frames.moment(*at),
+            Root::Fresh { at, .. } | Root::MadeDuring { at, .. } => self.frames.moment(*at),
             _ => return false,
         };
         !self.frames.may_precede(made, born) || is_leaf && self.is_private(object, born)
@@ -140,30 +140,33 @@ impl Refiner<'_, '_> {
 
     /// Whether no memory can hold an object's address at a moment.
     pub(super) fn is_private(&mut self, object: &Root, moment: Moment) -> bool {
-        let Some((frame, flight)) = self.flight(object) else { return false };
-        !flight.escapes.iter().any(|&value| {
+        let Some((frame, uses)) = self.uses_of(object) else { return false };
+        !uses.escapes.iter().any(|&value| {
             let escape = self.frames.moment(At { frame, value });
             self.frames.may_precede(escape, moment)
         })
     }
 
     /// What becomes of an object's address in the frame that made it, if that is all there is to know.
-    pub(super) fn flight(&mut self, object: &Root) -> Option<(FrameId, Arc<Flight>)> {
+    pub(super) fn uses_of(&mut self, object: &Root) -> Option<(FrameId, Arc<AddressUses>)> {
         let (frame, key) = match *object {
             Root::Local(frame, local) => (frame, Identity::Local(frame, local)),
             Root::Fresh { named, .. } => (named.frame, Identity::Fresh(named)),
             _ => return None,
         };
-        let body = self.frames.get(frame).code.part.body().filter(|_| self.frames.is_on_spine(frame))?;
+        if !self.frames.is_on_spine(frame) {
+            return None;
+        }
+        let body = self.frames.get(frame).code.part.body()?;
         let (escapes, symbols) = (&self.oracle.solver.escapes, &self.graph.symbols);
-        let flight = self.flights.entry(key).or_insert_with(|| match key {
-            Identity::Local(_, local) => Some(escapes.flight(symbols, body, body.addresses_of(local).collect())),
+        let uses = self.address_uses.entry(key).or_insert_with(|| match key {
+            Identity::Local(_, local) => Some(escapes.uses_of(symbols, body, body.addresses_of(local).collect())),
             Identity::Fresh(call) if !escapes.block_leaks(symbols, body, call.value) => {
-                Some(escapes.flight(symbols, body, vec![call.value]))
+                Some(escapes.uses_of(symbols, body, vec![call.value]))
             }
             _ => None,
         });
-        Some((frame, flight.clone()?))
+        Some((frame, uses.clone()?))
     }
 
     /// An origin in the terms of the graph.
@@ -181,8 +184,12 @@ impl Refiner<'_, '_> {
                 let names = block.map(|block| self.names_in_context(named.frame, block));
                 (names.map_or(Base::Known(Targets::default()), Base::Node), path_from_named)
             }
-            Root::Stray { names, .. } => {
-                return Ok(Side { base: Base::Node(*names), path: Path::default().after(Shift::Blur), extent: None });
+            Root::MadeDuring { names, .. } => {
+                return Ok(Side {
+                    base: Base::Node(*names),
+                    path: Path::default().after(Shift::Unknown),
+                    extent: None,
+                });
             }
             Root::Opaque { source: Source::Node(node), .. } => (Base::Node(*node), &origin.path),
             Root::Opaque { source: Source::Read(pointers, access), .. } => {
@@ -220,7 +227,9 @@ impl Refiner<'_, '_> {
             };
             for group in targets.along(self.graph, &path).groups {
                 let is_listed = all.groups.iter().any(|known| known.0 == group.0 && Arc::ptr_eq(&known.1, &group.1));
-                all.groups.extend((!is_listed).then_some(group));
+                if !is_listed {
+                    all.groups.push(group);
+                }
             }
         }
         Ok(all)

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Refiner;
+use super::Tracer;
 use super::frames::At;
 use crate::lower::fragment::{Base, BlockId, Callee, Class, Op, Point, Value};
 use crate::peg::{Body, Definition};
@@ -12,13 +12,13 @@ const MOST_BLOCKS: usize = 48;
 /// Their first argument is the destination, and their third the length.
 const FILLING_FUNCTIONS: [&[u8]; 3] = [b"memset", b"memcpy", b"memmove"];
 
-impl Refiner<'_, '_> {
+impl Tracer<'_, '_> {
     /// Whether a value, when it is computed, is null, has been written through, or is about to be.
     pub(super) fn is_written(&mut self, at: At) -> Result<bool, Exhausted> {
         let body = self.frames.body(at.frame);
         let pointer = at.with(body.same_number(at.value));
         let points = body.point_of(at.value).zip(body.point_of(pointer.value));
-        let Some((here, definition)) = points.filter(|_| body.is_ordered()) else { return Ok(false) };
+        let (Some((here, definition)), true) = (points, body.is_ordered()) else { return Ok(false) };
         Ok(self.is_written_next(pointer, here)? || self.was_written(pointer, definition, here)?)
     }
 
@@ -40,12 +40,12 @@ impl Refiner<'_, '_> {
     fn was_written(&mut self, pointer: At, definition: Point, here: Point) -> Result<bool, Exhausted> {
         let body = self.frames.body(pointer.frame);
         let (blocks, cfg) = (&body.fragment.blocks, &body.control().cfg);
-        let (mut ways, mut seen) = (vec![here], FxHashSet::default());
-        'ways: while let Some(Point { block, before }) = ways.pop() {
+        let (mut paths, mut seen) = (vec![here], FxHashSet::default());
+        'paths: while let Some(Point { block, before }) = paths.pop() {
             let first = if block == definition.block { definition.before } else { blocks[block.index()].insts.start };
             for value in (first..before).map(Value) {
                 if self.writes_through(value, pointer)? {
-                    continue 'ways;
+                    continue 'paths;
                 }
             }
             let predecessors = &cfg.predecessors[block.index()];
@@ -53,7 +53,7 @@ impl Refiner<'_, '_> {
                 return Ok(false);
             }
             let open = predecessors.iter().filter(|&&from| !self.finds_null(pointer, from, block) && seen.insert(from));
-            ways.extend(open.map(|&block: &BlockId| Point { block, before: blocks[block.index()].insts.end }));
+            paths.extend(open.map(|&block: &BlockId| Point { block, before: blocks[block.index()].insts.end }));
         }
         Ok(true)
     }
