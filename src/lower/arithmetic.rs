@@ -160,7 +160,9 @@ impl Lowering<'_> {
 
     /// What `sizeof` gives, and what a pointer to the type moves by.
     pub(super) fn stride(&mut self, ty: Type) -> Option<u64> {
-        if ty.is_void() || ty.signature().is_some() { Some(1) } else { self.size_of(ty) }
+        let stride = if ty.is_void() || ty.signature().is_some() { Some(1) } else { self.size_of(ty) };
+        self.code.fragment.has_unknown_types |= stride.is_none() && self.is_guessed(ty);
+        stride
     }
 
     /// `amount` elements in bytes, or `amount` bytes in elements.

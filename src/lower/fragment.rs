@@ -58,6 +58,8 @@ pub struct Fragment {
     /// The initialisers of a function's static locals, as a fragment of their own: they run once, before `main`.
     pub statics: Option<Arc<Fragment>>,
     pub pointer_size: u32,
+    /// Some offset or size in it is unknown for want of a declaration.
+    pub has_unknown_types: bool,
     /// An undeclared name may be a macro. Each entry is the `Unknown` that stands for what it may do; it can be
     /// ignored if the name has a definition or a model.
     pub macro_guesses: Vec<(Value, GlobalId)>,

@@ -140,6 +140,7 @@ impl Lowering<'_> {
 
     /// Some place that we do not know, at or after `at`.
     pub(super) fn anywhere_near(&mut self, at: Location) -> Location {
+        self.code.fragment.has_unknown_types |= !self.code.muted;
         let base = self.address_value(at, Type::void());
         // A narrow unsigned index is never negative.
         let index = self.materialize(Typed::number(self.integer_of_size(2, false)));

@@ -10,7 +10,7 @@ use tower_lsp_server::ls_types::{Diagnostic, DiagnosticRelatedInformation, Diagn
 
 use super::server::{Lane, Server};
 use super::view::View;
-use crate::review::{self, CheckParams, Finding, Level};
+use crate::review::{self, CheckParams, Finding, Level, Rule};
 use crate::workspace::messages::QueryError;
 
 const PAUSE: Duration = Duration::from_millis(400);
@@ -56,7 +56,9 @@ fn diagnose(view: &View, path: &Path) -> Result<Vec<Diagnostic>, QueryError> {
     let params = CheckParams { paths: vec![path.into()], budget: None };
     review::require_asserted_code(view.snapshot, &params.paths)?;
     let report = review::check(view.snapshot, &params, &view.control.cancel);
-    Ok(report.findings.iter().chain(&report.undecided).filter_map(|finding| diagnostic(view, finding)).collect())
+    // An assertion was asked for, and its author wants to know. A call was not.
+    let assertions = report.undecided.iter().filter(|each| each.rule == Rule::Assertion);
+    Ok(report.findings.iter().chain(assertions).filter_map(|finding| diagnostic(view, finding)).collect())
 }
 
 fn diagnostic(view: &View, finding: &Finding) -> Option<Diagnostic> {

@@ -98,6 +98,14 @@ impl Body {
         if keeps { self.same_number(source) } else { value }
     }
 
+    /// An argument as it was before its conversion to the parameter's type.
+    pub fn uncast(&self, mut value: Value) -> Value {
+        while let Some(Op::Convert(source)) = self.inst(value).map(|inst| inst.op) {
+            value = source;
+        }
+        value
+    }
+
     pub fn constant(&self, value: Value) -> Option<i64> {
         let inst = self.inst(self.same_number(value))?;
         match inst.op {

@@ -100,6 +100,16 @@ impl Model {
         let is_new = |effect: &Effect| matches!(effect, Effect::Assign { from, .. } if from.mentions_new());
         self.summary.fresh.is_some() || self.effects.iter().any(is_new)
     }
+
+    /// Whether an argument goes to a callback as it is, as the last of `pthread_create` does.
+    pub fn only_hands_on(&self, argument: u32) -> bool {
+        self.effects.iter().any(|effect| match effect {
+            Effect::Run(Term::Call(terms)) | Effect::Assign { from: Term::Call(terms), .. } => {
+                terms[1..].contains(&Term::Argument(argument))
+            }
+            _ => false,
+        })
+    }
 }
 
 impl Term {

@@ -8,10 +8,11 @@ use crate::workspace::Referent;
 use super::finding::Caller;
 use super::indirect::library_callee;
 use super::library::{self, Demand};
+use super::overlap::{self, Certainty, Conflict, Inference, Overlap, StoredMembers};
 use super::{Finding, Level, Rule, restrict};
 use crate::lower::fragment::{Callee, Value};
 use crate::peg::Body;
-use crate::solve::overlap::{Certainty, Conflict, Inference, Overlap};
+use crate::solve::trace::Code;
 use crate::solve::{Flow, Hop, Plan, Solver, Step};
 use crate::syntax::tree::Span as Tokens;
 use crate::workspace::Snapshot;
@@ -51,11 +52,11 @@ pub fn sites(snapshot: &Snapshot, item: usize, indirect: Option<&Plan>) -> Vec<S
 }
 
 impl Site {
-    pub fn check(&self, snapshot: &Snapshot, plan: &Plan) -> Vec<Finding> {
-        self.demands.iter().flat_map(|demand| self.check_demand(snapshot, demand, plan)).collect()
+    pub fn check(&self, snapshot: &Snapshot, stored: &StoredMembers, plan: &Plan) -> Vec<Finding> {
+        self.demands.iter().flat_map(|demand| self.check_demand(snapshot, stored, demand, plan)).collect()
     }
 
-    fn check_demand(&self, snapshot: &Snapshot, demand: &Demand, plan: &Plan) -> Vec<Finding> {
+    fn check_demand(&self, snapshot: &Snapshot, stored: &StoredMembers, demand: &Demand, plan: &Plan) -> Vec<Finding> {
         let (body, everything) = (snapshot.body(self.item), snapshot.everything());
         let (Some(part), Some((_, arguments))) = (everything.graph.part_of(body), body.call(self.call)) else {
             return Vec::new();
@@ -63,22 +64,23 @@ impl Site {
         let pointers = demand.positions.map(|position| arguments[position]);
         let conflict = Conflict { call: self.call, pointers, ranges: demand.ranges.clone() };
         // Callers that never run count too.
-        let traced = everything.traced_overlaps(part, &conflict, plan);
+        let traced =
+            overlap::search(everything, stored, &Code { part: part.clone(), body: body.clone() }, &conflict, plan);
         let mut findings: Vec<_> =
             traced.found.iter().map(|overlap| self.finding(snapshot, everything, demand, overlap)).collect();
         let mut complete = traced.complete;
         if !traced.are_related {
-            // They would only blur the graph's sets, though.
+            // They would only widen the graph's sets, though.
             let (solver, part) =
                 snapshot.live().graph.part_of(body).map_or((everything, part), |part| (snapshot.live(), part));
-            match solver.inferred_overlap(part, &conflict, plan) {
+            match overlap::infer(solver, &Code { part: part.clone(), body: body.clone() }, &conflict, plan) {
                 Inference::Overlap(overlap) => findings.push(self.finding(snapshot, solver, demand, &overlap)),
                 Inference::Apart => complete = true,
                 Inference::Exhausted => complete = false,
                 Inference::NoEvidence => {}
             }
         }
-        if !complete && findings.iter().all(|finding| finding.level != Level::Error) {
+        if !complete && findings.is_empty() {
             let (location, [(_, a), (_, b)]) = self.places(snapshot, demand);
             let question = format!("whether `{a}` and `{b}` overlap in this call of `{}`", self.callee);
             findings.push(Finding {

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use serde::{Deserialize, Serialize};
 
 use super::comments::{self, Comment, Directive};
+use super::overlap::StoredMembers;
 use super::{Finding, Report, assertions, calls, indirect};
 use crate::solve::{Cancel, Plan};
 use crate::source::{Budget, SourceFile, paths};
@@ -59,7 +60,9 @@ pub fn snapshot_for_review(workspace: &Workspace) -> Arc<Snapshot> {
 
 /// After a cancellation, the report is not to be believed.
 pub fn check(snapshot: &Snapshot, params: &CheckParams, cancel: &Cancel) -> Report {
-    Checker::new(snapshot, params, cancel).report()
+    let mut report = Checker::new(snapshot, params, cancel).report();
+    report.keep_one_for_each_call();
+    report
 }
 
 /// Each file that a unit reads, once.
@@ -149,7 +152,8 @@ impl<'a> Checker<'a> {
         };
         let asserted =
             in_parallel(&comments, &plan.cancel, |(file, comment)| assertions::check(snapshot, file, comment, plan));
-        let called = in_parallel(&sites, &plan.cancel, |site| site.check(snapshot, plan));
+        let stored = StoredMembers::default();
+        let called = in_parallel(&sites, &plan.cancel, |site| site.check(snapshot, &stored, plan));
         self.add_to(&mut report, asserted.into_iter().flatten().chain(called.into_iter().flatten()));
         report
     }

@@ -1,5 +1,8 @@
 //! What a check reports. The JSON form is the one that `docs/review.md` documents.
 
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use crate::workspace::messages::{Location, PathStep, Side};
@@ -123,8 +126,21 @@ impl Report {
             let subject =
                 |each: &Finding| (each.location.clone(), each.rule, each.pointers.clone(), each.callers.clone());
             list.extend(more);
-            list.sort_by_cached_key(|each| (subject(each), std::cmp::Reverse(each.level), each.message.clone()));
+            list.sort_by_cached_key(|each| (subject(each), Reverse(each.level), each.message.clone()));
             list.dedup_by_key(|each| subject(each));
+        }
+    }
+
+    /// A call may overlap under several callers, or in several pairs of arguments. Each can be suppressed or be new by
+    /// itself, but of those that are left the reader needs only the gravest, by the fewest callers.
+    pub fn keep_one_for_each_call(&mut self) {
+        let call = |each: &Finding| matches!(each.rule, Rule::Overlap | Rule::Restrict).then(|| each.location.clone());
+        let mut seen = BTreeSet::new();
+        for list in [&mut self.findings, &mut self.undecided] {
+            list.sort_by_key(|each| {
+                (each.location.clone(), each.rule, call(each).map(|_| (Reverse(each.level), each.callers.len())))
+            });
+            list.retain(|each| call(each).is_none_or(|call| seen.insert(call)));
         }
     }
 }

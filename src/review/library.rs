@@ -1,9 +1,9 @@
 //! The library functions whose buffers must not overlap, and how far each reaches into them.
 
+use super::overlap::{Amount, Length, Range};
 use crate::lower::fragment::Value;
 use crate::peg::Body;
-use crate::peg::format::{Conversion, Limit, printed};
-use crate::solve::overlap::{Amount, Length, Range};
+use crate::peg::format::{Conversion, Limit, printed, scanned};
 
 /// Two arguments, by position, that must not overlap in any of these pairs of ranges.
 pub struct Demand {
@@ -22,7 +22,7 @@ enum Reach {
     Unbounded,
 }
 
-/// The first argument is always the destination.
+/// The first argument is the destination, except where a string is scanned.
 #[derive(Clone, Copy)]
 enum Shape {
     /// From the second argument.
@@ -31,6 +31,8 @@ enum Shape {
     Print { to: Reach, format: usize },
     /// The format's arguments are in a `va_list`.
     PrintList { to: Reach, format: usize },
+    /// The first argument is read, by the format in the second, into those after it.
+    Scan,
 }
 
 use Reach::{Count, StringAt, Unbounded, UpTo};
@@ -54,6 +56,7 @@ const FUNCTIONS: &[(&str, Shape)] = &[
     ("__snprintf_chk", Shape::Print { to: UpTo(1), format: 4 }),
     ("vsprintf", Shape::PrintList { to: Unbounded, format: 1 }),
     ("vsnprintf vscnprintf vswprintf strftime", Shape::PrintList { to: UpTo(1), format: 2 }),
+    ("sscanf swscanf __isoc99_sscanf __isoc23_sscanf", Shape::Scan),
 ];
 
 pub fn plain_name(name: &str) -> &str {
@@ -72,7 +75,9 @@ pub fn knows(name: &str) -> bool {
 pub fn demands(name: &str, body: &Body, arguments: &[Value]) -> Option<Vec<Demand>> {
     let shape = shape_of(name)?;
     let pointee = |position: usize| body.pointee(body.fragment.inst(*arguments.get(position)?).class);
-    let size = pointee(0)?.size.unwrap_or(1) as i64;
+    // Without a prototype, the argument of a narrow function keeps its own type.
+    let is_wide = plain_name(name).starts_with('w') || name.contains("swprintf") || name.contains("swscanf");
+    let size = if is_wide { pointee(0)?.size.unwrap_or(1) as i64 } else { 1 };
     let length = |reach| {
         let elements = |position: usize| arguments.get(position).map(|&count| Amount::Elements { count, size });
         match reach {
@@ -89,6 +94,24 @@ pub fn demands(name: &str, body: &Body, arguments: &[Value]) -> Option<Vec<Deman
     let string = |to, position, is_firm| demand(to, position, length(StringAt(position)), is_firm);
     Some(match *shape {
         Shape::Copy { to, from } => demand(to, 1, length(from), true).into_iter().collect(),
+        Shape::Scan => {
+            let conversions =
+                body.literal(*arguments.get(1)?).and_then(|text| scanned(text.bytes())).unwrap_or_default();
+            let written = |conversion: &Conversion| {
+                let position = 2 + conversion.argument as usize;
+                let to = match (conversion.letter, conversion.limit) {
+                    (b'c', Limit::Fixed(count)) => Length::AtMost(Amount::Bytes(count.saturating_mul(size))),
+                    (_, Limit::Fixed(count)) if conversion.is_text() => {
+                        Length::AtMost(Amount::Bytes(count.saturating_add(1).saturating_mul(size)))
+                    }
+                    _ if conversion.is_text() && !conversion.allocates => Length::Unknown,
+                    _ => Length::Exactly(Amount::Bytes(pointee(position)?.size? as i64)),
+                };
+                let ranges = vec![[to, length(StringAt(0))?].map(|length| Range { start: 0, length })];
+                pointee(position).map(|_| Demand { positions: [position, 0], ranges, is_firm: true })
+            };
+            conversions.iter().filter_map(written).collect()
+        }
         Shape::PrintList { to, format } => string(to, format, true).into_iter().collect(),
         Shape::Print { to, format } => {
             match body.literal(*arguments.get(format)?).and_then(|text| printed(text.bytes())) {

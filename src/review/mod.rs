@@ -12,6 +12,7 @@ pub mod diff;
 mod finding;
 mod indirect;
 mod library;
+mod overlap;
 pub mod picture;
 mod pointers;
 pub mod report;

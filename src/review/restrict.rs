@@ -4,10 +4,10 @@
 use fixedbitset::FixedBitSet;
 
 use super::library::{self, Demand};
+use super::overlap::{Amount, Length, Range};
 use crate::lower::fragment::{Base, Callee, Class, Exit, GlobalId, GlobalKind, Op, Value};
-use crate::peg::symbols::Symbols;
+use crate::peg::symbols::{Behaviour, Symbols};
 use crate::peg::{Body, Definition};
-use crate::solve::overlap::{Amount, Length, Range};
 
 const DEEPEST_CALLEE: u32 = 3;
 const MOST_FIXED_USES: usize = 32;
@@ -51,8 +51,7 @@ pub fn demands(symbols: &Symbols, body: &Body, callee: GlobalId, arguments: &[Va
     let class = |position: usize| body.fragment.inst(arguments[position]).class;
     let named = 0..arguments.len().min(arity.max(params.len()));
     let is_callback = |position| body.pointee(class(position)).is_some_and(|to| to.function);
-    // As in `pthread_create`, what follows a callback is only handed to it.
-    let is_handed_on = |position| defined.is_none() && position > 0 && is_callback(position - 1);
+    let is_handed_on = |position: usize| matches!(symbols.behaviour(symbols.global(body, callee)), Behaviour::Modelled(model) if model.only_hands_on(position as u32));
     let is_data = |&position: &usize| body.pointee(class(position)).is_some() && !is_callback(position);
     let pointers: Vec<usize> = named.clone().filter(is_data).filter(|&position| !is_handed_on(position)).collect();
     if pointers.len() < 2 || !pointers.iter().any(|&position| is_restricted(position)) {

@@ -43,16 +43,18 @@ use self::background::Background;
 use self::callers::{Callers, Calls};
 use self::demand::cache::Cache;
 use self::escape::Escapes;
-pub use self::explain::{Flow, Hop, Meeting, Passage};
-pub use self::meter::Cancel;
-use self::meter::Meter;
+pub use self::explain::{Flow, Hop, Meeting, Passage, chain};
+pub use self::meter::{Cancel, Exhausted, Meter};
 use self::modref::ModRef;
+pub use self::oracle::Oracle;
 pub use self::queries::{Comparison, Subject};
 use self::remainders::Remainders;
 use self::steensgaard::Unification;
-pub use self::trace::{Step, overlap};
+use self::trace::Code;
+pub use self::trace::Step;
 use self::typed::Typed;
-use crate::peg::{Body, Changes, Graph};
+use crate::lower::fragment::Value;
+use crate::peg::{Body, Changes, Graph, SymbolId};
 use crate::source::Assumptions;
 
 /// Beyond this many edges the exhaustive solution takes many seconds, and only an unlimited query asks for it.
@@ -203,7 +205,7 @@ impl Solver {
         self.cache.len()
     }
 
-    fn is_small(&self) -> bool {
+    pub fn is_small(&self) -> bool {
         self.edge_count <= LARGEST_SMALL_GRAPH
     }
 
@@ -216,7 +218,11 @@ impl Solver {
         body.function().is_none_or(|function| self.callers.is_called(&self.graph, function))
     }
 
-    fn calls_to(&self, body: &Body) -> Calls {
+    pub fn direct_calls_to(&self, function: SymbolId) -> impl Iterator<Item = (Code, Value)> {
+        self.callers.direct_calls_to(&self.graph, function)
+    }
+
+    pub fn calls_to(&self, body: &Body) -> Calls {
         self.callers.calls_to(&self.graph, body)
     }
 }

@@ -84,7 +84,7 @@ impl Pair {
 
     fn are_apart(&self, oracle: &mut Oracle, effort: Effort) -> Result<bool, Exhausted> {
         match self {
-            Pair::Together(code, [a, b]) => trace::are_apart(oracle, code, a, b, effort),
+            Pair::Together(code, operands) => trace::are_apart(oracle, code, operands, effort),
             Pair::Separate(_) => Ok(effort != Effort::Local && self.contact(oracle, effort)?.is_none()),
         }
     }

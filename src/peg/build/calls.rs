@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::effects::{Argument, ModelCall};
 use super::slot;
 use super::values::Builder;
-use crate::lower::fragment::{Callee, Class, Op, Value};
+use crate::lower::fragment::{Callee, Class, Value};
 use crate::peg::definition::member;
 use crate::peg::node::{EdgeKind, Node, Object, ObjectKind, Port, Role, Signature, SymbolId};
 use crate::peg::offset::Shift;
@@ -122,14 +122,10 @@ impl Builder<'_> {
 
     fn argument(&mut self, value: Value) -> Argument {
         let body = self.body;
-        let mut uncast = value;
-        while let Some(Op::Convert(source)) = body.inst(uncast).map(|inst| inst.op) {
-            uncast = source;
-        }
         Argument {
             node: self.node(value),
             is_pointer: matches!(body.fragment.inst(value).class, Class::Pointer(_)),
-            element: body.pointee(body.fragment.inst(uncast).class).and_then(|to| to.size),
+            element: body.pointee(body.fragment.inst(body.uncast(value)).class).and_then(|to| to.size),
             constant: body.constant(value),
             literal: body.literal(value),
         }

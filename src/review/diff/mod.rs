@@ -36,6 +36,7 @@ pub fn check_against(workspace: &Workspace, range: &Range, params: &CheckParams)
     }
     let notes = pairs::newly_aliased(&earlier, &checker, &report.findings);
     checker.add_to(&mut report, notes.into_iter());
+    report.keep_one_for_each_call();
     overlay.show(range.head.as_ref())?;
     workspace.update_sources();
     Ok(report)

@@ -62,6 +62,16 @@ fn pointers_that_met_earlier() {
 }
 
 #[test]
+fn members_rows_and_bounded_lengths() {
+    expect_marked(include_str!("arrays.c"));
+}
+
+#[test]
+fn pointers_that_are_loaded_again_or_cut_by_the_library() {
+    expect_marked(include_str!("reloads.c"));
+}
+
+#[test]
 fn restrict_parameters() {
     expect_marked(include_str!("restrict.c"));
 }

@@ -1,3 +1,4 @@
+#include <pthread.h>
 #include <string.h>
 
 struct pair { int x, y; };
@@ -11,7 +12,7 @@ void members(struct pair *restrict a, struct pair *restrict b) { a->x = b->y; }
 void wraps(char *restrict to, const char *restrict from) { add((int *)to, (const int *)from, 1); } // aliasd: ignore
 void declared(char *restrict to, const char *restrict from, size_t n);
 void readers(const char *restrict a, const char *restrict b);
-int spawn(int *restrict id, void *(*start)(void *), void *restrict argument);
+void visit(char *restrict to, void *(*each)(void *), const char *restrict from);
 void *work(void *argument);
 
 static void relay(int *to, int *from) { add(to, from, 4); } //~ error restrict
@@ -30,6 +31,8 @@ void calls(int n) {
     wraps(s, s); //~ error restrict
     declared(s, s, 4); //~ error restrict
     declared(s, s + 4, 4), readers(s, s);
-    spawn(&p.x, work, &p);
+    pthread_t thread;
+    pthread_create(&thread, 0, work, &thread);
+    visit(s, work, s); //~ error restrict
     relay(w, w);
 }

@@ -99,7 +99,7 @@ impl Trace {
 }
 
 impl Tracer<'_, '_> {
-    pub(super) fn origins(&mut self, at: At) -> Result<Rc<[Origin]>, Exhausted> {
+    pub fn origins(&mut self, at: At) -> Result<Rc<[Origin]>, Exhausted> {
         if let Some(known) = self.traced.get(&at) {
             return Ok(known.clone());
         }
@@ -151,7 +151,8 @@ impl Tracer<'_, '_> {
         let is_cut_short = self.is_shallow()
             || trace.seen.len() > MOST_VALUES
             || matches!(definition, Definition::Phi(phi) if phi.inputs.len() > WIDEST_JOIN);
-        if let Some(node) = code.part.node(at.value).filter(|_| is_cut_short) {
+        if is_cut_short && let Some(node) = code.part.node(at.value) {
+            self.is_cut = true;
             self.stop(&lead, Source::Node(node), self.frames.moment(at), false, trace);
             return Ok(());
         }
@@ -203,7 +204,7 @@ impl Tracer<'_, '_> {
         Ok(())
     }
 
-    pub(super) fn step(&self, at: At) -> Step {
+    pub fn step(&self, at: At) -> Step {
         let code = &self.frames.get(at.frame).code;
         Step { part: code.part.id, token: code.body.fragment.inst(at.value).token }
     }

@@ -62,7 +62,6 @@ impl Tracer<'_, '_> {
                 Some(false) => {}
                 _ if !guard.and(&x.guard).and(&y.guard).is_feasible() => {}
                 Some(true) => return Ok(Some((x.clone(), y.clone()))),
-                None if self.ignores_blur => {}
                 None => open.push((x, y)),
             }
         }
@@ -112,7 +111,7 @@ impl Tracer<'_, '_> {
     }
 
     /// Whether two origins with one identity start from the same address whenever they are in the same object.
-    pub(super) fn is_one_base(&self, x: &Origin, y: &Origin) -> bool {
+    pub fn is_one_base(&self, x: &Origin, y: &Origin) -> bool {
         match (&x.root, &y.root) {
             (Root::Static(object), _) => !self.graph.is_unknown(*object),
             (Root::Opaque { at, .. }, Root::Opaque { .. }) => {

@@ -110,18 +110,24 @@ impl<'a> Frames<'a> {
 
     /// The frame for a call, if it is worth looking into.
     pub fn callee(&mut self, call: At) -> Option<FrameId> {
-        if let Some(&known) = self.callees.get(&call) {
+        self.callees.get(&call).copied().unwrap_or_else(|| self.callee_up_to(call, LARGEST_CALLEE))
+    }
+
+    /// The same for a callee of up to so many instructions.
+    pub fn callee_up_to(&mut self, call: At, largest: usize) -> Option<FrameId> {
+        if let Some(&known @ Some(_)) = self.callees.get(&call) {
             return known;
         }
-        let frame = self.called_code(call).map(|code| {
+        let frame = self.called_code(call, largest).map(|code| {
             let (depth, repeats) = (self.get(call.frame).depth + 1, self.repeats(call));
             self.frames.push(Frame { code, call: Some(call), depth, repeats });
             FrameId(self.frames.len() as u32 - 1)
         });
-        *self.callees.entry(call).or_insert(frame)
+        self.callees.insert(call, frame);
+        frame
     }
 
-    fn called_code(&self, call: At) -> Option<Code> {
+    fn called_code(&self, call: At, largest: usize) -> Option<Code> {
         let (caller, symbols) = (self.get(call.frame), &self.graph.symbols);
         let (Callee::Direct(global), _) = caller.code.body.call(call.value)? else { return None };
         let function = symbols.global(&caller.code.body, global);
@@ -133,7 +139,7 @@ impl<'a> Frames<'a> {
         let is_worthwhile = symbols.analysis.context
             && matches!(symbols.behaviour(function), Behaviour::Defined)
             && body.fragment.function.is_some()
-            && body.fragment.insts.len() <= LARGEST_CALLEE
+            && body.fragment.insts.len() <= largest
             && caller.depth < DEEPEST_CALLEE + u32::from(!has_pointer_result)
             && !is_recursive;
         if is_worthwhile { Some(Code { part: self.graph.part_of(body)?.clone(), body: body.clone() }) } else { None }

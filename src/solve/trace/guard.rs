@@ -101,7 +101,7 @@ impl Guard {
 
 impl Tracer<'_, '_> {
     /// What holds when control goes from `from` to `to`, or reaches `from`, that is not already known at `top`.
-    pub(super) fn guard(
+    pub fn guard(
         &mut self,
         frame: FrameId,
         from: BlockId,
@@ -147,7 +147,7 @@ impl Tracer<'_, '_> {
     }
 
     /// The edges that control must have taken.
-    pub(super) fn branches_to(
+    pub fn branches_to(
         &self,
         frame: FrameId,
         from: BlockId,

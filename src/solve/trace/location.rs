@@ -22,7 +22,7 @@ impl Location {
 
 impl Tracer<'_, '_> {
     /// The earliest value that is certainly the same number: through copies, arguments and unchanged memory.
-    pub(super) fn same_number(&mut self, mut at: At) -> Result<At, Exhausted> {
+    pub fn same_number(&mut self, mut at: At) -> Result<At, Exhausted> {
         loop {
             let body = self.frames.body(at.frame);
             at.value = body.same_number(at.value);
@@ -54,7 +54,7 @@ impl Tracer<'_, '_> {
     }
 
     /// Where a pointer points, relative to the earliest value that it is a fixed distance from.
-    pub(super) fn relative_location(&mut self, mut at: At) -> Result<Location, Exhausted> {
+    pub fn relative_location(&mut self, mut at: At) -> Result<Location, Exhausted> {
         let mut offset = 0;
         loop {
             at = self.same_number(at)?;
@@ -102,7 +102,7 @@ impl Tracer<'_, '_> {
     }
 
     /// The one address that all these origins give, whenever they are evaluated.
-    pub(super) fn only_location<'o>(&self, origins: impl Iterator<Item = &'o Origin>) -> Option<Location> {
+    pub fn only_location<'o>(&self, origins: impl Iterator<Item = &'o Origin>) -> Option<Location> {
         let mut locations = origins.map(|origin| {
             let anchor = origin.root.identity().filter(|&anchor| origin.is_intact && self.is_single(anchor))?;
             Some(Location { anchor, offset: origin.path.distance()? })
@@ -112,7 +112,7 @@ impl Tracer<'_, '_> {
     }
 
     /// Whether it stands for one address throughout the query's activation.
-    pub(super) fn is_single(&self, anchor: Identity) -> bool {
+    pub fn is_single(&self, anchor: Identity) -> bool {
         match anchor {
             Identity::Static(object) => {
                 matches!(self.graph.object(object).kind, ObjectKind::Global | ObjectKind::Function)

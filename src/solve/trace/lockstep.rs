@@ -28,20 +28,34 @@ fn comes_before(body: &Body, earlier: Value, later: Value) -> bool {
 
 impl Tracer<'_, '_> {
     pub(super) fn stay_apart(&mut self, a: (At, Option<u64>), b: (At, Option<u64>)) -> Result<bool, Exhausted> {
-        // Values are numbered, and ordered, only within one function.
-        if a.0.frame != b.0.frame {
-            return Ok(false);
+        let Some(pairs) = self.simultaneous_values(a.0, b.0)? else { return Ok(false) };
+        for (x, y) in pairs {
+            let pointer = |origins, extent| Pointer { origins, displacement: Path::default(), extent };
+            let (first, second) = (pointer(self.origins(x)?, a.1), pointer(self.origins(y)?, b.1));
+            if self.first_contact(&first, &second, &Default::default())?.is_some() {
+                return Ok(false);
+            }
         }
-        let (at, body) = (a.0, self.frames.body(a.0.frame));
+        Ok(true)
+    }
+
+    /// The pairs of values that two pointers can be at one time, but for those of which one is a newer block. `None`
+    /// if they can be one value, or the pairs are too many.
+    pub fn simultaneous_values(&mut self, a: At, b: At) -> Result<Option<Vec<(At, At)>>, Exhausted> {
+        // Values are numbered, and ordered, only within one function.
+        if a.frame != b.frame {
+            return Ok(None);
+        }
+        let (at, body, mut found) = (a, self.frames.body(a.frame), Vec::new());
         let mut seen = FxHashSet::default();
-        let mut pairs = vec![(a.0.value, b.0.value)];
+        let mut pairs = vec![(a.value, b.value)];
         while let Some((x, y)) = pairs.pop() {
             let (x, y) = (body.same_number(x), body.same_number(y));
             if !seen.insert((x, y)) {
                 continue;
             }
             if x == y || seen.len() > MOST_PAIRS {
-                return Ok(false);
+                return Ok(None);
             }
             let joined = |value| body.phi(value).filter(|phi| phi.block.is_some());
             match (joined(x), joined(y)) {
@@ -57,17 +71,10 @@ impl Tracer<'_, '_> {
                 }
                 _ if comes_before(&body, x, y) && self.is_allocation(at.with(y))? => {}
                 _ if comes_before(&body, y, x) && self.is_allocation(at.with(x))? => {}
-                _ => {
-                    let pointer = |origins, extent| Pointer { origins, displacement: Path::default(), extent };
-                    let (first, second) =
-                        (pointer(self.origins(at.with(x))?, a.1), pointer(self.origins(at.with(y))?, b.1));
-                    if self.first_contact(&first, &second, &Default::default())?.is_some() {
-                        return Ok(false);
-                    }
-                }
+                _ => found.push((at.with(x), at.with(y))),
             }
         }
-        Ok(true)
+        Ok(Some(found))
     }
 
     /// Whether a value is the result of a call that returns nothing but a new block.

@@ -72,7 +72,9 @@ impl Tracer<'_, '_> {
         let Some(Op::Load { from, size, shared, partial: false }) = body.inst(load.value).map(|inst| inst.op) else {
             return Ok(None);
         };
-        let is_walkable = |point: &Point| !shared && body.is_ordered() && body.control().cfg.is_reached(point.block);
+        let is_walkable = |point: &Point| {
+            self.follows_memory && !shared && body.is_ordered() && body.control().cfg.is_reached(point.block)
+        };
         let (Some(point), false) = (body.point_of(load.value).filter(is_walkable), self.is_shallow()) else {
             return Ok(None);
         };

@@ -23,7 +23,6 @@ mod location;
 mod lockstep;
 mod memory;
 mod origin;
-pub mod overlap;
 mod written;
 
 use std::rc::Rc;
@@ -32,12 +31,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use self::compare::Pointer;
-pub use self::frames::Code;
-use self::frames::{At, FrameId, Frames, Moment};
+pub use self::frames::{At, Code, FrameId, Frames, Moment};
 use self::guard::Guard;
+pub use self::location::Location;
 use self::memory::Seen;
-pub use self::origin::Step;
-use self::origin::{Identity, Origin, Root};
+pub use self::origin::{Identity, Origin, Root, Step};
 use super::demand::mirror::Side;
 use super::escape::AddressUses;
 use super::meter::{Exhausted, Meter};
@@ -95,19 +93,22 @@ pub struct Route {
     pub read: Option<(Targets, Access)>,
 }
 
-struct Tracer<'a, 'o> {
+/// The traces of one query under one chain of callers.
+pub struct Tracer<'a, 'o> {
     oracle: &'o mut Oracle<'a>,
-    graph: &'a Graph,
+    pub graph: &'a Graph,
     analysis: Analysis,
-    frames: Frames<'a>,
+    pub frames: Frames<'a>,
     asks_graph: bool,
-    /// Pointers that only the graph could relate count as apart. Unsound: it finds chains, and proves nothing.
-    ignores_blur: bool,
+    /// Without this, every load is an origin.
+    pub follows_memory: bool,
     fuel: u32,
     /// How many traces and walks are in progress.
     depth: u32,
     /// Something was met that a known caller could say more about.
-    wants_callers: bool,
+    pub wants_callers: bool,
+    /// A limit has ended some trace that could have gone on.
+    pub is_cut: bool,
     traced: FxHashMap<At, Rc<[Origin]>>,
     walked: FxHashMap<At, Option<Rc<Seen>>>,
     /// What each edge of a branch says.
@@ -121,10 +122,10 @@ struct Tracer<'a, 'o> {
 type Read = (Rc<[Origin]>, Targets);
 
 /// The calls that lead to a function, innermost first.
-type Callers = Vec<(Code, Value)>;
+pub type Callers = Vec<(Code, Value)>;
 
 impl<'a, 'o> Tracer<'a, 'o> {
-    fn new(oracle: &'o mut Oracle<'a>, code: &Code, callers: &Callers, effort: Effort, fuel: u32) -> Self {
+    pub fn new(oracle: &'o mut Oracle<'a>, code: &Code, callers: &Callers, effort: Effort, fuel: u32) -> Self {
         let graph = oracle.graph;
         Tracer {
             oracle,
@@ -132,7 +133,6 @@ impl<'a, 'o> Tracer<'a, 'o> {
             analysis: graph.analysis(),
             frames: Frames::new(graph, code, callers),
             asks_graph: matches!(effort, Effort::Graph | Effort::Full),
-            ignores_blur: false,
             fuel: match effort {
                 Effort::Graph => 0,
                 Effort::Local => QUICK_FUEL,
@@ -140,6 +140,8 @@ impl<'a, 'o> Tracer<'a, 'o> {
             },
             depth: 0,
             wants_callers: false,
+            is_cut: false,
+            follows_memory: true,
             traced: FxHashMap::default(),
             walked: FxHashMap::default(),
             branches: FxHashMap::default(),
@@ -153,7 +155,12 @@ impl<'a, 'o> Tracer<'a, 'o> {
         self.oracle.meter.spend(1)
     }
 
-    fn at(&self, value: Value) -> At {
+    /// For work of a client's own, which leaves the traces their fuel.
+    pub fn spend_only(&mut self, steps: u64) -> Result<(), Exhausted> {
+        self.oracle.meter.spend(steps)
+    }
+
+    pub fn at(&self, value: Value) -> At {
         At { frame: self.frames.innermost, value }
     }
 
@@ -264,13 +271,7 @@ fn under_callers<'a>(
 }
 
 /// Whether two pointers never overlap within one call of their function.
-pub fn are_apart(
-    oracle: &mut Oracle,
-    code: &Code,
-    a: &Operand,
-    b: &Operand,
-    effort: Effort,
-) -> Result<bool, Exhausted> {
+pub fn are_apart(oracle: &mut Oracle, code: &Code, [a, b]: &[Operand; 2], effort: Effort) -> Result<bool, Exhausted> {
     under_callers(oracle, code, effort, |tracer| Ok(tracer.contact_of(a, b)?.is_none()))
 }
 

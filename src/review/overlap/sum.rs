@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use crate::peg::offset::gcd;
 
+/// How many facts one proof may combine.
+const MOST_FACTS: u32 = 3;
+
 /// A number that we cannot see into.
 pub type Atom = u32;
 
@@ -25,7 +28,9 @@ impl Sum {
     /// Arithmetic wraps, as that on addresses does.
     fn with(mut self, product: Vec<Atom>, coefficient: i64) -> Sum {
         let total = self.0.remove(&product).unwrap_or(0).wrapping_add(coefficient);
-        self.0.extend((total != 0).then_some((product, total)));
+        if total != 0 {
+            self.0.insert(product, total);
+        }
         self
     }
 
@@ -56,11 +61,42 @@ impl Sum {
 
     /// Atoms are sizes and indices, so they are taken not to be negative. Nor is any of the `facts`.
     pub fn is_never_negative(&self, facts: &[Sum]) -> bool {
-        let is_evident = |sum: &Sum| sum.0.values().all(|&coefficient| coefficient > 0);
-        // A fact about indices bears on a sum of bytes once it is scaled by the size of an element.
-        let scales = || self.0.values().map(|coefficient| coefficient.saturating_abs()).chain([1]);
-        is_evident(self)
-            || facts.iter().any(|fact| scales().any(|scale| is_evident(&self.minus(&fact.times(&scale.into())))))
+        self.follows_from(facts, MOST_FACTS)
+    }
+
+    /// Cancels the last negative term with a multiple of each fact in turn, as Fourier-Motzkin elimination does.
+    fn follows_from(&self, facts: &[Sum], depth: u32) -> bool {
+        let Some((product, &deficit)) = self.0.iter().rfind(|(_, coefficient)| **coefficient < 0) else { return true };
+        let cancels = |fact: &Sum| match fact.0.get(product) {
+            Some(&own @ ..0) => {
+                let scale = deficit.unsigned_abs().div_ceil(own.unsigned_abs()) as i64;
+                self.minus(&fact.times(&scale.into())).follows_from(facts, depth - 1)
+            }
+            _ => false,
+        };
+        depth > 0 && facts.iter().any(cancels)
+    }
+
+    /// Of another sum that is a single atom; 0 for any other.
+    pub fn coefficient_of(&self, atom: &Sum) -> i64 {
+        match atom.0.first_key_value() {
+            Some((product, 1)) if atom.0.len() == 1 && !product.is_empty() => self.0.get(product).copied().unwrap_or(0),
+            _ => 0,
+        }
+    }
+
+    /// Leaving aside its constant.
+    pub fn has_terms_of_both_signs(&self) -> bool {
+        let signs =
+            || self.0.iter().filter(|(product, _)| !product.is_empty()).map(|(_, coefficient)| coefficient.signum());
+        signs().any(|sign| sign > 0) && signs().any(|sign| sign < 0)
+    }
+
+    /// Its constant term, and the greatest number that divides the rest; 0 if there is no more.
+    pub fn as_progression(&self) -> (i64, i64) {
+        let variable = self.0.iter().filter(|(product, _)| !product.is_empty());
+        let stride = variable.map(|(_, coefficient)| coefficient.unsigned_abs().try_into().unwrap_or(1)).fold(0, gcd);
+        (self.0.get(&Vec::new()).copied().unwrap_or(0), stride.into())
     }
 
     /// Whether it is a multiple of something no smaller than `unit`.
