@@ -32,6 +32,7 @@ __attribute__((constructor)) static void run_hooks(void) {
 async function scenario(page) {
   const panel = page.locator(".part.panel");
   const hover = page.locator(".monaco-hover:visible");
+  const allocation = hover.locator("li", { hasText: "calloc" }).getByRole("link");
   const statusBar = page.locator(".statusbar");
 
   /** @type {(name: string, act: () => Promise<void>) => Promise<void>} */
@@ -63,13 +64,13 @@ async function scenario(page) {
     const cursor = await page.locator(".editor-instance .cursor").boundingBox();
     assert(cursor);
     await page.mouse.move(cursor.x, cursor.y + cursor.height / 2, { steps: 5 });
-    await hover.getByRole("link", { name: "calloc at main.c:10" }).waitFor();
+    await allocation.waitFor();
     assert.match(await hover.innerText(), /point to[^]*greeting[^]*May alias:.*input/);
     assert.doesNotMatch(await hover.innerText(), /output/);
   });
 
   await step("hover-link", async () => {
-    await hover.getByRole("link", { name: "calloc at main.c:10" }).click();
+    await allocation.click();
     await statusBar.getByText("Ln 10, Col 19").waitFor();
   });
 
