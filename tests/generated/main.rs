@@ -25,7 +25,8 @@ use serde_json::Value;
 
 const BATCH: usize = 50;
 const TYPES: &str = "types=true";
-const SETTINGS: &str = "path=true,path=true,path=true,field=false,flow=false,context=false,path=false";
+const SETTINGS: &str =
+    "path=true,types=true,path=true,types=true,path=true,types=true,field=false,flow=false,context=false,path=false";
 
 fn setting(seed: u64) -> String {
     let settings = variable("ALIASD_SETTINGS", SETTINGS);

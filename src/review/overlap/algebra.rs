@@ -92,6 +92,18 @@ impl<'a, 'o> Algebra<'a, 'o> {
         Ok(self.atom(Unknown::StringLength(location)).0)
     }
 
+    fn is_allocation(&self, at: At) -> bool {
+        let body = self.frames().body(at.frame);
+        matches!(body.definition(at.value), Definition::Call)
+            && self
+                .values
+                .tracer
+                .graph
+                .symbols
+                .call_summary(&body, at.value)
+                .is_some_and(|summary| summary.fresh.is_some())
+    }
+
     /// What a call of a small function may return.
     fn results(&mut self, call: At) -> Vec<Case> {
         let Some(frame) = self.values.tracer.frames.callee(call) else { return Vec::new() };
@@ -113,6 +125,9 @@ impl<'a, 'o> Algebra<'a, 'o> {
             at = self.values.earliest(at)?;
             let body = self.frames().body(at.frame);
             let Definition::Derived(base, shift) = body.definition(at.value) else {
+                if self.is_allocation(at) {
+                    break;
+                }
                 let [(returned, ..)] = self.results(at)[..] else { break };
                 at = returned;
                 continue;

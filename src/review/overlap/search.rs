@@ -18,6 +18,8 @@ const MOST_CONTEXTS: usize = 20_000;
 /// that could refute an overlap. Both are fixed, so that no budget changes a decided answer.
 const THOROUGH_STEPS: u64 = 8_000;
 const MOST_STEPS: u64 = 17_000;
+/// So many direct callers are tried before a promising chain is followed further up.
+const FEW_CALLERS: usize = 16;
 const MOST_OVERLAPS: usize = 16;
 
 #[derive(Default)]
@@ -89,7 +91,15 @@ impl Search<'_> {
             for call in calls {
                 let is_next = overlap.is_none() && is_promising(&call);
                 let context = ([&callers[..], &[call]].concat(), overlap.clone());
-                if is_next { contexts.push_front(context) } else { contexts.push_back(context) }
+                let direct = contexts.iter().take(FEW_CALLERS).take_while(|(other, _)| other.len() == 1).count();
+                let place = if is_next && callers.is_empty() {
+                    0
+                } else if is_next {
+                    direct
+                } else {
+                    contexts.len()
+                };
+                contexts.insert(place, context);
             }
         }
         Ok(())

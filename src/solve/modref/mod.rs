@@ -5,6 +5,7 @@
 //! but for those to the function's own variables, which end with it. Whatever we cannot list makes it `None`: an
 //! indirect or unseen call, a barrier, or more functions or writes than the limits allow.
 
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use dashmap::DashMap;
@@ -63,11 +64,11 @@ fn summarise(graph: &Graph, root: SymbolId) -> Option<Vec<Write>> {
     let mut next = 0;
     while let Some(calls) = functions.get(next).map(|function| function.calls.clone()) {
         for (_, callee) in calls {
-            if !numbers.contains_key(&callee) {
+            if let Entry::Vacant(number) = numbers.entry(callee) {
                 if functions.len() == MOST_FUNCTIONS {
                     return None;
                 }
-                numbers.insert(callee, functions.len());
+                number.insert(functions.len());
                 functions.push(Function::of(graph, callee)?);
             }
         }
