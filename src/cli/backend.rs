@@ -13,13 +13,16 @@ use super::options::WorkspaceArgs;
 use super::{Outcome, output, progress};
 use crate::rpc::methods::{self, Call};
 use crate::rpc::{Client, Remote, Service, socket};
+use crate::solve::Engine;
 use crate::source::{Options, Settings, find_root};
+use crate::workspace::messages::Search;
 use crate::workspace::{Control, RootCause};
 
 pub struct Backend {
     /// Canonical.
     pub root: PathBuf,
     options: Options,
+    settings: Settings,
     remote: Option<Remote>,
     /// Never dropped: ending the process frees the graph faster.
     local: ManuallyDrop<Option<Arc<Service>>>,
@@ -38,7 +41,7 @@ impl Backend {
         let options = workspace.options(target);
         let root = options.root()?;
         // A daemon goes on with its last good settings, where a command must fail.
-        Settings::load(&root, &options.overrides)?;
+        let settings = Settings::load(&root, &options.overrides)?;
         let attach = || {
             let path = workspace.socket.clone().map_or_else(|| socket::default_path(&root), Ok)?;
             Remote::attach(&path, &options, &root).inspect(|_| tracing::info!(?path, "using the daemon"))
@@ -50,7 +53,7 @@ impl Backend {
             }
             attached => attached.and_then(|to| to.inspect_err(|error| tracing::info!(%error, "no daemon")).ok()),
         };
-        Ok(Backend { root, options, remote, local: ManuallyDrop::new(None) })
+        Ok(Backend { root, options, settings, remote, local: ManuallyDrop::new(None) })
     }
 
     pub fn ask<R: DeserializeOwned>(&mut self, method: &str, params: &impl Serialize) -> Outcome<R> {
@@ -88,15 +91,22 @@ impl Backend {
         &mut self,
         method: &str,
         params: &impl Serialize,
-        show: impl FnOnce(&R) -> Outcome<()>,
+        show: impl FnOnce(&mut Backend, &R) -> Outcome<()>,
     ) -> Outcome<()> {
-        let outcome = self.ask(method, params).and_then(|answer| show(&answer));
+        let outcome = self.ask(method, params).and_then(|answer| show(self, &answer));
         match (outcome, self.problems_note()) {
             (Ok(()), Some(note)) => output::remark("note", &note),
             (Err(error), Some(note)) => return Err(format!("{error}\nnote: {note}").into()),
             (outcome, None) => return outcome,
         }
         Ok(())
+    }
+
+    /// The search for the answer that people get beside the one for scripts, unless they have chosen for themselves.
+    pub fn generous(&self, search: Search) -> Option<Search> {
+        let assumptions = self.settings.generous_assumptions();
+        let is_other = search.assume.is_none() && self.settings.assumptions() != assumptions;
+        (is_other && search.engine == Engine::Demand).then_some(Search { assume: Some(assumptions), ..search })
     }
 
     pub fn problems_note(&mut self) -> Option<String> {

@@ -90,7 +90,7 @@ pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
         print(found, args.format, &root, sources)
     };
     match &args.diff {
-        None => backend.answer("aliasd/check", &params, |found| show(found, Arc::default()))?,
+        None => backend.answer("aliasd/check", &params, |_, found| show(found, Arc::default()))?,
         // The base is laid over the workspace, which a daemon's other clients must not see.
         Some(revision) => {
             let range = Range::open(&root, revision)?;

@@ -42,13 +42,8 @@ enum Format {
     Json,
 }
 
-fn place(text: &str) -> Option<Target> {
-    let (file, line) = text.rsplit_once(':')?;
-    Some(Target { file: file.into(), line: line.parse().ok()?, column: None, expr: None })
-}
-
 pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
-    let place = args.function.as_deref().and_then(place);
+    let place = args.function.as_deref().and_then(target::parse_line);
     let mut backend = Backend::open(workspace, args.targets.first().or(place.as_ref()).map(|first| &*first.file))?;
     let rooted = |typed: &Target| target::rooted(typed, &backend.root);
     let params = GraphParams {
@@ -58,7 +53,7 @@ pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
         search: args.search.search(),
     };
     let is_svg = args.output.as_ref().is_some_and(|path| path.extension().is_some_and(|extension| extension == "svg"));
-    backend.answer("aliasd/graph", &params, |answer: &GraphAnswer| {
+    backend.answer("aliasd/graph", &params, |_, answer: &GraphAnswer| {
         let text = match args.format.unwrap_or(if is_svg { Format::Svg } else { Format::Dot }) {
             Format::Dot => answer.dot.clone(),
             Format::Svg => answer.svg.clone(),

@@ -4,6 +4,7 @@
 mod alias;
 mod aliases;
 mod backend;
+mod calls;
 mod check;
 mod graph;
 mod init;
@@ -15,6 +16,8 @@ mod report;
 mod servers;
 mod status;
 pub mod target;
+mod why;
+mod writers;
 
 use std::process::ExitCode;
 
@@ -31,6 +34,8 @@ Examples:
   aliasd points-to list.c:40:12           What the expression at line 40, column 12 points to
   aliasd alias a.c:9:p 'a.c:9:n->next'    Whether two pointers may alias just before line 9
   aliasd alias a.c:9:p b.c:7:q --explain  By which steps they reach one object
+  aliasd callees 'a.c:9:cmd->run'         Which functions a pointer may call
+  aliasd writers 'a.c:9:n->next'          Which statements may change a value
   aliasd check --diff main...             Which overlaps this branch has introduced
   aliasd status                           What was loaded, and what could not be
 
@@ -59,6 +64,14 @@ enum Command {
     PointsTo(points_to::Args),
     /// List the expressions that may alias a pointer
     Aliases(aliases::Args),
+    /// List the functions that a function pointer or a call may reach
+    Callees(calls::CalleesArgs),
+    /// List the calls that may reach a function, through pointers too
+    Callers(calls::CallersArgs),
+    /// List the statements and library calls that may change an lvalue, through any alias
+    Writers(writers::Args),
+    /// Show how a pointer comes to hold an object
+    Why(why::Args),
     /// Check assertions, and arguments that must not overlap
     Check(check::Args),
     /// Draw how addresses reach a pointer, or what a function's pointers point to
@@ -97,6 +110,10 @@ impl Cli {
             Command::Alias(args) => alias::run(args, &self.workspace),
             Command::PointsTo(args) => points_to::run(args, &self.workspace),
             Command::Aliases(args) => aliases::run(args, &self.workspace),
+            Command::Callees(args) => calls::callees(args, &self.workspace),
+            Command::Callers(args) => calls::callers(args, &self.workspace),
+            Command::Writers(args) => writers::run(args, &self.workspace),
+            Command::Why(args) => why::run(args, &self.workspace),
             Command::Check(args) => check::run(args, &self.workspace),
             Command::Graph(args) => graph::run(args, &self.workspace),
             Command::Status(args) => status::run(args, &self.workspace),

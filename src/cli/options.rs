@@ -1,5 +1,6 @@
 //! The options that several commands share.
 
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
@@ -104,6 +105,20 @@ impl SearchArgs {
         };
         // Repeatable, so that a daemon's warm cache changes nothing.
         Search { budget: self.budget, engine, assume: self.assume, repeatable: true, ..Search::default() }
+    }
+}
+
+#[derive(Args)]
+pub struct ListArgs {
+    /// List everything on a terminal too, as is done for a pipe
+    #[arg(long)]
+    all: bool,
+}
+
+impl ListArgs {
+    /// Whether the answer must fit one screen.
+    pub fn folds(&self) -> bool {
+        !self.all && std::io::stdout().is_terminal()
     }
 }
 

@@ -8,9 +8,18 @@ use annotate_snippets::{Annotation, AnnotationKind, Element, Level, Origin, Rend
 use super::output::{self, harmless, inline};
 use crate::solve::Verdict;
 use crate::source::{LineColumn, SourceFile, Sources, paths};
-use crate::workspace::messages::{Expression, Location};
+use crate::workspace::messages::{Expression, Location, PathStep, Site};
 
 pub const MORE_BUDGET: &str = "try again with a larger `--budget`, or `--budget unlimited`";
+
+/// The entries that fit on 24 lines, with an answer's title, excerpt and notes.
+pub const SCREENFUL: usize = 12;
+const LONGEST_ENTRY: usize = 120;
+
+/// "assuming types and programs".
+pub fn assuming(assumes: &[String]) -> String {
+    format!("assuming {}", assumes.join(" and "))
+}
 
 /// A range to underline. An empty one stands for its whole line.
 pub struct Mark {
@@ -85,6 +94,44 @@ impl Report {
         self.lines.push(inline(text));
     }
 
+    /// One to a line. If the list `folds`, as many as fit one screen.
+    pub fn entries(&mut self, entries: &[String], folds: bool) {
+        let shown = if folds && entries.len() > SCREENFUL + 1 { SCREENFUL } else { entries.len() };
+        for entry in &entries[..shown] {
+            let end = entry.char_indices().nth(LONGEST_ENTRY).filter(|_| folds);
+            self.line(&end.map_or_else(|| entry.clone(), |(end, _)| format!("{}…", &entry[..end])));
+        }
+        if shown < entries.len() {
+            self.line(&format!("... and {} more; `--all` lists them", entries.len() - shown));
+        }
+    }
+
+    pub fn site(&self, Site { location: at, text, function, indirect }: &Site) -> String {
+        let how = if *indirect == Some(true) { "indirect, " } else { "" };
+        let function = function.as_ref().map_or_else(|| "initialiser".into(), |name| format!("in {name}"));
+        format!("{}: {how}{function}: {text}", self.place(&at.file, at.line, at.column))
+    }
+
+    /// A path, one step to a line. If it `folds`, a long one keeps its ends and the steps that have a note.
+    pub fn steps(&mut self, steps: &[&PathStep], folds: bool) {
+        const ENDS: usize = 3;
+        let is_shown = |index: usize| {
+            !folds
+                || steps.len() <= SCREENFUL
+                || index < ENDS
+                || index + ENDS >= steps.len()
+                || steps[index].note.is_some()
+        };
+        for (index, PathStep { location: at, text, note, .. }) in steps.iter().enumerate() {
+            if is_shown(index) {
+                let note = note.as_ref().map_or_else(String::new, |note| format!("  <- {note}"));
+                self.line(&format!("{}: {text}{note}", self.place(&at.file, at.line, at.column)));
+            } else if is_shown(index - 1) {
+                self.line("...");
+            }
+        }
+    }
+
     pub fn list(&mut self, heading: &str, items: &[String]) {
         self.lines.push(format!("  {}:", inline(heading)));
         self.lines.extend(items.iter().map(|item| format!("    {}", inline(item))));
@@ -101,8 +148,8 @@ impl Report {
             self.note("the budget ran out, so this is the safe answer rather than the best one");
             self.help(MORE_BUDGET);
         }
-        for assumption in assumes {
-            self.note(&format!("this relies on `analysis.{assumption}`"));
+        if !assumes.is_empty() {
+            self.note(&format!("this assumes {}", assumes.join(" and ")));
         }
     }
 

@@ -14,7 +14,7 @@ use crate::workspace::RootCause;
 use crate::workspace::messages::{Location, ProblemReport, Status};
 
 /// With two lines each and their help, these fit under the summary on 24 lines.
-const MOST_CAUSES: usize = 4;
+const MOST_CAUSES: usize = 3;
 /// The columns that a row's list of names may take.
 const LIST_WIDTH: usize = 54;
 
@@ -59,6 +59,22 @@ fn summarise(report: &mut Report, status: &Status, width: usize) {
         if status.targets.is_empty() { String::new() } else { format!(", for {}", fit(&status.targets, width)) };
     row("units", format!("{}{targets}", status.units));
     row("world", format!("{}, {}", status.world, status.world_reason));
+    let programs = status.programs.iter().map(|program| format!("{} ({})", program.main, count(program.units, "unit")));
+    let programs: Vec<String> = programs.collect();
+    row("programs", if programs.is_empty() { "none, so it is a library".into() } else { fit(&programs, width) });
+    let mut chosen: Vec<String> = Vec::new();
+    for choice in status.programs.iter().flat_map(|program| &program.choices) {
+        let choice = format!("{} for `{}`", choice.file, choice.name);
+        if !chosen.contains(&choice) {
+            chosen.push(choice);
+        }
+    }
+    if !chosen.is_empty() {
+        row("chosen", fit(&chosen, width));
+    }
+    if !status.other_platforms.is_empty() {
+        row("left out", format!("{}, for other platforms", fit(&status.other_platforms, width - 20)));
+    }
     let Status { functions, opaque_functions: opaque, partial_functions: partial, .. } = status;
     row("functions", format!("{functions} ({opaque} opaque, {partial} partly understood)"));
     row("graph", format!("{}, {}", count(status.nodes, "node"), count(status.edges, "edge")));

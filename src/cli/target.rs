@@ -17,6 +17,12 @@ pub fn parse(text: &str) -> Result<Target, String> {
     parse_among(text, Path::is_file)
 }
 
+/// `FILE:LINE`.
+pub fn parse_line(text: &str) -> Option<Target> {
+    let (file, line) = text.rsplit_once(':')?;
+    Some(Target { file: file.into(), line: line.parse().ok()?, column: None, expr: None })
+}
+
 /// The same target, for a workspace that does not know the current folder.
 pub fn rooted(target: &Target, root: &Path) -> Target {
     let file = paths::canonical(&target.file);

@@ -10,8 +10,9 @@ use super::server::{Lane, Server};
 use super::view::View;
 use crate::lower::Kind;
 use crate::solve::Verdict;
+use crate::workspace::Control;
 use crate::workspace::messages::{
-    Alias, AliasParams, AliasesParams, Location, Object, PointsToAnswer, PointsToParams, QueryError, Scope, Search,
+    Alias, AliasParams, AliasesParams, Glance, Group, Location, Object, PointsToAnswer, PointsToParams, QueryError, Scope, Search,
     Target,
 };
 
@@ -19,7 +20,8 @@ const MOST_OBJECTS: usize = 6;
 const MOST_ALIASES: usize = 8;
 /// How many of the nearest aliases are asked about again, at the hovered line.
 const MOST_RETRIES: usize = 12;
-const TIME_FOR_OBJECTS: Duration = Duration::from_millis(20);
+/// After an edit that changes how pointers flow, a true list is worth a moment's wait.
+const TIME_FOR_OBJECTS: Duration = Duration::from_secs(4);
 const TIME_FOR_ALIASES: Duration = Duration::from_millis(20);
 const TIME_FOR_RETRIES: Duration = Duration::from_millis(5);
 
@@ -33,15 +35,16 @@ pub async fn hover(server: &Server, at: TextDocumentPositionParams) -> jsonrpc::
 }
 
 fn describe(view: &View, target: Target, search: Search, markup: Markup) -> Result<Hover, QueryError> {
-    let params = PointsToParams { target: target.clone(), limit: Some(MOST_OBJECTS), glance: None, search };
-    let pointees = view.snapshot.points_to(&params, &view.hurried(&search, TIME_FOR_OBJECTS))?;
+    let params = PointsToParams { target: target.clone(), limit: Some(0), glance: Some(MOST_OBJECTS), search };
+    let pointees = view.snapshot.points_to(&params, &Control { waits: true, ..view.hurried(&search, TIME_FOR_OBJECTS) })?;
     let params = AliasesParams { target, kind: Kind::Value, scope: Scope::Function, search };
     let found = view.snapshot.aliases(&params, &view.hurried(&search, TIME_FOR_ALIASES))?;
 
     let mut paragraphs = objects(view, &pointees, markup);
     let (must, may) = must_and_may(view, &params, &found.target.text, found.aliases);
-    let may_title = if found.complete { "May alias:" } else { "Not ruled out:" };
-    for (title, aliases) in [("Always equal here:", &must), (may_title, &may)] {
+    // Where the search was cut short, the list would hold every pointer in sight.
+    let may = if found.complete { may } else { Vec::new() };
+    for (title, aliases) in [("Always equal here:", &must), ("May alias:", &may)] {
         if !aliases.is_empty() {
             paragraphs.push(format!("{} {}", markup.strong(title), list(view, aliases, markup)));
         }
@@ -49,12 +52,15 @@ fn describe(view: &View, target: Target, search: Search, markup: Markup) -> Resu
     if must.is_empty() && may.is_empty() && found.complete {
         paragraphs.push("No other pointer here aliases it.".into());
     }
-    if !pointees.complete || !found.complete {
-        let warning = markup.strong("The budget ran out,");
-        paragraphs.push(format!("{warning} so this is cautious. Find Aliases searches further."));
+    if !pointees.complete && pointees.unknown {
+        paragraphs.push(format!("{} so this is cautious.", markup.strong("The budget ran out,")));
     }
-    paragraphs
-        .extend(found.assumes.iter().map(|key| format!("Relies on {}.", markup.code(&format!("analysis.{key}")))));
+    if !found.complete {
+        paragraphs.push("Find Aliases lists what may alias it.".into());
+    }
+    if !found.assumes.is_empty() {
+        paragraphs.push(format!("Assuming {}.", found.assumes.join(" and ")));
+    }
     Ok(Hover {
         contents: HoverContents::Markup(MarkupContent { kind: markup.kind(), value: paragraphs.join("\n\n") }),
         range: view.location(&found.target.location).map(|location| location.range),
@@ -62,19 +68,29 @@ fn describe(view: &View, target: Target, search: Search, markup: Markup) -> Resu
 }
 
 fn objects(view: &View, answer: &PointsToAnswer, markup: Markup) -> Vec<String> {
-    let item = |object: &Object| {
-        let place = object.file.clone().zip(object.line.zip(object.column)).and_then(|(file, (line, column))| {
+    let item = |group: &Group| {
+        let Object { file, line, column, .. } = group.object.clone();
+        let place = file.zip(line.zip(column)).and_then(|(file, (line, column))| {
             view.location(&Location { file, line, column, end_line: line, end_column: column })
         });
-        format!("- {} ({})", markup.link(&object.name, place), object.kind.name())
+        format!("- {}", group.describe(|name| markup.link(name, place.clone()), |text| markup.code(text)))
     };
-    // The limit counts objects, and one object may be listed by several of its members.
-    let mut items: Vec<String> = answer.objects.iter().take(MOST_OBJECTS).map(item).collect();
-    let folded = answer.objects.len() - items.len() + answer.omitted;
-    items.extend((folded > 0).then(|| format!("- … and {folded} more")));
-    items.extend(answer.unknown.then(|| {
-        if answer.complete { "- memory from outside the workspace" } else { "- perhaps anything else" }.into()
-    }));
+    let mut items: Vec<String> = Vec::new();
+    if let Some(Glance { groups, more }) = &answer.glance {
+        let (folded, single): (Vec<&Group>, Vec<&Group>) = groups.iter().partition(|group| group.folds.is_some());
+        items.extend(single.into_iter().map(item));
+        if *more > 0 {
+            items.push(format!("- … and {more} more"));
+        }
+        items.extend(folded.into_iter().map(item));
+    }
+    match (answer.unknown, answer.from_callers) {
+        (true, true) if items.is_empty() => items.push("- what callers pass".into()),
+        (true, true) => items.push("- or what callers pass".into()),
+        (true, false) if answer.complete => items.push("- memory from outside the workspace".into()),
+        (true, false) => items.push("- perhaps anything else".into()),
+        (false, _) => {}
+    }
     let pointer = markup.code(&answer.target.text);
     match (items.is_empty(), answer.may_be_null) {
         (true, true) => vec![format!("{pointer} {}", markup.strong("is null"))],

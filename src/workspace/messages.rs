@@ -285,6 +285,9 @@ pub struct Status {
     /// `open` or `closed`, for a query that assumes nothing.
     pub world: String,
     pub world_reason: String,
+    pub programs: Vec<super::status::ProgramSummary>,
+    /// The units that are for another platform, and so belong to no program.
+    pub other_platforms: Vec<String>,
     pub causes: Vec<RootCause>,
     pub cached_facts: usize,
     pub work: Work,

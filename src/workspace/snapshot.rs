@@ -148,7 +148,20 @@ impl Snapshot {
 
     /// Starts the exhaustive solver in the background. It stops when the graph is dropped.
     pub fn warm_up(&self) {
-        self.live.warm_up();
+        let assumes_types = self.project.settings.analysis.types;
+        if !assumes_types || self.live.refines_match_edges() {
+            self.live.warm_up();
+        }
+        if assumes_types && !self.project.settings.assumptions().programs {
+            self.live.typed().warm_up();
+        }
+    }
+
+    /// For a client whose queries will assume `types`, whatever the settings say.
+    pub fn warm_up_typed(&self) {
+        if !self.live.graph.symbols.is_open || self.live.graph.symbols.main.is_none() {
+            self.live.typed().warm_up();
+        }
     }
 
     pub fn live(&self) -> &Arc<Solver> {

@@ -23,7 +23,44 @@ pub struct UnseenFunction {
     pub pointers: usize,
 }
 
+/// A `main`, with what it links.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ProgramSummary {
+    pub main: String,
+    pub units: usize,
+    pub choices: Vec<Choice>,
+}
+
+/// The unit that was taken for a name that several define.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Choice {
+    pub name: String,
+    pub file: String,
+    pub rivals: Vec<String>,
+}
+
 impl Snapshot {
+    fn unit_path(&self, unit: usize) -> String {
+        self.display_path(&self.program.units[unit].1.spec().file)
+    }
+
+    /// The largest first.
+    fn program_summaries(&self) -> Vec<ProgramSummary> {
+        let choice = |choice: &super::programs::Choice| Choice {
+            name: choice.name.to_string(),
+            file: self.unit_path(choice.unit),
+            rivals: choice.rivals.iter().map(|&rival| self.unit_path(rival)).collect(),
+        };
+        let summaries = self.programs().all.iter().map(|program| ProgramSummary {
+            main: self.unit_path(program.main),
+            units: program.units.count_ones(..),
+            choices: program.choices.iter().map(choice).collect(),
+        });
+        let mut summaries: Vec<ProgramSummary> = summaries.collect();
+        summaries.sort_by(|a, b| (b.units, &a.main).cmp(&(a.units, &b.main)));
+        summaries
+    }
+
     pub fn status(&self) -> Status {
         let graph = &self.live().graph;
         let functions = || {
@@ -54,6 +91,8 @@ impl Snapshot {
             targets: targets.into_iter().collect(),
             world: world.into(),
             world_reason,
+            programs: self.program_summaries(),
+            other_platforms: self.programs().foreign.ones().map(|unit| self.unit_path(unit)).collect(),
             causes: self.root_causes(),
             cached_facts: self.live().cached_facts(),
             work: self.work,

@@ -169,6 +169,10 @@ impl TypedGraph {
         self.index.relatives.are_related(a, b)
     }
 
+    pub fn kin(&self, wanted: RecordKey) -> Vec<RecordKey> {
+        self.index.relatives.kin(&self.records, wanted)
+    }
+
     /// Whether a pointer to `wanted` may point at an `actual`.
     pub fn passes_for(&self, actual: RecordKey, wanted: RecordKey) -> bool {
         self.index.relatives.passes_for(&self.records, actual, wanted)
@@ -239,7 +243,7 @@ impl TypedGraph {
 
     /// The nodes of some values of an item, whose `body` may have probes, and a part `id` with the rules they lack.
     pub fn extend(&self, item: PartId, body: &Body, values: &[Value], id: PartId) -> (Part, Vec<Option<Node>>) {
-        extend(self.code(body), self.find_part(item), id, values)
+        extend(self.code(body), self.find_part(item), id, values, values.len() == 1 && !self.index.sentinels.is_empty())
     }
 }
 

@@ -23,5 +23,5 @@ mod world;
 
 pub use graph::{RuleId, Storage, TypedGraph};
 pub use part::Part;
-pub use records::Records;
+pub use records::{Field, Records};
 pub use rule::{Access, Admission, Call, Node, Object, Port, Rule, Transfer};

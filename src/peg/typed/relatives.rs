@@ -10,8 +10,7 @@ use crate::source::Name;
 
 #[derive(Default, PartialEq)]
 pub struct Relatives {
-    /// Both orders of each pair.
-    pairs: FxHashSet<(RecordKey, RecordKey)>,
+    related: FxHashMap<RecordKey, FxHashSet<RecordKey>>,
     /// The structs that some object is or contains.
     instantiated: FxHashSet<RecordKey>,
     /// Members that are one cell. Sorted, so that it depends only on the program.
@@ -82,7 +81,8 @@ impl Relatives {
         if a == b {
             return;
         }
-        self.pairs.extend([(a, b), (b, a)]);
+        self.related.entry(a).or_default().insert(b);
+        self.related.entry(b).or_default().insert(a);
         let leading = records.fields(a).into_iter().filter(|field| field.offset < end);
         let leading: FxHashSet<Node> = leading.filter_map(|field| field.cell()).collect();
         for (first, second) in records.matching_cells(a, b) {
@@ -93,7 +93,13 @@ impl Relatives {
     }
 
     pub fn are_related(&self, a: RecordKey, b: RecordKey) -> bool {
-        self.pairs.contains(&(a, b))
+        self.related.get(&a).is_some_and(|related| related.contains(&b))
+    }
+
+    /// The structs that may pass for one, or be the start of one.
+    pub fn kin(&self, records: &Records, wanted: RecordKey) -> Vec<RecordKey> {
+        let heads = records.starting_at(wanted, 0);
+        heads.iter().flat_map(|head| self.related.get(head).into_iter().flatten()).chain(&heads).copied().collect()
     }
 
     pub fn is_instantiated(&self, key: RecordKey) -> bool {

@@ -39,6 +39,8 @@ pub enum Node {
     Bytes {
         typed: bool,
     },
+    /// Of a `void *` member, the buffers that were put there where they were made.
+    BufferMember(RecordKey, u32),
     /// The addresses that a number may be.
     Exposed,
     /// What unseen code has been given.
@@ -69,7 +71,7 @@ pub enum Admission {
     Strict,
     /// Any block, if the program never makes an object of the wanted type.
     Cast,
-    /// Bytes, in which a struct may be built.
+    /// Bytes, or a block without a type, in which a struct may be built.
     Buffer,
     /// Any block, which may have a header.
     Header,
@@ -92,6 +94,8 @@ pub enum Transfer {
     },
     /// What lies after a struct, in a block with room for it, is of this type.
     Payload(Shape),
+    /// Keeps just the objects that serve as marks.
+    Sentinels,
     /// A piece that a pool cuts from the object.
     Carve,
 }
@@ -148,8 +152,10 @@ pub struct Call {
     /// A bit for each of the first arguments that can be a pointer.
     pub wide: u32,
     pub result: Node,
-    /// The objects that stand for a new block, and the node that receives them if the callee makes one.
-    pub block: Option<(Node, Node)>,
+    /// The objects that stand for a new block, if the call looks like an allocation.
+    pub names: Option<Node>,
+    /// Receives the block, if the callee makes one.
+    pub made: Node,
     /// A bit for each argument that the caller already takes to be returned.
     pub passed: u32,
 }
@@ -169,7 +175,7 @@ impl Rule {
         let (first, second) = match self {
             Rule::Address { to, .. } | Rule::Flow { to, .. } | Rule::Load { to, .. } => (Some(*to), None),
             Rule::Store { .. } => (None, None),
-            Rule::Call(call) => (Some(call.result), call.block.map(|(_, made)| made)),
+            Rule::Call(call) => (Some(call.result), Some(call.made).filter(|&made| made != call.result)),
         };
         first.into_iter().chain(second)
     }

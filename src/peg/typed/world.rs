@@ -150,7 +150,16 @@ impl<'a> World<'a> {
         out.load(Node::Escaped, Node::Escaped, Shape::VOID, Access::Unseen);
         out.store(Node::Escaped, Node::Outside, Shape::VOID, Access::Unseen);
         let (function, arguments, rest) = (Node::Escaped, Box::default(), Some(Node::Outside));
-        let call = Call { function, arguments, rest, wide: u32::MAX, result: Node::Escaped, block: None, passed: 0 };
+        let call = Call {
+            function,
+            arguments,
+            rest,
+            wide: u32::MAX,
+            result: Node::Escaped,
+            names: None,
+            made: Node::Escaped,
+            passed: 0,
+        };
         out.emit(Rule::Call(Box::new(call)));
         let mut shared: Vec<(RecordKey, bool)> =
             self.shared.used.iter().map(|(&record, &writes)| (record, writes)).collect();

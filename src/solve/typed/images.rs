@@ -4,9 +4,12 @@ use roaring::RoaringBitmap;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::candidates::Candidates;
 use super::location::Locations;
 use super::transfer::{self, Dereference};
-use crate::peg::typed::{Node, Transfer, TypedGraph};
+use crate::peg::typed::{Admission, Node, Transfer, TypedGraph};
+
+const LARGE_SET: u64 = 64;
 
 #[derive(Default)]
 struct TransferImage {
@@ -30,16 +33,30 @@ struct CellImage {
 pub struct Images<'a> {
     graph: &'a TypedGraph,
     locations: &'a Locations,
+    candidates: Candidates,
     transfers: FxHashMap<Transfer, TransferImage>,
     dereferences: FxHashMap<Dereference, CellImage>,
 }
 
 impl<'a> Images<'a> {
     pub fn new(graph: &'a TypedGraph, locations: &'a Locations) -> Self {
-        Images { graph, locations, transfers: FxHashMap::default(), dereferences: FxHashMap::default() }
+        let (candidates, transfers, dereferences) = Default::default();
+        Images { graph, locations, candidates, transfers, dereferences }
     }
 
     pub fn transferred(&mut self, transfer: Transfer, set: &RoaringBitmap) -> RoaringBitmap {
+        match transfer {
+            Transfer::Expect(shape, admission)
+                if let (Some(wanted), LARGE_SET.., true) = (shape.record(), set.len(), admission < Admission::Pun) =>
+            {
+                let candidates = self.candidates.among((self.graph, self.locations), set, wanted, admission);
+                self.image(transfer, &candidates)
+            }
+            _ => self.image(transfer, set),
+        }
+    }
+
+    fn image(&mut self, transfer: Transfer, set: &RoaringBitmap) -> RoaringBitmap {
         let image = self.transfers.entry(transfer).or_default();
         let unseen = set - &image.seen;
         for number in &unseen {

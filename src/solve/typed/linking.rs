@@ -58,10 +58,12 @@ pub fn links(graph: &TypedGraph, call: &Call, held: Location) -> Vec<Link> {
             links.push(Link::Flow { to: call.result, from, transfer: way.transfer() });
         }
     }
-    match call.block {
+    match call.names {
         _ if !returns.is_fresh => {}
-        Some((names, made)) => links.extend([copy(port(Port::Block), names), copy(made, names)]),
-        None => links.extend([port(Port::Block), call.result].map(|to| Link::Unnamed { to, allocator: function })),
+        Some(names) => links.extend([copy(port(Port::Block), names), copy(call.made, names)]),
+        // A block for unseen code is memory outside.
+        None if call.rest.is_some() => links.push(copy(port(Port::Block), Node::Outside)),
+        None => links.extend([port(Port::Block), call.made].map(|to| Link::Unnamed { to, allocator: function })),
     }
     links
 }

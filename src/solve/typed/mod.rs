@@ -12,6 +12,7 @@
 //! `rules`, `images` and `linking`. `query` pays for searches and keeps their results; `provenance` tells how a node
 //! comes to hold an object.
 
+mod candidates;
 mod images;
 mod linking;
 mod location;
@@ -85,37 +86,8 @@ fn solve(graph: &TypedGraph, locations: &Locations, cancel: &Cancel) -> Option<S
     let _span = tracing::debug_span!("typed_exhaustive").entered();
     let mut search = Search::new(Rules { graph, probes: &[] }, locations, &|_| None);
     search.ask_everything();
-    let meter = Meter::new(None, cancel.within(std::time::Duration::from_secs(25)));
-    let _ = search.run(&meter, |_| false);
-    if std::env::var("STATS").is_ok() {
-        //TEMP
-        let mut by: FxHashMap<String, (usize, Location)> = FxHashMap::default();
-        for n in 0..locations.count() {
-            let l = locations.get(n);
-            let st = graph.storage(l.object);
-            let name = l
-                .view
-                .record()
-                .and_then(|k| graph.records.layouts(k).first()?.tag)
-                .map_or(format!("{:?}", l.view.element), |t| t.to_string());
-            by.entry(if st.views.contains(&l.view) {
-                format!("own {:?}", st.kind)
-            } else {
-                format!("{name} {:?}", st.kind)
-            })
-            .or_insert((0, l))
-            .0 += 1;
-        }
-        let mut v: Vec<_> = by.into_iter().collect();
-        v.sort_by_key(|x| std::cmp::Reverse(x.1.0));
-        eprintln!(
-            "locations {} rules {} stores {}",
-            locations.count(),
-            graph.parts().map(|p| p.rules.len()).sum::<usize>(),
-            graph.stores().len()
-        );
-        eprintln!("{}", v.iter().take(60).map(|(k, n)| format!("{k}={}", n.0)).collect::<Vec<_>>().join(", "));
-    }
+    let meter = Meter::new(None, cancel.clone());
+    search.run(&meter, |_| false).ok()?;
     tracing::debug!(steps = meter.spent(), "solved");
     Some(search.into_sets().collect())
 }

@@ -44,6 +44,10 @@ impl Held {
         self.0.is_empty()
     }
 
+    pub(super) fn common_count(&self, other: &Held) -> u64 {
+        self.0.intersection_len(&other.0)
+    }
+
     pub(super) fn within(&self, locations: &RoaringBitmap) -> Held {
         Held(Arc::new(&*self.0 & locations))
     }

@@ -39,8 +39,9 @@ enum Demand {
 struct Variable {
     demand: Demand,
     set: Set,
-    /// The part of the set that has not gone on yet.
-    delta: RoaringBitmap,
+    /// The part of the set that has gone on over the edges.
+    sent: Set,
+    is_queued: bool,
     edges: Vec<(u32, Transfer)>,
     /// The loads, stores and calls that go through it.
     users: Vec<RuleId>,
@@ -59,7 +60,7 @@ pub struct Search<'a> {
     /// By variable: one of its cycle that stands for it.
     leaders: Vec<u32>,
     unexpanded: Vec<(Node, u32)>,
-    /// The variables with a delta: those that this sweep has yet to reach, and those that it has passed.
+    /// The variables that have grown: those that this sweep has yet to reach, and those that it has passed.
     ahead: BinaryHeap<Reverse<(u32, u32)>>,
     behind: Vec<u32>,
     position: u32,
@@ -69,6 +70,7 @@ pub struct Search<'a> {
     opened_calls: FxHashSet<u32>,
     has_opened_stores: bool,
     is_exhaustive: bool,
+    empty: Set,
     unpaid: u64,
 }
 
@@ -92,6 +94,7 @@ impl<'a> Search<'a> {
             opened_calls: FxHashSet::default(),
             has_opened_stores: false,
             is_exhaustive: false,
+            empty: Set::default(),
             unpaid: 0,
         }
     }
@@ -138,7 +141,18 @@ impl<'a> Search<'a> {
         if number == next {
             let set = (self.known)(node);
             let demand = if set.is_some() { Demand::Known } else { Demand::None };
-            self.variables.push(Variable { demand, set: set.unwrap_or_default(), ..Variable::default() });
+            let set = set.unwrap_or_else(|| self.empty.clone());
+            let (edges, users, waiting) = Default::default();
+            self.variables.push(Variable {
+                demand,
+                sent: set.clone(),
+                set,
+                is_queued: false,
+                edges,
+                users,
+                waiting,
+                rank: 0,
+            });
             self.leaders.push(number);
         }
         self.leader(number)
@@ -235,8 +249,8 @@ impl<'a> Search<'a> {
         let Some(pointer) = self.rules.rule(id).pointer().filter(|_| self.opened.insert(id)) else { return };
         let variable = self.ask(pointer) as usize;
         self.variables[variable].users.push(id);
-        let set = self.variables[variable].set.clone();
-        self.resolve(id, &set);
+        let sent = self.variables[variable].sent.clone();
+        self.resolve(id, &sent);
     }
 
     /// Adds the edges that a load, store or call has for these locations.
@@ -278,7 +292,7 @@ impl<'a> Search<'a> {
     fn seed(&mut self, node: Node, location: Location) {
         let variable = if self.is_exhaustive { self.ask(node) } else { self.variable(node) };
         if self.variables[variable as usize].demand != Demand::Known {
-            self.add(variable, &RoaringBitmap::from([self.locations.number(location)]));
+            self.add(variable, &Arc::new(RoaringBitmap::from([self.locations.number(location)])));
         }
     }
 
@@ -292,24 +306,28 @@ impl<'a> Search<'a> {
     }
 
     fn connect_asked(&mut self, target: u32, from: Node, transfer: Transfer) {
+        if matches!(transfer, Transfer::Step { .. }) {
+            self.connect_asked(target, from, Transfer::Copy);
+        }
         let source = self.ask(from);
         if (source != target || transfer != Transfer::Copy) && self.edges.insert((source, target, transfer)) {
             let variable = &mut self.variables[source as usize];
             variable.edges.push((target, transfer));
-            // What is still in the delta will come by the new edge.
-            if variable.set.len() > variable.delta.len() {
-                let set = variable.set.clone();
-                self.send(target, transfer, &set);
+            // The rest will come by the new edge.
+            let sent = variable.sent.clone();
+            if !sent.is_empty() {
+                let image = self.image(transfer, &sent);
+                self.send(target, transfer, &sent, &image);
             }
         }
     }
 
-    fn send(&mut self, target: u32, transfer: Transfer, set: &RoaringBitmap) {
-        if transfer == Transfer::Copy {
-            return self.add(target, set);
-        }
-        let moved = self.images.transferred(transfer, set);
-        self.add(target, &moved);
+    fn image(&mut self, transfer: Transfer, set: &Set) -> Set {
+        if transfer == Transfer::Copy { set.clone() } else { Arc::new(self.images.transferred(transfer, set)) }
+    }
+
+    fn send(&mut self, target: u32, transfer: Transfer, set: &RoaringBitmap, image: &Set) {
+        self.add(target, image);
         // What comes from outside as one of the program's structs is one that has escaped.
         if let Transfer::Expect(shape, _) = transfer
             && shape.record().is_some()
@@ -319,33 +337,52 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn add(&mut self, target: u32, set: &RoaringBitmap) {
-        let variable = &mut self.variables[target as usize];
-        if set.is_subset(&variable.set) {
+    /// Variables with equal sets mostly share one, which saves both the memory and the comparing.
+    fn add(&mut self, target: u32, set: &Set) {
+        let own = &mut self.variables[target as usize].set;
+        if Arc::ptr_eq(own, set) || set.is_subset(own) {
             return;
         }
-        let new = set - &*variable.set;
-        *Arc::make_mut(&mut variable.set) |= &new;
-        let was_idle = variable.delta.is_empty();
-        variable.delta |= new;
-        if was_idle {
+        if own.is_subset(set) {
+            *own = set.clone();
+        } else {
+            *Arc::make_mut(own) |= &**set;
+        }
+        self.enqueue(target);
+    }
+
+    fn enqueue(&mut self, number: u32) {
+        let variable = &mut self.variables[number as usize];
+        if !std::mem::replace(&mut variable.is_queued, true) {
             self.unpaid += 1;
             if variable.rank > self.position {
-                self.ahead.push(Reverse((variable.rank, target)));
+                self.ahead.push(Reverse((variable.rank, number)));
             } else {
-                self.behind.push(target);
+                self.behind.push(number);
             }
         }
     }
 
     fn propagate(&mut self, variable: u32) {
-        let delta = std::mem::take(&mut self.variables[variable as usize].delta);
-        if delta.is_empty() {
+        let own = &mut self.variables[variable as usize];
+        if !std::mem::take(&mut own.is_queued) {
             return;
         }
-        for index in 0..self.variables[variable as usize].edges.len() {
+        let (set, before) = (own.set.clone(), std::mem::replace(&mut own.sent, own.set.clone()));
+        let needs_delta = !own.users.is_empty() || own.edges.iter().any(|edge| edge.1 != Transfer::Copy);
+        let delta = if needs_delta && !before.is_empty() { Arc::new(&*set - &*before) } else { set.clone() };
+        let mut images: FxHashMap<Transfer, Set> = FxHashMap::default();
+        for index in 0..own.edges.len() {
             let (target, transfer) = self.variables[variable as usize].edges[index];
-            self.send(target, transfer, &delta);
+            if transfer != Transfer::Copy {
+                let image = images.entry(transfer).or_insert_with(|| self.image(transfer, &delta));
+                self.send(target, transfer, &delta, image);
+            } else if Arc::ptr_eq(&self.variables[target as usize].set, &before) {
+                self.variables[target as usize].set = set.clone();
+                self.enqueue(target);
+            } else {
+                self.add(target, &set);
+            }
         }
         for index in 0..self.variables[variable as usize].users.len() {
             self.resolve(self.variables[variable as usize].users[index], &delta);
@@ -380,16 +417,17 @@ impl<'a> Search<'a> {
 
     fn merge(&mut self, leader: u32, other: u32) {
         self.leaders[other as usize] = leader;
-        let Variable { set, delta, edges, users, .. } = std::mem::take(&mut self.variables[other as usize]);
+        let Variable { set, sent, edges, users, .. } = std::mem::take(&mut self.variables[other as usize]);
         let variable = &mut self.variables[leader as usize];
-        let was_idle = variable.delta.is_empty();
-        // Each side's edges have missed what only the other side had.
-        variable.delta |= delta | (&*set ^ &*variable.set);
-        *Arc::make_mut(&mut variable.set) |= &*set;
+        // Each side's edges have missed what only the other side had sent.
+        if !variable.sent.is_subset(&sent) {
+            variable.sent = Arc::new(&*variable.sent & &*sent);
+        }
         variable.edges.extend(edges);
         variable.users.extend(users);
-        if was_idle && !variable.delta.is_empty() {
-            self.behind.push(leader);
+        self.add(leader, &set);
+        if self.variables[leader as usize].set.len() > self.variables[leader as usize].sent.len() {
+            self.enqueue(leader);
         }
     }
 }

@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 use super::location::{Location, Place};
 use crate::lower::fragment::{RecordKey, Shape};
 use crate::peg::ObjectKind;
-use crate::peg::typed::{Access, Admission, Node, Object, Storage, Transfer, TypedGraph};
+use crate::peg::typed::{Access, Admission, Field, Node, Object, Storage, Transfer, TypedGraph};
 
 /// A struct that holds another in more places than this is not worth telling them apart in.
 const MOST_PLACES: usize = 8;
@@ -14,7 +14,11 @@ pub type Moved = SmallVec<[Location; 1]>;
 
 pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
     if at.place == Place::Carved {
-        return if matches!(transfer, Transfer::Expect(Shape::FUNCTION, _)) { Moved::new() } else { smallvec![at] };
+        return if matches!(transfer, Transfer::Expect(Shape::FUNCTION, _) | Transfer::Sentinels) {
+            Moved::new()
+        } else {
+            smallvec![at]
+        };
     }
     let storage = graph.storage(at.object);
     match transfer {
@@ -22,17 +26,15 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
         Transfer::Expect(Shape::FUNCTION, admission) => expect_function(at, &storage, admission),
         Transfer::Expect(shape, admission) => match graph.records.record(shape) {
             Some(record) => expect_record(graph, at, &storage, record, admission),
-            None => expect_pointer(graph, at, &storage, admission),
+            None => expect_pointer(graph, at, &storage, shape, admission),
         },
         Transfer::Member(offset) => smallvec![member(graph, at, offset)],
         Transfer::Step { forward, backward } => step(graph, at, &storage, forward, backward),
         Transfer::Payload(view) if storage.has_room || !storage.views.contains(&at.view) => {
-            smallvec![Location::start(
-                at.object,
-                if at.object.is_abstract() && view == Shape::VOID { Shape::NUMBER } else { view }
-            )]
+            smallvec![Location::start(at.object, view)]
         }
-        Transfer::Payload(_) => Moved::new(),
+        Transfer::Sentinels if graph.is_sentinel(at.object) => smallvec![at],
+        Transfer::Payload(_) | Transfer::Sentinels => Moved::new(),
         Transfer::Carve if storage.is_from_pool || !is_writable(storage.kind) => Moved::new(),
         Transfer::Carve => smallvec![Location { object: at.object, view: Shape::VOID, place: Place::Carved }],
     }
@@ -49,7 +51,8 @@ fn member(graph: &TypedGraph, at: Location, offset: u32) -> Location {
     Location { place: if is_inside { Place::At(offset) } else { Place::Anywhere }, ..at }
 }
 
-/// A pointer stays in an array of numbers or pointers while it goes forward. Otherwise it may be anywhere.
+/// A pointer stays in an array of numbers or pointers while it goes forward. Otherwise it may be anywhere. It may also
+/// stay where it is, which lets a search merge the cycles that have steps in them.
 fn step(graph: &TypedGraph, at: Location, storage: &Storage, forward: bool, backward: bool) -> Moved {
     let Some(record) = graph.records.record(at.view) else { return smallvec![at] };
     if let (Place::At(offset), false) = (at.place, backward) {
@@ -60,7 +63,7 @@ fn step(graph: &TypedGraph, at: Location, storage: &Storage, forward: bool, back
             return smallvec![at];
         }
     }
-    let mut moved = smallvec![Location { place: Place::Anywhere, ..at }];
+    let mut moved = smallvec![at, Location { place: Place::Anywhere, ..at }];
     if forward && storage.has_room {
         Moved::push(&mut moved, Location::start(at.object, Shape::NUMBER));
     }
@@ -79,19 +82,32 @@ fn expect_function(at: Location, storage: &Storage, admission: Admission) -> Mov
     }
 }
 
-/// A pointer to a pointer is at a cell, or among bytes.
-fn expect_pointer(graph: &TypedGraph, at: Location, storage: &Storage, admission: Admission) -> Moved {
-    let is_cell = match (graph.records.record(at.view), at.place) {
-        _ if !is_writable(storage.kind) => admission == Admission::Pun || at.object == Object::SENTINEL,
-        (Some(record), Place::At(offset)) => {
-            !graph.records.cells_at(record, offset.into()).is_empty() || is_in_buffer(graph, at)
+/// A pointer to a pointer is at a cell that holds such pointers, or among bytes where a cast has put it.
+fn expect_pointer(graph: &TypedGraph, at: Location, storage: &Storage, wanted: Shape, admission: Admission) -> Moved {
+    let records = &graph.records;
+    let is_loose = |shape: Shape| shape.pointee().is_none_or(|to| records.is_raw(to) && to != Shape::NUMBER);
+    let fits = |held: Shape| held == wanted || is_loose(held) || is_loose(wanted);
+    let is_cell = |field: &Field| field.cell().is_some_and(|cell| fits(field.member.shape) || graph.is_addressed(cell));
+    let among_bytes = Location { object: at.object, view: Shape::NUMBER, place: Place::Anywhere };
+    let is_kept = match (records.record(at.view), at.place) {
+        _ if !is_writable(storage.kind) => at == among_bytes,
+        (Some(record), Place::At(offset)) => records.fields_at(record, offset.into()).iter().any(is_cell),
+        (Some(record), _) => records
+            .fields(record)
+            .iter()
+            .any(|it| fits(it.member.shape) && it.cell().is_some_and(|it| graph.is_reachable(it))),
+        (None, _) if at.view == Shape::NUMBER => {
+            at == among_bytes || at == Location::OUTSIDE || storage.kind == ObjectKind::Library
         }
-        _ => true,
+        (None, _) => fits(at.view),
     };
-    match is_cell {
-        true => smallvec![at],
-        false if admission >= Admission::Header => smallvec![Location::start(at.object, Shape::NUMBER)],
-        false => Moved::new(),
+    match admission {
+        _ if is_kept => smallvec![at],
+        Admission::Pun if at.view.is_pointer() => smallvec![Location { view: wanted, ..at }],
+        Admission::Pun => smallvec![among_bytes],
+        Admission::Header if storage.kind == ObjectKind::Heap => smallvec![among_bytes],
+        Admission::Buffer | Admission::Header if is_buffer(graph, at, storage) => smallvec![among_bytes],
+        _ => Moved::new(),
     }
 }
 
@@ -102,7 +118,7 @@ fn is_in_buffer(graph: &TypedGraph, at: Location) -> bool {
             graph.records.fields_at(record, offset.into()).iter().any(|it| is_buffer(it.member.shape, it.member.array))
         }
         (Some(_), _) => false,
-        (None, _) => at.view == Shape::NUMBER,
+        (None, _) => graph.records.is_raw(at.view),
     }
 }
 
@@ -129,25 +145,30 @@ fn expect_record(
         return found;
     }
     let is_block = storage.kind == ObjectKind::Heap;
-    let is_untyped = graph.records.is_raw(at.view) && at.view != Shape::NUMBER;
-    let is_buffer = is_in_buffer(graph, at) || at.place == Place::Anywhere && has_buffer(graph, at.view) && !is_block;
+    let is_buffer = is_buffer(graph, at, storage);
     let is_admitted = match admission {
-        _ if is_untyped || graph.is_sentinel(at.object) || is_start_of_larger(graph, at, storage, wanted) => true,
+        _ if is_start_of_larger(graph, at, storage, wanted) => true,
         _ if at == Location::OUTSIDE && graph.is_made_outside(wanted) => true,
         Admission::Strict => false,
         Admission::Pun => true,
-        _ if !graph.is_instantiated(wanted) && is_writable(storage.kind) && !at.object.is_abstract() => true,
+        _ if !graph.is_instantiated(wanted) && (is_block || is_buffer && !at.object.is_abstract()) => true,
         Admission::Cast => false,
-        _ if storage.kind == ObjectKind::Literal => !graph.is_instantiated(wanted) && admission == Admission::Buffer,
         Admission::Buffer => is_buffer,
         Admission::Header => is_buffer || is_block,
     };
     if is_admitted { overlay() } else { Moved::new() }
 }
 
-fn has_buffer(graph: &TypedGraph, view: Shape) -> bool {
-    let fields = graph.records.record(view).map(|record| graph.records.fields(record));
-    fields.iter().flatten().any(|field| field.member.buffer)
+/// Whether a struct may be built at a location. A literal is text, unless the program casts it where it is written.
+pub fn is_buffer(graph: &TypedGraph, at: Location, storage: &Storage) -> bool {
+    let has_buffer = |record| graph.records.fields(record).iter().any(|field| field.member.buffer);
+    match storage.kind {
+        ObjectKind::Literal => false,
+        ObjectKind::Local | ObjectKind::Global if at.place == Place::Anywhere => {
+            at.view.record().map_or(!at.view.is_pointer(), has_buffer)
+        }
+        _ => is_in_buffer(graph, at),
+    }
 }
 
 /// A block that was made as a base, with room to spare, may be any struct that is derived from that.

@@ -19,8 +19,8 @@ pub enum Overlap {
 
 pub struct Shared {
     pub objects: FxHashSet<Object>,
-    /// What either pointer holds a piece of.
-    carved: FxHashSet<Object>,
+    /// What either pointer holds a piece of. `None` if they share so much that it is not worth asking what.
+    carved: Option<FxHashSet<Object>>,
 }
 
 pub struct TypedSet {
@@ -33,6 +33,7 @@ pub struct TypedSet {
 pub struct Arbiter<'a, 'q> {
     query: &'q mut Query<'a>,
     shared: FxHashSet<Object>,
+    is_wide: bool,
     /// The objects that have a second name, which a trace into their allocator does not find.
     carved: FxHashSet<Object>,
     /// By value: those of the shared objects that it may point to. `None` for all.
@@ -46,26 +47,34 @@ impl<'a> Query<'a> {
     }
 
     pub fn overlap(&mut self, meter: &Meter, a: &Subject, b: &Subject) -> Result<Overlap, Exhausted> {
+        const WIDEST: u64 = 512;
+        self.overlap_within(meter, a, b, WIDEST)
+    }
+
+    fn overlap_within(&mut self, meter: &Meter, a: &Subject, b: &Subject, most: u64) -> Result<Overlap, Exhausted> {
         let (first, second) = (self.held_by(meter, a)?, self.held_by(meter, b)?);
         if first.is_empty() || second.is_empty() {
             return Ok(Overlap::Unknown);
+        }
+        if first.common_count(&second) > most {
+            return Ok(Overlap::In(Shared { objects: FxHashSet::from_iter([Object::OUTSIDE]), carved: None }));
         }
         let (first, second) = (self.spelled_out(meter, first)?, self.spelled_out(meter, second)?);
         let objects = self.shared((&first, a.probe.extent), (&second, b.probe.extent));
         let pieces = self.places(&first).chain(self.places(&second)).filter(|at| at.place == Place::Carved);
         let carved = if objects.is_empty() { FxHashSet::default() } else { pieces.map(|at| at.object).collect() };
-        Ok(Overlap::In(Shared { objects, carved }))
+        Ok(Overlap::In(Shared { objects, carved: Some(carved) }))
     }
 
     pub fn arbiter(&mut self, Shared { objects, carved }: Shared) -> Arbiter<'a, '_> {
-        Arbiter { query: self, shared: objects, carved, objects: FxHashMap::default() }
+        Arbiter { query: self, shared: objects, is_wide: carved.is_none(), carved: carved.unwrap_or_default(), objects: FxHashMap::default() }
     }
 }
 
 impl Arbiter<'_, '_> {
     pub fn may_meet(&mut self, meter: &Meter, a: &Leaf, b: &Leaf) -> Result<bool, Exhausted> {
-        if self.shared.is_empty() {
-            return Ok(false);
+        if self.shared.is_empty() || self.is_wide {
+            return Ok(self.is_wide);
         }
         let (first, second) = (self.candidates(meter, a)?, self.candidates(meter, b)?);
         let of = |candidates: &Candidates| match candidates {
@@ -145,7 +154,7 @@ impl Solver {
         let (Some(mut query), meter) = (self.typed_query(plan), plan.meter()) else { return Vec::new() };
         let mut objects = Vec::new();
         for (a, b) in a.iter().flat_map(|a| b.iter().map(move |b| (a, b))) {
-            if let Ok(Overlap::In(shared)) = query.overlap(&meter, a, b) {
+            if let Ok(Overlap::In(shared)) = query.overlap_within(&meter, a, b, u64::MAX) {
                 objects.extend(shared.objects);
             }
         }

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::ANY_STEP;
 use super::effects::{ModelCall, Operand};
 use super::values::Builder;
-use crate::lower::fragment::{Callee, Class, GlobalKind, Op, Operator, Shape, Value};
+use crate::lower::fragment::{Callee, GlobalKind, Op, Operator, Shape, Value};
 use crate::peg::SymbolId;
 use crate::peg::models::Model;
 use crate::peg::symbols::Behaviour;
@@ -16,7 +16,7 @@ use crate::peg::typed::rule::{Admission, Call, Node, Port, Rule, Transfer};
 /// The pieces of a call's result, besides its arguments.
 #[derive(Clone, Copy, Default)]
 pub(super) struct CallNodes {
-    block: Option<Node>,
+    pub block: Option<Node>,
     rest: Option<Node>,
 }
 
@@ -113,10 +113,10 @@ impl Builder<'_> {
         };
         let wide = values.iter().zip(0..32).map(|(value, index)| u32::from(is_wide(value)) << index).sum();
         let arguments = values.iter().map(|&value| self.node(value)).collect();
-        let (result, block) = (self.out.new_node(), block.map(|names| (names, self.out.new_node())));
-        let call = Call { function, arguments, rest: None, wide, result, block, passed: returns.passes };
+        let (result, made) = (self.out.new_node(), self.out.new_node());
+        let call = Call { function, arguments, rest: None, wide, result, names: block, made, passed: returns.passes };
         self.out.emit(Rule::Call(Box::new(call)));
-        CallNodes { block: block.map(|(_, made)| made), rest: Some(result) }
+        CallNodes { block: Some(made), rest: Some(result) }
     }
 
     fn modelled_call(&mut self, call: Value, function: SymbolId, model: &Model, block: Option<Node>) -> Option<Node> {
@@ -276,11 +276,8 @@ impl Builder<'_> {
     pub(super) fn results(&mut self) {
         let (Some(function), returns) = (self.function, self.own_returns()) else { return };
         let result = Node::Port(function, Port::Result);
-        let is_pointer =
-            self.code.body.fragment.function.as_ref().is_some_and(|it| matches!(it.result, Class::Pointer(_)));
-        if !is_pointer {
-            return;
-        }
+        let class = self.code.body.fragment.function.as_ref().map(|function| function.result);
+        let Some(shape) = class.and_then(|class| self.code.body.pointee(class)).map(|to| to.shape) else { return };
         for (root, way) in returned_roots(&self.code, returns.is_fresh) {
             self.out.cause = Some(root);
             let from = match self.code.op(root) {
@@ -289,9 +286,8 @@ impl Builder<'_> {
                 _ => self.node_without_arguments(root),
             };
             let Some(from) = from else { continue };
-            let is_past_struct = !returns.is_fresh && self.code.pointee(root).is_some() && !self.is_plainly_raw(root);
-            if is_past_struct {
-                self.out.flow(result, from, Transfer::Payload(Shape::VOID));
+            if !returns.is_fresh && self.code.records.is_raw(shape) && self.is_past_struct(root) {
+                self.out.flow(result, from, Transfer::Payload(Shape::NUMBER));
             }
             self.out.flow(result, from, if self.renames() { Transfer::Carve } else { way.transfer() });
         }

@@ -10,14 +10,14 @@ use crate::peg::typed::rule::{Access, Admission, Node, Object, Port, Transfer};
 impl Builder<'_> {
     /// Whether converting a value to a raw pointer does nothing. `p + 1` may be the payload after `*p`.
     pub(super) fn is_plainly_raw(&self, source: Value) -> bool {
-        self.code.pointee(source).is_some() && self.step_past_struct(source).is_none()
+        self.code.pointee(source).is_some() && !self.is_past_struct(source)
     }
 
-    /// If a value is a pointer to a struct that has just moved on: whether it did so by one.
-    fn step_past_struct(&self, value: Value) -> Option<bool> {
+    /// Whether a value is a pointer to a struct that has just moved on, perhaps past the last.
+    pub(super) fn is_past_struct(&self, value: Value) -> bool {
         let value = self.code.body.original(value);
-        let Some(Op::Step { index, backward: false, .. }) = self.code.op(value) else { return None };
-        self.code.records.record(self.code.pointee(value)?).map(|_| self.code.body.constant(index) == Some(1))
+        matches!(self.code.op(value), Some(Op::Step { backward: false, .. }))
+            && self.code.pointee(value).is_some_and(|shape| self.code.records.record(shape).is_some())
     }
 
     /// `value` is `source`, moved by `offset` bytes and converted to a pointer.
@@ -28,9 +28,8 @@ impl Builder<'_> {
         let from = self.out.transferred(from, moved.transfer());
         if self.code.records.is_raw(shape) {
             self.out.assign(to, from);
-            if let Some(is_by_one) = self.step_past_struct(source) {
-                let payload = if is_by_one && shape == Shape::VOID { Shape::VOID } else { Shape::NUMBER };
-                self.out.flow(to, from, Transfer::Payload(payload));
+            if self.is_past_struct(source) {
+                self.out.flow(to, from, Transfer::Payload(Shape::NUMBER));
             }
             return;
         }
@@ -62,6 +61,9 @@ impl Builder<'_> {
             let buffers = self.out.transferred(buffers, way.transfer());
             self.out.flow(to, buffers, Transfer::Expect(shape, Admission::Buffer));
         }
+        if let Some(marks) = self.marks_in_global(root) {
+            self.out.flow(to, marks, Transfer::Expect(shape, Admission::Pun));
+        }
         match self.code.op(root) {
             _ if self.wrapped.contains_key(&root) => Admission::Pun,
             Some(Op::Address(Place { base: Base::Global(_) | Base::Local(_), .. })) => Admission::Pun,
@@ -78,7 +80,7 @@ impl Builder<'_> {
         if was == shape && !way.is_moved() {
             return;
         }
-        if way.forward || self.step_past_struct(root).is_some() {
+        if way.forward || self.is_past_struct(root) {
             self.out.flow(to, from, Transfer::Payload(if shape.is_pointer() { Shape::NUMBER } else { shape }));
         }
         let admission = match (records.record(was), records.record(shape)) {
@@ -87,7 +89,7 @@ impl Builder<'_> {
             // From a member that is a pointer.
             (None, Some(_)) if way.backward => return,
             _ if way.backward => Admission::Header,
-            _ if way.forward || self.step_past_struct(root).is_some() => return,
+            _ if way.forward || self.is_past_struct(root) => return,
             (Some(a), Some(b)) => {
                 if records.starting_at(a, 0).contains(&b) || records.starting_at(b, 0).contains(&a) {
                     return;
@@ -105,6 +107,7 @@ impl Builder<'_> {
                 if is_walked {
                     self.out.evidence.addressed.extend(records.cells(record));
                 }
+                self.out.evidence.addressed.extend(records.cells_at(record, 0));
                 Admission::Pun
             }
             (None, Some(record)) if was.is_pointer() => {
@@ -128,9 +131,79 @@ impl Builder<'_> {
         }
         match self.code.op(root)? {
             Op::Param(index) => Some(Node::Port(self.function?, Port::BufferParam(index as u16))),
-            Op::Call { .. } => Some(Node::Port(self.defined_callee(root)?, Port::BufferResult)),
+            Op::Call { .. } => match self.defined_callee(root) {
+                Some(callee) if !self.code.allocators.of(callee).is_some_and(|it| it.is_fresh) => {
+                    Some(Node::Port(callee, Port::BufferResult))
+                }
+                _ => self.calls.get(&root)?.block,
+            },
+            Op::Load { from, .. } => self.buffer_cell(from),
             _ => None,
         }
+    }
+
+    /// Where the buffers go that are stored at a place where they are made. A variable is not shared by many types.
+    fn buffer_cell(&self, place: Place) -> Option<Node> {
+        match *self.cells(place)?.first()? {
+            Node::Member(record, offset) => Some(Node::BufferMember(record, offset)),
+            variable => Some(variable),
+        }
+    }
+
+    pub(super) fn keep_buffers(&mut self, to: Place, value: Value) {
+        let Some(cell @ Node::BufferMember(..)) = self.buffer_cell(to) else { return };
+        for (root, way) in self.code.roots([value], false) {
+            let is_untyped_block = self.code.pointee(root) == Some(Shape::VOID)
+                && (self.is_from_library(root)
+                    || self.code.allocators.of_call(&self.code, root).is_some_and(|it| it.is_fresh));
+            let is_array =
+                matches!(self.code.op(root), Some(Op::Address(_))) && way.as_buffer && !self.code.is_typed(root);
+            if is_untyped_block || is_array || self.is_payload(root, way) {
+                self.pass_buffer(cell, root, way);
+            }
+        }
+    }
+
+    fn is_payload(&self, root: Value, way: Way) -> bool {
+        self.is_past_struct(root) || self.code.is_typed(root) && way.forward
+    }
+
+    fn pass_buffer(&mut self, to: Node, root: Value, way: Way) {
+        let transfer = if self.is_past_struct(root) { Transfer::Payload(Shape::NUMBER) } else { way.transfer() };
+        self.node_without_arguments(root).into_iter().for_each(|from| self.out.flow(to, from, transfer));
+    }
+
+    /// The marks in the `void *` variable that a value is read from.
+    fn marks_in_global(&mut self, root: Value) -> Option<Node> {
+        let Some(Op::Load { from: Place { base: base @ Base::Global(_), .. }, .. }) = self.code.op(root) else {
+            return None;
+        };
+        let (object, _) = self.object(base).filter(|&(_, shape)| shape == Shape::VOID.pointer())?;
+        Some(self.out.transferred(Node::Contents(object), Transfer::Sentinels))
+    }
+
+    /// A mark that comes as a `void *` passes for a struct where it is fetched, and where it is tested for. It is
+    /// taken to go no further, so only a query adds these.
+    pub(super) fn marks(&mut self, value: Value) -> Vec<Node> {
+        let roots = |builder: &Self, value| {
+            builder.code.roots([value], true).into_iter().filter(|it| !it.1.is_moved()).map(|it| it.0)
+        };
+        let own: Vec<Value> = roots(self, value).collect();
+        let fetched = own.iter().filter_map(|&root| Some(Node::Port(self.defined_callee(root)?, Port::BufferResult)));
+        let mut sources: Vec<Node> = fetched.collect();
+        let same: Vec<Value> = own.iter().flat_map(|&root| self.code.derived(root)).collect();
+        for inst in &self.code.body.fragment.insts {
+            if let Op::Compare { left, right, .. } = inst.op
+                && self.code.pointee(left).is_some()
+                && let Some((_, other)) =
+                    [(left, right), (right, left)].into_iter().find(|(side, _)| same.contains(side))
+            {
+                let is_global = |root: &Value| matches!(self.code.op(*root), Some(Op::Address(place) | Op::Load { from: place, .. }) if matches!(place.base, Base::Global(_)));
+                let globals: Vec<Value> = roots(self, other).filter(is_global).collect();
+                sources.extend(globals.into_iter().filter_map(|root| self.node(root)));
+            }
+        }
+        sources.into_iter().map(|source| self.out.transferred(source, Transfer::Sentinels)).collect()
     }
 
     /// Hands a port what a `void *` was as a pointer to bytes, but for the arguments that callers know to be `returned`.
@@ -142,10 +215,14 @@ impl Builder<'_> {
             if matches!(self.code.op(root), Some(Op::Param(index)) if returned.covers(index, way)) {
                 continue;
             }
-            let is_buffer = way.as_buffer && (!self.code.is_typed(root) || way.forward) || self.is_from_library(root);
-            let from = if is_buffer { self.node_without_arguments(root) } else { self.buffers_behind(root) };
-            if let Some(from) = from {
-                self.out.flow(port, from, way.transfer());
+            let is_fresh = self.code.allocators.of_call(&self.code, root).is_some_and(|returns| returns.is_fresh);
+            if (way.as_buffer || is_fresh || self.is_from_library(root)) && !self.code.is_typed(root)
+                || self.is_payload(root, way)
+            {
+                self.pass_buffer(port, root, way);
+            } else {
+                let behind = [self.buffers_behind(root), self.marks_in_global(root)];
+                behind.into_iter().flatten().for_each(|from| self.out.flow(port, from, way.transfer()));
             }
         }
     }

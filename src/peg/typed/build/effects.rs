@@ -136,7 +136,8 @@ impl<'a> ModelCall<'a> {
         let result = out.new_node();
         for function in operands[0].iter().filter_map(|function| function.node) {
             let arguments = arguments.clone();
-            let call = Call { function, arguments, rest: None, wide: u32::MAX, result, block: None, passed: 0 };
+            let call =
+                Call { function, arguments, rest: None, wide: u32::MAX, result, names: None, made: result, passed: 0 };
             out.emit(Rule::Call(Box::new(call)));
         }
         smallvec![Operand::of(result, Shape::VOID)]

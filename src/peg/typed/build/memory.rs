@@ -12,7 +12,7 @@ const BYTES: [Node; 2] = [Node::Bytes { typed: false }, Node::Bytes { typed: tru
 
 impl Builder<'_> {
     /// `None` if only the pointer's set can tell. None at all where there are only numbers.
-    fn cells(&self, place: Place) -> Option<SmallVec<[Node; 2]>> {
+    pub(super) fn cells(&self, place: Place) -> Option<SmallVec<[Node; 2]>> {
         let whole = self.whole(place.base)?;
         match (self.code.records.record(whole), self.object(place.base)) {
             (Some(record), _) => {
@@ -43,6 +43,9 @@ impl Builder<'_> {
         let Some(shape) = self.code.pointee(value) else { return self.store_number(to, value) };
         let Some(node) = self.node(value) else { return };
         self.store_node(to, node, shape);
+        if shape == Shape::VOID {
+            self.keep_buffers(to, value);
+        }
         let is_mark = self.function.is_none() && shape == Shape::VOID && self.whole(to.base) == Some(shape.pointer());
         if is_mark && matches!(to.base, Base::Global(_)) {
             self.note_sentinel(value);

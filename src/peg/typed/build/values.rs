@@ -50,9 +50,25 @@ pub fn build(code: Code, id: PartId, body: &Arc<Body>) -> Part {
 }
 
 /// The nodes of some values of a part's body, or of that body with probes, and a part with the rules that they lack.
-pub fn extend(code: Code, earlier: Option<&Part>, id: PartId, values: &[Value]) -> (Part, Vec<Option<Node>>) {
+pub fn extend(
+    code: Code,
+    earlier: Option<&Part>,
+    id: PartId,
+    values: &[Value],
+    adds_marks: bool,
+) -> (Part, Vec<Option<Node>>) {
     let mut builder = Builder::new(code, id, earlier.map_or(id, |part| part.id), earlier);
-    let nodes = values.iter().map(|&value| builder.node(value).or_else(|| builder.number_as_address(value))).collect();
+    let mut node = |value| {
+        let own = builder.node(value).or_else(|| builder.number_as_address(value))?;
+        let marks = if adds_marks && code.is_typed(value) { builder.marks(value) } else { Vec::new() };
+        if marks.is_empty() {
+            return Some(own);
+        }
+        let all = builder.out.new_node();
+        marks.into_iter().chain([own]).for_each(|from| builder.out.assign(all, from));
+        Some(all)
+    };
+    let nodes = values.iter().map(|&value| node(value)).collect();
     builder.define_all();
     (builder.out.finish(None), nodes)
 }
