@@ -45,6 +45,10 @@ pub fn listener(server: &Server, root: &Path) -> impl Fn(Event) + Send + Sync + 
     tokio::spawn(relay(server.clone(), stages));
     let (root, shows_status) = (root.to_string_lossy().into_owned(), server.abilities().shows_status);
     move |event| {
+        // Editors assume `types` unless told otherwise, and their first hover should not start the work.
+        if let Event::Loaded(snapshot) = event {
+            snapshot.warm_up_typed();
+        }
         sender.send_replace(match event {
             Event::Loading { done, total } => Stage::Loading { done, total },
             Event::Loaded(snapshot) => Stage::Loaded(shows_status.then(|| Summary {

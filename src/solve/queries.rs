@@ -174,7 +174,9 @@ impl Solver {
 
     /// Unification has no use for types.
     pub(super) fn typed_query<'a>(&'a self, plan: &'a Plan) -> Option<Query<'a>> {
-        (plan.assumes.types && plan.engine != Engine::Steensgaard).then(|| Query::new(self.typed(), plan))
+        // The typed graph has no rules for a program's own `malloc` running inside the library.
+        let is_covered = !self.graph.symbols.has_own_allocator;
+        (plan.assumes.types && plan.engine != Engine::Steensgaard && is_covered).then(|| Query::new(self.typed(), plan))
     }
 
     fn verdict(

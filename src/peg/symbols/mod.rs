@@ -76,7 +76,7 @@ pub struct Symbols {
     /// The program has streams or formats of its own, whose callbacks run inside `stdio`.
     has_own_streams: bool,
     /// The variables in [`Node::ANY_VARIABLE`]; none if no name stands for that.
-    pub(super) nameable_variables: Vec<SymbolId>,
+    pub nameable_variables: Vec<SymbolId>,
     /// What an indirect call does if it reaches a wrapper, for each shape of wrapper whose address is taken.
     pub allocators: Vec<(Signature, Arc<Summary>)>,
     pub(super) indirect_wrappers: Vec<(Signature, SymbolId)>,

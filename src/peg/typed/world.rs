@@ -144,7 +144,11 @@ impl<'a> World<'a> {
         let out = &mut self.out;
         out.emit(Rule::Address { to: Node::Outside, object: Object::OUTSIDE, view: Shape::NUMBER, offset: 0 });
         [false, true].into_iter().for_each(|typed| out.assign(Node::Exposed, Node::Bytes { typed }));
-        if !self.symbols.has_unseen_code {
+        for &symbol in &self.symbols.nameable_variables {
+            let view = self.symbols.declaration(symbol).map_or(Shape::NUMBER, |(_, global)| global.storage.shape);
+            out.emit(Rule::Address { to: Node::Escaped, object: Object::Symbol(symbol), view, offset: 0 });
+        }
+        if !self.symbols.has_unseen_code && self.symbols.nameable_variables.is_empty() {
             return;
         }
         out.load(Node::Escaped, Node::Escaped, Shape::VOID, Access::Unseen);

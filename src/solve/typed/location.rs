@@ -81,7 +81,7 @@ impl Locations {
     /// The number of [`Location::OUTSIDE`].
     pub const OUTSIDE: u32 = 0;
 
-    pub fn new() -> Locations {
+    pub(super) fn new() -> Locations {
         let locations = Locations { numbers: DashMap::default(), locations: boxcar::Vec::new() };
         locations.number(Location::OUTSIDE);
         locations

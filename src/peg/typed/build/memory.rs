@@ -67,6 +67,9 @@ impl Builder<'_> {
         if self.code.is_address(value) || self.code.is_wide_number(value) && self.is_pun(to) {
             self.number_as_address(value).into_iter().for_each(|node| self.store_node(to, node, Shape::VOID));
         }
+        if self.is_piece_of_pointer(value, to) {
+            self.store_node(to, Node::Exposed, Shape::VOID);
+        }
         let mut copied = self.code.body.original(value);
         while let Some(Op::Convert(source)) = self.code.op(copied) {
             copied = self.code.body.original(source);
@@ -96,6 +99,15 @@ impl Builder<'_> {
             }
             Base::Global(_) => false,
         }
+    }
+
+    /// Whether a narrow number is read from, or written to, a pointer that is taken for bytes.
+    pub(super) fn is_piece_of_pointer(&self, number: Value, place: Place) -> bool {
+        self.code.pointee(number).is_none()
+            && !self.code.is_wide_number(number)
+            && self.code.body.constant(number).is_none()
+            && matches!(place.base, Base::Pointer(_))
+            && self.is_pun(place)
     }
 
     pub(super) fn note_number_read(&mut self, from: Place) {
