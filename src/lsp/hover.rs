@@ -12,8 +12,8 @@ use crate::lower::Kind;
 use crate::solve::Verdict;
 use crate::workspace::Control;
 use crate::workspace::messages::{
-    Alias, AliasParams, AliasesParams, Glance, Group, Location, Object, PointsToAnswer, PointsToParams, QueryError, Scope, Search,
-    Target,
+    Alias, AliasParams, AliasesParams, Glance, Group, Location, Object, PointsToAnswer, PointsToParams, QueryError,
+    Scope, Search, Target,
 };
 
 const MOST_OBJECTS: usize = 6;
@@ -36,7 +36,8 @@ pub async fn hover(server: &Server, at: TextDocumentPositionParams) -> jsonrpc::
 
 fn describe(view: &View, target: Target, search: Search, markup: Markup) -> Result<Hover, QueryError> {
     let params = PointsToParams { target: target.clone(), limit: Some(0), glance: Some(MOST_OBJECTS), search };
-    let pointees = view.snapshot.points_to(&params, &Control { waits: true, ..view.hurried(&search, TIME_FOR_OBJECTS) })?;
+    let pointees =
+        view.snapshot.points_to(&params, &Control { waits: true, ..view.hurried(&search, TIME_FOR_OBJECTS) })?;
     let params = AliasesParams { target, kind: Kind::Value, scope: Scope::Function, search };
     let found = view.snapshot.aliases(&params, &view.hurried(&search, TIME_FOR_ALIASES))?;
 

@@ -174,9 +174,12 @@ impl Solver {
 
     /// Unification has no use for types.
     pub(super) fn typed_query<'a>(&'a self, plan: &'a Plan) -> Option<Query<'a>> {
-        // The typed graph has no rules for a program's own `malloc` running inside the library.
-        let is_covered = !self.graph.symbols.has_own_allocator;
-        (plan.assumes.types && plan.engine != Engine::Steensgaard && is_covered).then(|| Query::new(self.typed(), plan))
+        self.trusts_types(plan).then(|| Query::new(self.typed(), plan))
+    }
+
+    /// The typed graph has no rules for a program's own `malloc` running inside the library.
+    pub fn trusts_types(&self, plan: &Plan) -> bool {
+        plan.assumes.types && plan.engine != Engine::Steensgaard && !self.graph.symbols.has_own_allocator
     }
 
     fn verdict(

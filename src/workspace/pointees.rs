@@ -32,7 +32,7 @@ impl Snapshot {
         let mut all = Pointees::default();
         for solver in self.solvers_for(&[instances], plan.assumes) {
             let subjects = self.subjects(&solver, instances);
-            let is_typed = plan.assumes.types && plan.engine != Engine::Steensgaard;
+            let is_typed = solver.trusts_types(plan);
             let mut found = if is_typed { typed(&solver, &subjects, plan) } else { plain(&solver, &subjects, plan) };
             found.has_outside_callers = found.unknown && solver.graph.symbols.is_open;
             all.absorb(found);

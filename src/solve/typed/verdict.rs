@@ -67,7 +67,13 @@ impl<'a> Query<'a> {
     }
 
     pub fn arbiter(&mut self, Shared { objects, carved }: Shared) -> Arbiter<'a, '_> {
-        Arbiter { query: self, shared: objects, is_wide: carved.is_none(), carved: carved.unwrap_or_default(), objects: FxHashMap::default() }
+        Arbiter {
+            query: self,
+            shared: objects,
+            is_wide: carved.is_none(),
+            carved: carved.unwrap_or_default(),
+            objects: FxHashMap::default(),
+        }
     }
 }
 

@@ -164,11 +164,11 @@ impl Builder<'_> {
         }
     }
 
-    fn is_payload(&self, root: Value, way: Way) -> bool {
+    fn is_payload(&self, root: Value, way: Flow) -> bool {
         self.is_past_struct(root) || self.code.is_typed(root) && way.forward
     }
 
-    fn pass_buffer(&mut self, to: Node, root: Value, way: Way) {
+    fn pass_buffer(&mut self, to: Node, root: Value, way: Flow) {
         let transfer = if self.is_past_struct(root) { Transfer::Payload(Shape::NUMBER) } else { way.transfer() };
         self.node_without_arguments(root).into_iter().for_each(|from| self.out.flow(to, from, transfer));
     }

@@ -92,7 +92,9 @@ impl<'a> Builder<'a> {
         match self.code.op(value) {
             Some(Op::Store { to, value, .. }) if self.code.body.promoted(to).is_none() => self.store(to, value),
             Some(Op::Copy { to, from, .. }) => self.copy_aggregate(to, from),
-            Some(Op::Load { from, .. }) if self.code.is_wide_number(value) || self.is_piece_of_pointer(value, from) => self.note_number_read(from),
+            Some(Op::Load { from, .. }) if self.code.is_wide_number(value) || self.is_piece_of_pointer(value, from) => {
+                self.note_number_read(from)
+            }
             Some(Op::Call { .. }) => self.call(value),
             Some(Op::Unknown(operands)) => self.unknown(value, self.code.body.fragment.operands(operands)),
             Some(Op::Convert(source)) => self.note_conversion(value, source),
