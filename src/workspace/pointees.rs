@@ -9,7 +9,7 @@ use super::snapshot::Snapshot;
 use super::target::Instance;
 use crate::peg::{Node, ObjectKind, typed};
 use crate::solve::typed::{Location, Place, TypedSet};
-use crate::solve::{Engine, Plan, Solver, Subject};
+use crate::solve::{Plan, Solver, Subject};
 use crate::source::Assumptions;
 
 /// A list of this many objects is taken in at a glance.

@@ -121,7 +121,12 @@ impl Snapshot {
 
     fn units_of(&self, instance: &Instance) -> Vec<usize> {
         match instance.item {
-            Some(item) => self.program.items[item].origins.iter().map(|origin| origin.unit as usize).collect(),
+            // Equal items of different files are one item.
+            Some(item) => {
+                let units = self.program.items[item].origins.iter().map(|origin| origin.unit as usize);
+                let has_place = |&unit: &usize| self.program.units[unit].1.file(instance.span.file).is_some();
+                units.filter(has_place).chain([instance.origin.unit as usize]).collect()
+            }
             None => vec![instance.origin.unit as usize],
         }
     }

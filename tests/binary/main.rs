@@ -8,6 +8,7 @@ mod lsp;
 mod navigation;
 mod neovim;
 mod projects;
+mod questions;
 mod review;
 mod rpc;
 mod support;

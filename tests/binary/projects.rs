@@ -26,12 +26,16 @@ fn judge(client: &mut Client, file: &Path, line: usize, text: &str) -> Option<(b
         "SOMETIMES" => "may-alias",
         "ALWAYS" => "must-alias",
         "APART" => "no-alias",
-        "POINTS" => {
+        "POINTS" | "FEW" => {
             let answer = client.call("aliasd/pointsTo", json!({ "target": target(a), "budget": "unlimited" }));
             let own = answer["objects"].as_array()?.iter().filter(|object| object["kind"] != "library");
             let mut names: Vec<&str> = own.filter_map(|object| object["name"].as_str()).collect();
             names.sort_unstable();
-            return Some((names.join(" ") == b.trim().trim_matches('"'), names.join(" ")));
+            let is_best = match b.trim().parse() {
+                Ok(most) => (1..=most).contains(&names.len()),
+                Err(_) => names.join(" ") == b.trim().trim_matches('"'),
+            };
+            return Some((is_best, names.join(" ")));
         }
         _ => return None,
     };

@@ -174,7 +174,7 @@ impl Records {
     pub fn starting_at(&self, key: RecordKey, offset: u64) -> SmallVec<[RecordKey; 4]> {
         let is_start = |field: &Field, inner| {
             let within = offset.saturating_sub(field.offset);
-            within == 0 || field.member.array && within % self.size(inner).max(1) == 0
+            within == 0 || field.member.array && within.is_multiple_of(self.size(inner).max(1))
         };
         let fields = self.fields_at(key, offset);
         let inner =

@@ -142,8 +142,8 @@ impl Tracer<'_, '_> {
                 let Some(from) = input.from else {
                     return std::iter::successors(Some((node, input)), |(to, _)| onward[to]).collect();
                 };
-                if !onward.contains_key(&from) {
-                    onward.insert(from, Some((node, input)));
+                if let std::collections::hash_map::Entry::Vacant(entry) = onward.entry(from) {
+                    entry.insert(Some((node, input)));
                     queue.push_back(from);
                 }
             }
