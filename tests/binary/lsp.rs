@@ -115,9 +115,7 @@ fn a_hover_links_objects_and_puts_must_before_may() {
 
         **May alias:** [`q`](a.c#L6,18), [`y ? &y : r0`](a.c#L4,14), [`r0`](a.c#L4,23)
 
-        Relies on `analysis.types`.
-
-        Relies on `analysis.programs`."#]]
+        Assuming types and programs."#]]
     .assert_eq(&editor.hover(&file, 5, 22).replace(&file, "a.c"));
     assert_eq!([editor.hover(&file, 0, 4), editor.hover(&file, 5, 6), editor.hover(&file, 99, 0)], ["", "", ""]);
 }

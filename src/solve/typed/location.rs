@@ -53,6 +53,14 @@ impl Location {
         (reach.end <= graph.records.size(record)).then_some(reach)
     }
 
+    /// Whether it is at an array of bytes that may run on past the end of its struct.
+    fn is_room(self, graph: &TypedGraph) -> bool {
+        let (Place::At(offset @ 1..), Some(record)) = (self.place, graph.records.record(self.view)) else {
+            return false;
+        };
+        graph.records.fields_at(record, offset.into()).iter().any(|it| it.is_open_ended() && it.member.buffer)
+    }
+
     /// Whether pointers to two places in one object may overlap.
     pub fn overlaps(self, extent: Option<u64>, other: Location, other_extent: Option<u64>, graph: &TypedGraph) -> bool {
         let records = &graph.records;
@@ -62,8 +70,8 @@ impl Location {
                 (Some(a), Some(b)) => a.start < b.end && b.start < a.end,
                 _ => true,
             },
-            // Memory outside is many objects, each of one type.
-            (Some(a), Some(b)) if self.object.is_abstract() => {
+            // Memory outside is many objects, each of one type, but any of them may lie in another's buffer.
+            (Some(a), Some(b)) if self.object.is_abstract() && !self.is_room(graph) && !other.is_room(graph) => {
                 records.embeds(a, b) || records.embeds(b, a) || graph.are_related(a, b) || records.share_a_union(a, b)
             }
             _ => true,

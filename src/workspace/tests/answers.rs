@@ -172,7 +172,7 @@ fn explanations_name_the_chain_or_what_is_in_the_way() {
         program,
         expect![[r#"
             p, q: MustAlias, both point to `x`. Both:3 A:9 A:5 A:10 A:13 B:11 B:13
-            r, &y: MayAlias, both may point to `y`, by way of code that cannot be seen, at main.c:12. Both:3 A:12 A:14 B:14
+            r, &y: MayAlias, both may point to `y`, by way of `lend`, which cannot be seen, at main.c:12. Both:3 A:12 A:14 B:14
             p, r: NoAlias, `p` and `r` never point to overlapping memory in one call of their function.
             all q: 16:p MustAlias; 16:q MustAlias; 9:&x MayAlias; 10:p MayAlias; 10:box.held MayAlias; 11:q MayAlias; 11:&x MayAlias; 13:p MayAlias; 13:p MayAlias; 14:p MayAlias; 14:p MayAlias; 15:p MayAlias; 15:p MayAlias;
         "#]],
@@ -202,7 +202,7 @@ fn code_that_never_runs_is_called_from_outside_and_widens_nothing() {
         unlimited(),
         program,
         expect![[r#"
-            p, q: MayAlias, both may hold an address from callers that the workspace does not have. A:3 B:3
+            p, q: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:3 B:3
             shared: a, null
         "#]],
     );
@@ -223,10 +223,10 @@ fn types_are_trusted_only_on_request() {
         unlimited(),
         program,
         expect![[r#"
-            b, o: MayAlias, both may hold an address from callers that the workspace does not have. A:4 B:4
-            b, d: MayAlias, both may hold an address from callers that the workspace does not have. A:5 B:5
-            b, c: MayAlias, both may hold an address from callers that the workspace does not have. A:6 B:6
-            h, o: MayAlias, both may hold an address from callers that the workspace does not have. A:7 B:7
+            b, o: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:4 B:4
+            b, d: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:5 B:5
+            b, c: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:6 B:6
+            h, o: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:7 B:7
         "#]],
     );
     check(
@@ -235,9 +235,9 @@ fn types_are_trusted_only_on_request() {
         program,
         expect![[r#"
             b, o: NoAlias, `b` and `o` never point to overlapping memory in one call of their function.
-            b, d: MayAlias, both may hold an address from callers that the workspace does not have. A:3 A:5 B:3 B:5
-            b, c: MayAlias, both may hold an address from callers that the workspace does not have. A:3 A:6 B:3 B:6
-            h, o: MayAlias, both may hold an address from callers that the workspace does not have. A:3 A:7 B:3 B:7
+            b, d: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:5 B:5
+            b, c: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:6 B:6
+            h, o: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:7 B:7
         "#]],
     );
 }

@@ -200,7 +200,11 @@ impl Builder<'_> {
                 continue;
             };
             let is_view = match code.op(value) {
-                Some(Op::Convert(source)) => shape != Shape::NUMBER || self.is_new_block(source),
+                // A struct that is taken for bytes, or for a union that holds it, keeps its type.
+                Some(Op::Convert(source)) => {
+                    let is_union = shape.record().is_some_and(|record| records.is_union(record));
+                    shape != Shape::NUMBER && !is_union || self.is_new_block(source)
+                }
                 Some(Op::Address(place)) => match self.whole(place.base).and_then(|whole| records.record(whole)) {
                     // `&((union any *)block)->table` is a cast, if the block is too small for the union.
                     Some(whole) => {
