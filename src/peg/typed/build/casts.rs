@@ -81,7 +81,12 @@ impl Builder<'_> {
             return;
         }
         if way.forward || self.is_past_struct(root) {
-            self.out.flow(to, from, Transfer::Payload(if shape.is_pointer() { Shape::NUMBER } else { shape }));
+            if shape.is_pointer() {
+                let bytes = self.out.transferred(from, Transfer::Payload(Shape::NUMBER));
+                self.out.flow(to, bytes, Transfer::Expect(shape, Admission::Buffer));
+            } else {
+                self.out.flow(to, from, Transfer::Payload(shape));
+            }
         }
         let admission = match (records.record(was), records.record(shape)) {
             // `container_of`
