@@ -8,6 +8,7 @@ use super::snapshot::Snapshot;
 use super::target::Instance;
 use crate::lower::fragment::{Base, Callee, Class, Op, Place, Value};
 use crate::peg::Body;
+use crate::peg::symbols::Behaviour;
 use crate::peg::typed::Records;
 use crate::solve::{Flow, Hop, Passage, Plan, Solver};
 use crate::source::Assumptions;
@@ -70,7 +71,7 @@ impl Snapshot {
     fn note(&self, solver: &Solver, hop: &Hop) -> Option<String> {
         let body = solver.graph.find_part(hop.step.part)?.body()?;
         Some(match passage(body, hop)? {
-            Passage::UnseenCode => match called_at(body, hop.step.token) {
+            Passage::UnseenCode => match unseen_callee(solver, body, hop.step.token) {
                 Some(name) => format!("`{name}` has no body or model, and may keep or store what it reaches"),
                 None => "through code that cannot be seen".into(),
             },
@@ -105,7 +106,7 @@ impl Snapshot {
         let at = self
             .step_location(&solver.graph, step)
             .map_or_else(String::new, |at| format!(" at {}:{}", at.file, at.line));
-        let (words, help) = match (passage, called_at(body, step.token)) {
+        let (words, help) = match (passage, unseen_callee(solver, body, step.token)) {
             (Passage::UnseenCode, Some(name)) => {
                 let help = format!("add the source of `{name}`, or describe it in `models.files`");
                 (
@@ -137,9 +138,10 @@ fn at_token(body: &Body, token: u32) -> impl Iterator<Item = (Value, Op)> {
         .map(|(inst, at)| (Value(at), inst.op))
 }
 
-fn called_at(body: &Body, token: u32) -> Option<String> {
+fn unseen_callee(solver: &Solver, body: &Body, token: u32) -> Option<String> {
+    let is_unseen = |symbol| matches!(solver.graph.symbols.behaviour(symbol), Behaviour::Unseen);
     at_token(body, token).find_map(|(_, op)| match op {
-        Op::Call { callee: Callee::Direct(global), .. } => {
+        Op::Call { callee: Callee::Direct(global), .. } if is_unseen(body.symbols[global.index()]) => {
             Some(body.fragment.globals[global.index()].symbol.name.to_string())
         }
         _ => None,
@@ -154,7 +156,14 @@ fn passage(body: &Arc<Body>, hop: &Hop) -> Option<Passage> {
         Op::Store { value, .. } => conversion(body, value),
         _ => None,
     };
-    hop.passage.or_else(|| at_token(body, hop.step.token).find_map(of_inst))
+    // A new block that gets its first type is not cast.
+    let converts_result = |(_, op)| match op {
+        Op::Convert(source) => matches!(body.fragment.inst(source).op, Op::Call { .. }),
+        _ => false,
+    };
+    let is_result = at_token(body, hop.step.token).any(converts_result);
+    let told = hop.passage.filter(|&passage| passage != Passage::Cast || !is_result);
+    told.or_else(|| at_token(body, hop.step.token).find_map(of_inst))
 }
 
 fn is_in_union(body: &Arc<Body>, place: Place) -> bool {
