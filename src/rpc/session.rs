@@ -87,8 +87,7 @@ impl Session {
         }
         let cancel = Cancel::default();
         pending.insert(ticket, (request.as_ref().ok().and_then(|request| request.id.clone()), cancel.clone()));
-        // The first answer is never held up by the exhaustive solution, which has only just been started.
-        Entry { ticket, request, control: Control { cancel, waits: ticket > 0 } }
+        Entry { ticket, request, control: Control { cancel, waits: true } }
     }
 
     fn answer(&self, entries: Vec<Entry>, is_batch: bool) {

@@ -47,6 +47,8 @@ struct Index {
     /// The members and variables whose address is taken.
     addressed: FxHashSet<Node>,
     sentinels: FxHashSet<Object>,
+    puns: FxHashSet<(Shape, Shape)>,
+    function_numbers: FxHashSet<(RecordKey, u32)>,
 }
 
 /// All that the solver knows of an object.
@@ -153,6 +155,15 @@ impl TypedGraph {
         self.index.sentinels.contains(&object)
     }
 
+    /// Whether the program somewhere takes a pointer of one type, in place, for one of another.
+    pub fn is_pun(&self, held: Shape, wanted: Shape) -> bool {
+        self.index.puns.contains(&(held, wanted))
+    }
+
+    pub fn keeps_functions(&self, record: RecordKey, offset: u32) -> bool {
+        self.index.function_numbers.contains(&(record, offset))
+    }
+
     pub fn is_made_outside(&self, record: RecordKey) -> bool {
         self.index.outside.made.contains(&record)
     }
@@ -184,7 +195,7 @@ impl TypedGraph {
 
     /// Whether a call's block is named by the callers of the function that it is in, or by that call.
     pub fn is_allocation(&self, body: &Body, call: Value) -> bool {
-        self.allocators.of_call(&self.code(body), call).is_some_and(|returns| returns.is_fresh)
+        self.code(body).is_allocation(call)
     }
 
     /// What the memory behind a pointer holds, by the type that it had before it was cast.
@@ -258,6 +269,8 @@ impl Index {
         let mut addressed: FxHashSet<Node> =
             evidence().flat_map(|evidence| evidence.addressed.iter().copied()).collect();
         let sentinels = evidence().flat_map(|evidence| evidence.sentinels.iter().copied()).collect();
+        let function_numbers = evidence().flat_map(|evidence| evidence.function_numbers.iter().copied()).collect();
+        let puns = evidence().flat_map(|evidence| evidence.puns.iter().copied()).collect();
         let (mut stores, mut calls) = (Vec::new(), FxHashMap::<u32, Vec<RuleId>>::default());
         let mut defining = FxHashMap::<Node, SmallVec<[RuleId; 1]>>::default();
         for part in parts.iter().flatten().map(|part| &**part).chain([&world]) {
@@ -276,7 +289,7 @@ impl Index {
                 }
             }
         }
-        Index { world, relatives, outside, defining, stores, calls, addressed, sentinels }
+        Index { world, relatives, outside, defining, stores, calls, addressed, sentinels, puns, function_numbers }
     }
 }
 
@@ -289,7 +302,7 @@ fn fact(symbols: &Symbols, allocators: &Allocators, symbol: SymbolId) -> u64 {
     };
     let functions = symbols.definitions(symbol).filter_map(|body| body.fragment.function.as_ref());
     let shapes: SmallVec<[_; 1]> = functions.map(|function| (function.params.len(), function.variadic)).collect();
-    let returns = (allocators.of(symbol), allocators.is_pool(symbol));
+    let returns = (allocators.of(symbol), allocators.is_pool(symbol), allocators.copies(symbol));
     FxBuildHasher.hash_one((symbol, behaviour, shapes, returns, symbols.stand_in(symbol).is_some()))
 }
 

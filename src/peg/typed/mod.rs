@@ -8,11 +8,12 @@
 //! - A block has the types that its allocation is converted to, and is named at the outermost call of a wrapper.
 //! - Bytes and numbers hold no addresses, except where the program puts one there.
 //!
-//! `records` has the layouts, `roots` traces a value within its function, and `allocators` finds wrappers and pools.
-//! `build` turns a body into `rule`s, `world` adds those that no body spells out, and `graph` links them.
+//! `records` has the layouts, `roots` traces a value within its function, `allocators` finds wrappers and pools,
+//! and `copiers` the helpers that copy bytes. `build` turns a body into `rule`s, `world` adds those that no body spells out, and `graph` links them.
 
 mod allocators;
 mod build;
+mod copiers;
 mod graph;
 mod part;
 mod records;

@@ -46,8 +46,12 @@ pub(super) struct Evidence {
     pub instantiated: Vec<RecordKey>,
     /// The structs between whose pointers it casts.
     pub casts: Vec<(RecordKey, RecordKey)>,
+    /// The pointers that it takes, in place, for pointers of another type.
+    pub puns: Vec<(Shape, Shape)>,
     /// The objects whose address serves as a mark, and so may pass for any pointer.
     pub sentinels: Vec<Object>,
+    /// The members in which it stores a function's address as a number.
+    pub function_numbers: Vec<(RecordKey, u32)>,
     /// The structs that it hands to unseen code, and whether that may write to them.
     pub lent: Vec<(RecordKey, bool)>,
 }

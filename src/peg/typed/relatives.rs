@@ -62,7 +62,8 @@ impl Relatives {
                 }
                 for other in group {
                     let has_same_names = header.members.iter().zip(&other.members).all(|(a, b)| a.name == b.name);
-                    if has_same_names && common_leading_members(header, other) == header.members.len() {
+                    let is_more = self.is_instantiated(other.key) || other.members.len() > header.members.len();
+                    if is_more && has_same_names && common_leading_members(header, other) == header.members.len() {
                         self.relate_leading_members(records, header, other);
                     }
                 }

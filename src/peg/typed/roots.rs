@@ -76,6 +76,10 @@ impl Code<'_> {
         matches!(self.class(value), Class::Integer { size, .. } if u32::from(size) >= self.body.fragment.pointer_size)
     }
 
+    pub fn is_allocation(&self, call: Value) -> bool {
+        self.allocators.of_call(self, call).is_some_and(|returns| returns.is_fresh)
+    }
+
     /// Which ways a step may go.
     pub fn direction(&self, index: Value, backward: bool) -> Flow {
         let is_negative = self.body.constant(index).is_some_and(|count| count < 0);
@@ -184,12 +188,21 @@ impl Code<'_> {
         found
     }
 
+    /// Whether a value is `p + 1`, where `p` is a new block.
+    fn is_after_new_struct(&self, value: Value) -> bool {
+        matches!(self.op(value), Some(Op::Step { base, index, backward: false, .. })
+            if self.body.constant(index) == Some(1)
+                && self.pointee(base).is_some_and(|shape| shape.record().is_some())
+                && self.roots([base], true).iter().any(|&(root, way)| self.is_allocation(root) && !way.is_moved()))
+    }
+
     /// What the memory behind a pointer holds, by the type that it had before it was cast. `void` if that is not known.
     pub fn content(&self, pointer: Value) -> Shape {
         let mut agreed = None;
         for (root, way) in self.roots([pointer], false) {
-            let is_fresh = self.allocators.of_call(self, root).is_some_and(|returns| returns.is_fresh);
+            let is_fresh = self.is_allocation(root);
             let shape = match self.pointee(root) {
+                Some(_) if way.as_buffer && self.is_after_new_struct(root) => Shape::NUMBER,
                 Some(shape) if shape.is_pointer() || shape == Shape::NUMBER => shape,
                 Some(shape) if self.records.record(shape).is_some() && !way.is_moved() => shape,
                 Some(_) if is_fresh && way.as_buffer => Shape::NUMBER,

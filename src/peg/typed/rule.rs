@@ -35,7 +35,8 @@ pub enum Node {
     Member(RecordKey, u32),
     /// A pointer variable, or all the elements of an array of pointers.
     Contents(Object),
-    /// The pointers that were put among bytes or numbers anywhere. Those put there with a type are kept apart.
+    /// The pointers that were put among bytes or numbers anywhere. A `char *` is read from those that are not
+    /// `typed`, which leave out the pointers to structs.
     Bytes {
         typed: bool,
     },
@@ -92,6 +93,14 @@ pub enum Transfer {
         forward: bool,
         backward: bool,
     },
+    /// A number that may be any exposed address, moved in any way.
+    Forge,
+    /// A variable argument, or a copied pointer, that has no type. It is made to get through `ReadAsBytes`.
+    PassAsBytes,
+    /// A pointer to bytes or numbers is read from there. No pointer to a struct may be read as that.
+    ReadAsBytes,
+    /// Drops what is outside the program, if that keeps its own functions as numbers in this member.
+    UnlessFunctions(RecordKey, u32),
     /// What lies after a struct, in a block with room for it, is of this type.
     Payload(Shape),
     /// Keeps just the objects that serve as marks.
@@ -104,6 +113,8 @@ pub enum Transfer {
 pub enum Access {
     /// Through a pointer to a pointer.
     Word,
+    /// As `Word`, but of a number. It is in a pointer's place only where a cast has led straight there.
+    Number,
     /// A copy of bytes whose type is not known. A whole struct needs no edges, so this leaves most members alone.
     Copy,
     /// As `Copy`, but for plain bytes: unseen code takes text for text.

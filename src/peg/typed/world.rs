@@ -10,7 +10,7 @@ use super::build::{Emitter, ModelCall, Operand};
 use super::part::Part;
 use super::records::Records;
 use super::relatives::Relatives;
-use super::rule::{Access, Call, Node, Object, Port, Rule};
+use super::rule::{Access, Call, Node, Object, Port, Rule, Transfer};
 use crate::lower::fragment::{GlobalKind, RecordKey, Shape, Visibility};
 use crate::peg::symbols::{Behaviour, Symbols};
 use crate::peg::{PartId, SymbolId};
@@ -144,6 +144,7 @@ impl<'a> World<'a> {
         let out = &mut self.out;
         out.emit(Rule::Address { to: Node::Outside, object: Object::OUTSIDE, view: Shape::NUMBER, offset: 0 });
         [false, true].into_iter().for_each(|typed| out.assign(Node::Exposed, Node::Bytes { typed }));
+        out.flow(Node::Bytes { typed: false }, Node::Bytes { typed: true }, Transfer::ReadAsBytes);
         for &symbol in &self.symbols.nameable_variables {
             let view = self.symbols.declaration(symbol).map_or(Shape::NUMBER, |(_, global)| global.storage.shape);
             out.emit(Rule::Address { to: Node::Escaped, object: Object::Symbol(symbol), view, offset: 0 });

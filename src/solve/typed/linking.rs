@@ -38,6 +38,7 @@ pub fn links(graph: &TypedGraph, call: &Call, held: Location) -> Vec<Link> {
     let Some(function) = callee(graph, call, held) else { return Vec::new() };
     let (port, symbols) = (|port| Node::Port(function, port), graph.symbols());
     let definitions = symbols.definitions(function).filter_map(|body| body.fragment.function.as_ref());
+    let is_variadic = symbols.definitions(function).any(|body| body.fragment.function.iter().any(|it| it.variadic));
     let counts: Vec<usize> = match symbols.behaviour(function) {
         Behaviour::Defined => definitions.map(|definition| definition.params.len()).collect(),
         Behaviour::Modelled(_) => vec![call.arguments.len().max(4)],
@@ -47,8 +48,13 @@ pub fn links(graph: &TypedGraph, call: &Call, held: Location) -> Vec<Link> {
     let mut links = vec![copy(call.result, port(Port::Result))];
     for count in counts {
         for index in 0..(count + 1).max(call.arguments.len()) {
-            let to = if index < count { Port::Param(index as u16) } else { Port::Variadic };
-            links.extend(argument(index).map(|from| copy(port(to), from)));
+            let Some(from) = argument(index) else { continue };
+            links.push(copy(port(if index < count { Port::Param(index as u16) } else { Port::Variadic }), from));
+            // It may be read as any type, or printed.
+            if is_variadic && index >= count {
+                links.push(Link::Flow { to: port(Port::Variadic), from, transfer: Transfer::PassAsBytes });
+                links.extend((index < call.arguments.len()).then(|| copy(Node::Exposed, from)));
+            }
         }
     }
     let returns = graph.returns(function);

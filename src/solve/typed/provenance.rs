@@ -1,15 +1,17 @@
 //! How a node comes to hold an object: a shortest way back to where its address is taken, over the nodes that hold it.
+//! It follows single places, since one place in an object may pass a cast that another does not.
 
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 
 use roaring::RoaringBitmap;
 use rustc_hash::FxHashMap;
 
 use super::images::Images;
 use super::linking::{self, Link};
-use super::location::{Locations, Set};
+use super::location::{Location, Locations, Place, Set};
 use super::query::Query;
-use super::transfer::Dereference;
+use super::transfer::{Dereference, stored};
 use crate::peg::typed::{Admission, Node, Object, Rule, RuleId, Transfer};
 use crate::solve::meter::{Exhausted, Meter};
 use crate::solve::{Flow, Hop, Passage, Step};
@@ -21,6 +23,10 @@ struct Input {
     rule: RuleId,
     transfer: Transfer,
 }
+
+/// A node, and the number of a location that it holds.
+type State = (Node, u32);
+type Arrivals = FxHashMap<u32, Vec<(Input, u32)>>;
 
 struct Tracer<'a, 'q> {
     query: &'q Query<'a>,
@@ -72,7 +78,7 @@ impl Tracer<'_, '_> {
             match rules.rule(rule) {
                 &Rule::Store { pointer, value, shape, access } if self.holds(value) => {
                     let cells = self.images.cells(Dereference { shape, access, is_store: true }, &self.set(pointer));
-                    edges.extend(cells.into_iter().map(|cell| (cell, Some(value), Transfer::Copy)));
+                    edges.extend(cells.into_iter().map(|cell| (cell, Some(value), stored(graph, access, cell))));
                 }
                 Rule::Call(call) => {
                     let held = self.set(call.function);
@@ -118,33 +124,55 @@ impl Tracer<'_, '_> {
         }
         inputs.extend(self.indirect.get(&node).into_iter().flatten());
         for input in inputs.clone() {
-            if let (Some(from), Transfer::Expect(..)) = (input.from, input.transfer)
+            if let (Some(from), Transfer::Expect(shape, _)) = (input.from, input.transfer)
+                && shape.record().is_some()
                 && self.set(from).contains(Locations::OUTSIDE)
             {
-                inputs.push(Input { from: Some(Node::Escaped), ..input });
+                let transfer = Transfer::Expect(shape, Admission::Strict);
+                inputs.push(Input { from: Some(Node::Escaped), transfer, ..input });
             }
         }
-        inputs.retain(|input| input.from.is_none_or(|from| self.carries(from, input.transfer)));
+        inputs.retain(|input| input.from.is_none_or(|from| self.holds(from)));
         inputs
     }
 
-    fn carries(&mut self, from: Node, transfer: Transfer) -> bool {
-        let held = &*self.set(from) & &self.wanted;
-        !held.is_empty() && !self.images.transferred(transfer, &held).is_empty()
+    /// By each location in the object that a node gets: the edges that bring it, and what it was before them.
+    fn arrivals(&mut self, node: Node) -> Arrivals {
+        let mut arrivals = Arrivals::default();
+        for input in self.inputs(node) {
+            let held = &*self.set(input.from.unwrap_or(node)) & &self.wanted;
+            for source in held {
+                if input.from.is_some() || self.is_address_of(input.rule, source) {
+                    for location in self.images.transferred(input.transfer, &[source].into()) {
+                        arrivals.entry(location).or_default().push((input, source));
+                    }
+                }
+            }
+        }
+        arrivals
+    }
+
+    fn is_address_of(&self, rule: RuleId, location: u32) -> bool {
+        let Rule::Address { object, view, offset, .. } = *self.query.rules().rule(rule) else { return true };
+        self.query.locations().get(location) == Location { object, view, place: Place::At(offset) }
     }
 
     /// Each edge with the node that it leads to, from the address to one of the ends.
     fn way_back(&mut self, ends: &[Node]) -> Vec<(Node, Input)> {
-        let mut queue: VecDeque<Node> = ends.iter().copied().filter(|&end| self.holds(end)).collect();
-        let mut onward: FxHashMap<Node, Option<(Node, Input)>> = queue.iter().map(|&end| (end, None)).collect();
-        while let Some(node) = queue.pop_front() {
-            for input in self.inputs(node) {
+        let held = |end: Node| (&*self.set(end) & &self.wanted).into_iter().map(move |location| (end, location));
+        let mut queue: VecDeque<State> = ends.iter().copied().flat_map(held).collect();
+        let mut onward: FxHashMap<State, Option<(State, Input)>> = queue.iter().map(|&end| (end, None)).collect();
+        let mut arrivals: FxHashMap<Node, Arrivals> = FxHashMap::default();
+        while let Some(state @ (node, location)) = queue.pop_front() {
+            let arrivals = arrivals.entry(node).or_insert_with(|| self.arrivals(node));
+            for (input, source) in arrivals.remove(&location).unwrap_or_default() {
                 let Some(from) = input.from else {
-                    return std::iter::successors(Some((node, input)), |(to, _)| onward[to]).collect();
+                    let way = std::iter::successors(Some((state, input)), |(to, _)| onward[to]);
+                    return way.map(|((to, _), input)| (to, input)).collect();
                 };
-                if let std::collections::hash_map::Entry::Vacant(entry) = onward.entry(from) {
-                    entry.insert(Some((node, input)));
-                    queue.push_back(from);
+                if let Entry::Vacant(entry) = onward.entry((from, source)) {
+                    entry.insert(Some((state, input)));
+                    queue.push_back((from, source));
                 }
             }
         }

@@ -16,7 +16,7 @@ use super::images::Images;
 use super::linking::{self, Link};
 use super::location::{Location, Locations, Place, Set};
 use super::rules::Rules;
-use super::transfer::Dereference;
+use super::transfer::{Dereference, stored};
 use crate::lower::fragment::Shape;
 use crate::peg::lists::Lists;
 use crate::peg::typed::{Admission, Node, Object, Port, Rule, RuleId, Transfer};
@@ -219,7 +219,7 @@ impl<'a> Search<'a> {
             self.open_stores();
         }
         match node {
-            Node::Escaped => self.open_calls(|_| true),
+            Node::Escaped | Node::Exposed => self.open_calls(|_| true),
             Node::Port(function, Port::Param(_) | Port::Variadic | Port::Block)
                 if graph.symbols().entity(function).is_some_and(|entity| entity.addressed || entity.exposed) =>
             {
@@ -267,7 +267,7 @@ impl<'a> Search<'a> {
             }
             &Rule::Store { value, shape, access, .. } => {
                 for cell in self.images.cells(Dereference { shape, access, is_store: true }, held) {
-                    self.connect(cell, value, Transfer::Copy);
+                    self.connect(cell, value, stored(self.rules.graph, access, cell));
                 }
             }
             Rule::Call(call) => {

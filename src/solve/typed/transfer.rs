@@ -30,6 +30,17 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
         },
         Transfer::Member(offset) => smallvec![member(graph, at, offset)],
         Transfer::Step { forward, backward } => step(graph, at, &storage, forward, backward),
+        Transfer::Forge if at.view.is_pointer() => smallvec![Location { place: Place::Anywhere, ..at }],
+        Transfer::Forge => step(graph, at, &storage, true, true),
+        Transfer::PassAsBytes if is_at_struct(graph, at) => smallvec![Location { place: Place::Anywhere, ..at }],
+        Transfer::ReadAsBytes if is_at_struct(graph, at) => Moved::new(),
+        Transfer::PassAsBytes | Transfer::ReadAsBytes => smallvec![at],
+        Transfer::UnlessFunctions(record, offset)
+            if at.object.is_abstract() && graph.keeps_functions(record, offset) =>
+        {
+            Moved::new()
+        }
+        Transfer::UnlessFunctions(..) => smallvec![at],
         Transfer::Payload(view) if storage.has_room || !storage.views.contains(&at.view) => {
             smallvec![Location::start(at.object, view)]
         }
@@ -42,6 +53,11 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
 
 fn is_writable(kind: ObjectKind) -> bool {
     !matches!(kind, ObjectKind::Function | ObjectKind::Literal | ObjectKind::Sentinel)
+}
+
+fn is_at_struct(graph: &TypedGraph, at: Location) -> bool {
+    let (Place::At(offset), Some(record)) = (at.place, graph.records.record(at.view)) else { return false };
+    !graph.records.starting_at(record, offset.into()).is_empty() && !is_in_buffer(graph, at)
 }
 
 fn member(graph: &TypedGraph, at: Location, offset: u32) -> Location {
@@ -87,7 +103,10 @@ fn expect_pointer(graph: &TypedGraph, at: Location, storage: &Storage, wanted: S
     let records = &graph.records;
     let is_loose = |shape: Shape| shape.pointee().is_none_or(|to| records.is_raw(to) && to != Shape::NUMBER);
     let fits = |held: Shape| held == wanted || is_loose(held) || is_loose(wanted);
-    let is_cell = |field: &Field| field.cell().is_some_and(|cell| fits(field.member.shape) || graph.is_addressed(cell));
+    let is_cell = |field: &Field| {
+        let held = field.member.shape;
+        field.cell().is_some_and(|cell| fits(held) || graph.is_addressed(cell) && graph.is_pun(held, wanted))
+    };
     let among_bytes = Location { object: at.object, view: Shape::NUMBER, place: Place::Anywhere };
     let is_kept = match (records.record(at.view), at.place) {
         _ if !is_writable(storage.kind) => at == among_bytes,
@@ -216,10 +235,15 @@ pub struct Dereference {
 
 pub fn cells(graph: &TypedGraph, how: Dereference, at: Location) -> SmallVec<[Node; 2]> {
     let Dereference { shape, access, is_store } = how;
+    match (access, at.place) {
+        (Access::Number, Place::Anywhere) => return smallvec![Node::Bytes { typed: false }],
+        (Access::Number, _) => return cells(graph, Dereference { access: Access::Word, ..how }, at),
+        _ => {}
+    }
     let (kind, records) = (graph.storage(at.object).kind, &graph.records);
     let bytes = || match access {
         Access::Unseen => SmallVec::new(),
-        _ if is_store => smallvec![Node::Bytes { typed: !records.is_raw(shape) }],
+        _ if is_store => smallvec![Node::Bytes { typed: access == Access::Copy || !records.is_raw(shape) }],
         _ if shape == Shape::NUMBER => smallvec![Node::Bytes { typed: false }],
         _ => smallvec![Node::Bytes { typed: false }, Node::Bytes { typed: true }],
     };
@@ -255,4 +279,19 @@ pub fn cells(graph: &TypedGraph, how: Dereference, at: Location) -> SmallVec<[No
     // A search asks for the stores only where a cell says that there can be some.
     cells.retain(|cell| !is_store || graph.is_reachable(*cell));
     cells
+}
+
+/// What a store does to a value on its way into a cell. A copy of bytes brings a `char *` no pointer to a struct.
+pub fn stored(graph: &TypedGraph, access: Access, cell: Node) -> Transfer {
+    let is_text = |shape: Shape| shape == Shape::NUMBER.pointer();
+    let holds_text = access == Access::Copy
+        && match cell {
+            Node::Member(record, offset) => {
+                let fields = graph.records.fields_at(record, offset.into());
+                fields.iter().filter(|field| field.cell() == Some(cell)).all(|field| is_text(field.member.shape))
+            }
+            Node::Contents(object) => graph.storage(object).views.iter().any(|&view| is_text(view)),
+            _ => false,
+        };
+    if holds_text { Transfer::ReadAsBytes } else { Transfer::Copy }
 }

@@ -88,6 +88,7 @@ fn no_setting_or_engine_gives_a_wrong_answer() {
     }
     weak_answers(&off, Engine::Demand);
     weak_answers(&["analysis.world=open"], Engine::Demand);
+    weak_answers(&["analysis.types=true"], Engine::Demand);
     weak_answers(&[], Engine::Andersen);
     weak_answers(&[], Engine::Steensgaard);
 }

@@ -14,6 +14,7 @@ use std::collections::VecDeque;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::copiers::{self, ByteCopy, Copiers};
 use super::records::Records;
 use super::roots::{Code, Flow, Roots};
 use crate::lower::fragment::{Callee, Class, Exit, GlobalKind, Op, Shape, Value};
@@ -77,6 +78,7 @@ pub struct Allocators {
     pools: FxHashSet<SymbolId>,
     /// What the allocators whose address is taken return.
     by_prototype: FxHashMap<Prototype, Returns>,
+    copiers: Copiers,
 }
 
 fn prototype(classes: impl ExactSizeIterator<Item = Class>) -> Prototype {
@@ -110,7 +112,27 @@ impl Allocators {
         if !allocators.pools.is_empty() {
             allocators.summarise(symbols, records, &functions);
         }
+        allocators.find_copiers(symbols, records);
         allocators
+    }
+
+    /// Each round finds the callers of those that the last has changed.
+    fn find_copiers(&mut self, symbols: &Symbols, records: &Records) {
+        let mut changed = copiers::modelled_copiers(symbols);
+        while !changed.is_empty() {
+            for (function, body) in copiers::candidates(symbols, &std::mem::take(&mut changed)) {
+                let lifted = Code { body, symbols, records, allocators: self }.lifted_copies();
+                if lifted[..] != *self.copies(function) {
+                    self.copiers.insert(function, lifted);
+                    changed.insert(function);
+                }
+            }
+        }
+    }
+
+    /// The copies of bytes that a function leaves to its callers.
+    pub fn copies(&self, function: SymbolId) -> &[ByteCopy<u32>] {
+        self.copiers.get(&function).map_or(&[], |copies| copies)
     }
 
     /// Summaries only grow, until none does.

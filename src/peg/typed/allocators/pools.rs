@@ -129,7 +129,7 @@ fn cursors_behind(code: &Code, start: Value, through_loads: bool) -> FxHashSet<C
 }
 
 fn allocates(code: &Code, depth: u32) -> bool {
-    let is_fresh = |value| code.allocators.of_call(code, Value(value)).is_some_and(|returns| returns.is_fresh);
+    let is_fresh = |value| code.is_allocation(Value(value));
     let mut callees =
         code.body.callees.iter().flat_map(|&callee| code.symbols.definitions(code.symbols.canonical(callee)));
     (0..code.body.fragment.insts.len() as u32).any(is_fresh)

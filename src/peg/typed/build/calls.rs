@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::ANY_STEP;
 use super::effects::{ModelCall, Operand};
 use super::values::Builder;
-use crate::lower::fragment::{Callee, GlobalKind, Op, Operator, Shape, Value};
+use crate::lower::fragment::{Base, Callee, GlobalKind, Op, Operator, Shape, Value};
 use crate::peg::SymbolId;
 use crate::peg::models::Model;
 use crate::peg::symbols::Behaviour;
@@ -76,6 +76,7 @@ impl Builder<'_> {
             }
         };
         self.calls.insert(call, nodes);
+        self.copy_bytes(call);
         self.node(call);
     }
 
@@ -94,8 +95,14 @@ impl Builder<'_> {
                         Returns::default(),
                     );
                 } else if is_variadic {
-                    self.flow(Node::Port(function, Port::Variadic), argument, Transfer::Copy);
+                    let transfer = if self.code.is_typed(argument) { Transfer::Copy } else { Transfer::PassAsBytes };
+                    self.flow(Node::Port(function, Port::Variadic), argument, transfer);
                 }
+            }
+            if is_variadic {
+                let operands: Vec<Operand> = arguments.iter().map(|&value| self.argument(value)).collect();
+                let (named, rest) = operands.split_at(count.min(operands.len()));
+                self.out.print(named.last().and_then(|format| format.literal), rest);
             }
         }
         if let Some(block) = block {
@@ -119,14 +126,17 @@ impl Builder<'_> {
         CallNodes { block: Some(made), rest: Some(result) }
     }
 
-    fn modelled_call(&mut self, call: Value, function: SymbolId, model: &Model, block: Option<Node>) -> Option<Node> {
-        let values = self.code.body.arguments(call);
-        let operand = |&value: &Value| Operand {
+    fn argument(&mut self, value: Value) -> Operand {
+        Operand {
             is_text: self.code.pointee(value) == Some(Shape::NUMBER),
+            is_va_list: self.is_va_list(Base::Pointer(value)),
             literal: self.code.body.literal(value),
             ..self.operand(value)
-        };
-        let arguments: Vec<Operand> = values.iter().map(operand).collect();
+        }
+    }
+
+    fn modelled_call(&mut self, call: Value, function: SymbolId, model: &Model, block: Option<Node>) -> Option<Node> {
+        let arguments: Vec<Operand> = self.code.body.arguments(call).iter().map(|&it| self.argument(it)).collect();
         for &(index, _) in &model.summary.copies {
             let source = arguments.get(index as usize).filter(|source| !source.is_text);
             if let (true, Some(&source)) = (self.code.symbols.is_read_only(function, index as usize), source) {
@@ -134,7 +144,8 @@ impl Builder<'_> {
             }
         }
         let result = self.code.pointee(call).unwrap_or(Shape::VOID);
-        ModelCall::new(model, arguments, block, result, self.code.body.fragment.pointer_size).apply(&mut self.out)
+        let word = self.code.body.fragment.pointer_size;
+        ModelCall::new(model, arguments, block, result, word).without_copies().apply(&mut self.out)
     }
 
     /// Unseen code may use the members of the structs that its prototype names.
@@ -225,6 +236,7 @@ impl Builder<'_> {
                 views.push(shape);
             }
         }
+        views.extend(self.copied_struct(call).filter(|view| !views.contains(view)));
         let all = views.clone();
         let is_base_of = |base: Shape, other: Shape| {
             let (Some(base), Some(other)) = (base.record(), other.record()) else { return false };
@@ -237,6 +249,14 @@ impl Builder<'_> {
             views.push(all.first().copied().unwrap_or(Shape::VOID));
         }
         views
+    }
+
+    /// The struct that is copied to the start of a block before it has a type.
+    fn copied_struct(&self, block: Value) -> Option<Shape> {
+        let calls = std::iter::once(block).chain(self.code.body.users(block).iter().copied());
+        let mut copies = calls.flat_map(|call| self.code.copies(call));
+        let content = self.code.content(copies.find(|copy| copy.to == Some(block))?.from?);
+        self.code.records.record(content).map(Shape::of)
     }
 
     /// Whether a value has had no type yet, unlike a struct that is taken for bytes.

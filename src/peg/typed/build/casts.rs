@@ -1,9 +1,11 @@
 //! Casts: what each admits besides objects of its type, going by where its operand came from.
 
-use super::ANY_STEP;
+use rustc_hash::FxHashSet;
+
 use super::values::Builder;
-use crate::lower::fragment::{Base, Class, Op, Place, Shape, Value};
-use crate::peg::typed::allocators::Returns;
+use crate::lower::fragment::{Base, Class, Inst, LocalId, Op, Operator, Place, Shape, Value};
+use crate::peg::models::Effect;
+use crate::peg::typed::allocators::{Returns, returned_values};
 use crate::peg::typed::roots::Flow;
 use crate::peg::typed::rule::{Access, Admission, Node, Object, Port, Transfer};
 
@@ -20,11 +22,18 @@ impl Builder<'_> {
             && self.code.pointee(value).is_some_and(|shape| self.code.records.record(shape).is_some())
     }
 
+    /// Whether a value has moved on through an array in a block that is being laid out.
+    fn is_past_new_array(&self, value: Value) -> bool {
+        let is_new = |&(root, _): &(Value, Flow)| self.code.is_allocation(root);
+        matches!(self.code.op(self.code.body.original(value)), Some(Op::Step { backward: false, .. }))
+            && self.code.roots([value], true).iter().filter(|it| it.1.forward).any(is_new)
+    }
+
     /// `value` is `source`, moved by `offset` bytes and converted to a pointer.
     pub(super) fn cast(&mut self, value: Value, to: Node, source: Value, offset: i32) {
         let shape = self.code.pointee(value).unwrap_or(Shape::VOID);
         let moved = Flow { forward: offset > 0, backward: offset < 0, ..Flow::default() };
-        let Some(from) = self.node(source).or_else(|| self.number_as_address(source)) else { return };
+        let Some(from) = self.node(source).or_else(|| self.forged(source, shape)) else { return };
         let from = self.out.transferred(from, moved.transfer());
         if self.code.records.is_raw(shape) {
             self.out.assign(to, from);
@@ -80,7 +89,8 @@ impl Builder<'_> {
         if was == shape && !way.is_moved() {
             return;
         }
-        if way.forward || self.is_past_struct(root) {
+        let is_past = self.is_past_struct(root) || self.is_past_new_array(root);
+        if way.forward || is_past {
             if shape.is_pointer() {
                 let bytes = self.out.transferred(from, Transfer::Payload(Shape::NUMBER));
                 self.out.flow(to, bytes, Transfer::Expect(shape, Admission::Buffer));
@@ -94,7 +104,7 @@ impl Builder<'_> {
             // From a member that is a pointer.
             (None, Some(_)) if way.backward => return,
             _ if way.backward => Admission::Header,
-            _ if way.forward || self.is_past_struct(root) => return,
+            _ if way.forward || is_past => return,
             (Some(a), Some(b)) => {
                 if records.starting_at(a, 0).contains(&b) || records.starting_at(b, 0).contains(&a) {
                     return;
@@ -109,10 +119,10 @@ impl Builder<'_> {
                 let is_walked = self.code.derived(root).iter().any(|&user| {
                     self.code.pointee(user) == Some(shape) && matches!(self.code.op(user), Some(Op::Step { .. }))
                 });
-                if is_walked {
-                    self.out.evidence.addressed.extend(records.cells(record));
+                for field in records.fields(record).into_iter().filter(|field| is_walked || field.offset == 0) {
+                    self.out.evidence.addressed.extend(field.cell());
+                    self.out.evidence.puns.extend(field.cell().map(|_| (field.member.shape, shape)));
                 }
-                self.out.evidence.addressed.extend(records.cells_at(record, 0));
                 Admission::Pun
             }
             (None, Some(record)) if was.is_pointer() => {
@@ -123,7 +133,10 @@ impl Builder<'_> {
                 }
                 Admission::Pun
             }
-            _ => Admission::Pun,
+            _ => {
+                self.out.evidence.puns.push((was, shape));
+                Admission::Pun
+            }
         };
         let from = self.out.transferred(from, way.transfer());
         self.out.flow(to, from, Transfer::Expect(shape, admission));
@@ -151,16 +164,34 @@ impl Builder<'_> {
     fn buffer_cell(&self, place: Place) -> Option<Node> {
         match *self.cells(place)?.first()? {
             Node::Member(record, offset) => Some(Node::BufferMember(record, offset)),
+            _ if matches!(place.base, Base::Local(local) if self.is_filled_by_copies(local)) => None,
             variable => Some(variable),
         }
+    }
+
+    /// `void *p; memcpy(&p, bytes, sizeof p)` is a load from memory, and so no direct flow.
+    fn is_filled_by_copies(&self, local: LocalId) -> bool {
+        let (body, symbols) = (self.code.body, self.code.symbols);
+        let is_copy = |&user: &Value| match self.code.op(user) {
+            Some(Op::Call { .. }) => symbols
+                .called_model(body, user)
+                .is_some_and(|model| model.effects.iter().any(|effect| matches!(effect, Effect::Copy { .. }))),
+            _ => false,
+        };
+        let is_assigned = |inst: &Inst| matches!(inst.op, Op::Store { to, value, .. } if to.base == Base::Local(local) && body.constant(value).is_none());
+        let only_copied = |address: Value| {
+            let uses = self.code.derived(address);
+            let mut users = uses.iter().flat_map(|&value| body.users(value));
+            users.clone().any(is_copy) && users.all(|user| is_copy(user) || uses.contains(user))
+        };
+        !body.fragment.insts.iter().any(is_assigned) && body.addresses_of(local).all(only_copied)
     }
 
     pub(super) fn keep_buffers(&mut self, to: Place, value: Value) {
         let Some(cell @ Node::BufferMember(..)) = self.buffer_cell(to) else { return };
         for (root, way) in self.code.roots([value], false) {
             let is_untyped_block = self.code.pointee(root) == Some(Shape::VOID)
-                && (self.is_from_library(root)
-                    || self.code.allocators.of_call(&self.code, root).is_some_and(|it| it.is_fresh));
+                && (self.is_from_library(root) || self.code.is_allocation(root));
             let is_array =
                 matches!(self.code.op(root), Some(Op::Address(_))) && way.as_buffer && !self.code.is_typed(root);
             if is_untyped_block || is_array || self.is_payload(root, way) {
@@ -220,7 +251,7 @@ impl Builder<'_> {
             if matches!(self.code.op(root), Some(Op::Param(index)) if returned.covers(index, way)) {
                 continue;
             }
-            let is_fresh = self.code.allocators.of_call(&self.code, root).is_some_and(|returns| returns.is_fresh);
+            let is_fresh = self.code.is_allocation(root);
             if (way.as_buffer || is_fresh || self.is_from_library(root)) && !self.code.is_typed(root)
                 || self.is_payload(root, way)
             {
@@ -234,6 +265,10 @@ impl Builder<'_> {
 
     /// A number stays in the object whose address it evidently is. Any other wide one may be any exposed address.
     pub(super) fn number_as_address(&mut self, number: Value) -> Option<Node> {
+        self.forged(number, Shape::VOID)
+    }
+
+    fn forged(&mut self, number: Value, shape: Shape) -> Option<Node> {
         if !matches!(self.code.class(number), Class::Integer { .. }) {
             return None;
         }
@@ -246,10 +281,14 @@ impl Builder<'_> {
             let is_wide = self.code.is_wide_number(root) && self.code.body.constant(root).is_none();
             let object = if is_wide { Object::ABSOLUTE } else { Object::SENTINEL };
             let address = self.out.address(object, Shape::NUMBER);
-            self.out.assign(to, address);
             if is_wide {
-                self.out.flow(to, Node::Exposed, ANY_STEP);
+                self.out.flow(address, Node::Exposed, Transfer::Forge);
             }
+            let member = match self.code.op(root) {
+                Some(Op::Load { from, .. }) if shape == Shape::FUNCTION && !way.is_moved() => self.number_member(from),
+                _ => None,
+            };
+            self.out.flow(to, address, member.map_or(Transfer::Copy, |(of, at)| Transfer::UnlessFunctions(of, at)));
             // It was written, or passed to `...`, as a pointer.
             match (self.code.op(root), self.function) {
                 (Some(Op::Load { from, .. }), _) if is_wide => self.load(to, from, Shape::VOID),
@@ -273,10 +312,43 @@ impl Builder<'_> {
             return;
         }
         if self.code.pointee(value).is_none() {
-            self.flow(Node::Exposed, source, Transfer::Copy);
+            if self.may_keep_address(value) {
+                self.flow(Node::Exposed, source, Transfer::Copy);
+            }
         } else if self.code.is_typed(value) {
             self.node(value);
         }
+    }
+
+    /// Whether an address, as a number, may outlive this function. Not if it is only compared, cut down to its low
+    /// bits, or plainly made a pointer again.
+    fn may_keep_address(&self, number: Value) -> bool {
+        /// A mask below this leaves no more than an alignment.
+        const PAGE: i64 = 4096;
+        let (code, body) = (&self.code, self.code.body);
+        let (mut pending, mut seen) = (vec![number], FxHashSet::from_iter([number]));
+        while let Some(value) = pending.pop() {
+            if !code.is_wide_number(value) && matches!(code.class(value), Class::Integer { .. }) {
+                continue;
+            }
+            if returned_values(body).any(|returned| returned == value) {
+                return true;
+            }
+            for &user in body.users(value) {
+                let goes_on = match code.op(user) {
+                    Some(Op::Convert(_)) if code.pointee(user).is_some() && code.is_address(value) => false,
+                    Some(Op::Binary { operator: Operator::And, right, .. }) => {
+                        !body.constant(right).is_some_and(|mask| (0..PAGE).contains(&mask))
+                    }
+                    Some(Op::Binary { operator: Operator::Add | Operator::Subtract | Operator::Or, .. }) => true,
+                    None | Some(Op::Convert(_) | Op::Load { .. }) if code.pointee(user).is_none() => true,
+                    Some(Op::Store { to, .. }) if body.promoted(to).is_some() => true,
+                    _ => return true,
+                };
+                pending.extend((goes_on && seen.insert(user)).then_some(user));
+            }
+        }
+        false
     }
 
     /// An object whose address is converted only to be compared is a mark.

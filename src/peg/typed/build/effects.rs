@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::{Emitter, FORWARD};
 use crate::lower::fragment::{Shape, Visibility};
-use crate::peg::format;
+use crate::peg::format::{self, Conversion};
 use crate::peg::models::{Effect, Model, Term};
 use crate::peg::typed::rule::{Access, Admission, Call, Node, Object, Port, Rule, Transfer};
 use crate::source::Name;
@@ -22,12 +22,20 @@ pub struct Operand {
     pub is_text: bool,
     /// It points into memory that the library has made.
     pub is_library: bool,
+    pub is_va_list: bool,
     pub literal: Option<Name>,
 }
 
 impl Operand {
-    pub const NOTHING: Operand =
-        Operand { node: None, content: Shape::VOID, offset: 0, is_text: false, is_library: false, literal: None };
+    pub const NOTHING: Operand = Operand {
+        node: None,
+        content: Shape::VOID,
+        offset: 0,
+        is_text: false,
+        is_library: false,
+        is_va_list: false,
+        literal: None,
+    };
 
     pub fn of(node: Node, content: Shape) -> Operand {
         Operand { node: Some(node), content, ..Operand::NOTHING }
@@ -42,13 +50,19 @@ pub struct ModelCall<'a> {
     result_shape: Shape,
     result: Option<Node>,
     word: u32,
+    makes_copies: bool,
 }
 
 type Operands = SmallVec<[Operand; 1]>;
 
 impl<'a> ModelCall<'a> {
     pub fn new(model: &'a Model, arguments: Vec<Operand>, block: Option<Node>, result_shape: Shape, word: u32) -> Self {
-        ModelCall { model, arguments, block, result_shape, result: None, word }
+        ModelCall { model, arguments, block, result_shape, result: None, word, makes_copies: true }
+    }
+
+    /// The caller sees to the copies from one argument to another.
+    pub fn without_copies(self) -> Self {
+        ModelCall { makes_copies: false, ..self }
     }
 
     /// Returns the node for what it returns beyond its summary.
@@ -56,13 +70,20 @@ impl<'a> ModelCall<'a> {
         for effect in &self.model.effects {
             match effect {
                 Effect::Assign { to: Term::Bytes(to), from: Term::Bytes(from) } => self.copy(out, to, from, true),
+                // The call that passed these arguments has exposed those that are no text.
+                Effect::Assign { to: Term::Printed, from: Term::Bytes(list) } if matches!(**list, Term::Argument(index) if self.argument(index).is_va_list) =>
+                    {}
+                Effect::Copy { to: Term::Argument(_), from: Term::Argument(_), .. } if !self.makes_copies => {}
                 Effect::Assign { to, from } => {
                     for value in self.evaluate(out, from) {
                         self.assign(out, to, value);
                     }
                 }
                 Effect::Copy { to, from, .. } => self.copy(out, to, from, false),
-                Effect::Format { format, .. } => self.format(out, *format),
+                Effect::Format { format, .. } => {
+                    let rest = self.arguments.get(*format as usize + 1..).unwrap_or_default();
+                    out.print(self.argument(*format).literal, rest);
+                }
                 Effect::Scan { format } => self.scan(out, *format),
                 Effect::Run(call) => _ = self.evaluate(out, call),
                 Effect::Sync => {}
@@ -178,17 +199,6 @@ impl<'a> ModelCall<'a> {
         }
     }
 
-    /// An address that is printed as anything but a string is exposed.
-    fn format(&mut self, out: &mut Emitter, format: u32) {
-        let conversions = self.argument(format).literal.and_then(|text| format::printed(text.bytes()));
-        for (argument, index) in self.arguments.iter().skip(format as usize + 1).zip(0..) {
-            let is_text = conversions.iter().flatten().any(|each| each.argument == index && each.is_text());
-            if let (false, Some(node)) = (is_text || conversions.is_none() && argument.is_text, argument.node) {
-                out.assign(Node::Exposed, node);
-            }
-        }
-    }
-
     fn scan(&mut self, out: &mut Emitter, format: u32) {
         let conversions = self.argument(format).literal.and_then(|text| format::scanned(text.bytes()));
         for (target, index) in self.arguments.clone().into_iter().skip(format as usize + 1).zip(0..) {
@@ -199,6 +209,22 @@ impl<'a> ModelCall<'a> {
             }
             if target.content != Shape::NUMBER && conversion.is_none_or(|it| it.letter == b'p') {
                 write_word(out, target, Node::Exposed);
+            }
+        }
+    }
+}
+
+impl Emitter<'_> {
+    /// An address that is printed as a number is exposed. Where the format does not say, only a string is not.
+    pub fn print(&mut self, format: Option<Name>, arguments: &[Operand]) {
+        let conversions = format.and_then(|text| format::printed(text.bytes()));
+        for (argument, index) in arguments.iter().zip(0..) {
+            let conversion = conversions.iter().flatten().find(|each| each.argument == index);
+            let is_number = conversion.map_or(!argument.is_text, |Conversion { letter, is_long, .. }| {
+                *letter == b'p' || b"diouxX".contains(letter) && (*is_long || !argument.is_text)
+            });
+            if let (true, Some(node)) = (is_number, argument.node) {
+                self.assign(Node::Exposed, node);
             }
         }
     }

@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 use super::Emitter;
 use super::effects::Operand;
 use super::values::Builder;
-use crate::lower::fragment::{Base, Op, Place, Shape, Value};
+use crate::lower::fragment::{Base, Op, Place, RecordKey, Shape, Value};
 use crate::peg::typed::rule::{Access, Admission, Node, Transfer};
 
 const BYTES: [Node; 2] = [Node::Bytes { typed: false }, Node::Bytes { typed: true }];
@@ -65,7 +65,16 @@ impl Builder<'_> {
     /// A number that is evidently an address, or that is copied as bytes and words are.
     fn store_number(&mut self, to: Place, value: Value) {
         if self.code.is_address(value) || self.code.is_wide_number(value) && self.is_pun(to) {
-            self.number_as_address(value).into_iter().for_each(|node| self.store_node(to, node, Shape::VOID));
+            let is_among_numbers = matches!(to.base, Base::Pointer(it) if self.code.content(it) == Shape::NUMBER);
+            let through = if self.cells(to).is_none() && is_among_numbers { self.pointer(to) } else { None };
+            match (self.number_as_address(value), through) {
+                (Some(node), Some(pointer)) => self.out.store(pointer, node, Shape::VOID, Access::Number),
+                (Some(node), None) => self.store_node(to, node, Shape::VOID),
+                (None, _) => {}
+            }
+        }
+        if let Some(member) = self.number_member(to).filter(|_| self.is_function_address(value)) {
+            self.out.evidence.function_numbers.push(member);
         }
         if self.is_piece_of_pointer(value, to) {
             self.store_node(to, Node::Exposed, Shape::VOID);
@@ -78,6 +87,9 @@ impl Builder<'_> {
         if self.code.body.promoted(from).is_some() || size != 1 && size < self.code.body.fragment.pointer_size {
             return;
         }
+        if size == 1 && self.is_lone_byte(to) {
+            return;
+        }
         let [source, target] = [from, to].map(|place| self.place_operand(place));
         let in_union = |builder: &Self, place| builder.cells(place).is_some_and(|cells| !cells.is_empty());
         if in_union(self, from) && in_union(self, to) {
@@ -87,6 +99,27 @@ impl Builder<'_> {
         } else if [from, to].into_iter().all(|place| self.cells(place).is_none()) {
             self.out.copy(target, source);
         }
+    }
+
+    /// The first byte behind a `void *` from memory. A copy of a pointer would go on to the next.
+    fn is_lone_byte(&self, place: Place) -> bool {
+        let Place { base: Base::Pointer(pointer), offset: 0 } = place else { return false };
+        self.code.roots([pointer], false).iter().all(|&(root, way)| {
+            let is_loaded = matches!(self.code.op(root), Some(Op::Load { .. }));
+            is_loaded && !way.is_moved() && self.code.pointee(root) == Some(Shape::VOID)
+        })
+    }
+
+    /// The struct and the offset of the member that a place is.
+    pub(super) fn number_member(&self, place: Place) -> Option<(RecordKey, u32)> {
+        let (records, whole) = (self.code.records, self.whole(place.base)?);
+        let fields = records.fields_at(records.record(whole)?, records.fold(whole, place.offset).into());
+        fields.last().map(|field| (field.owner.key, field.member.offset as u32))
+    }
+
+    fn is_function_address(&self, number: Value) -> bool {
+        let is_function = |&(root, _): &(Value, _)| self.code.pointee(root) == Some(Shape::FUNCTION);
+        self.code.is_address(number) && self.code.roots([number], false).iter().any(is_function)
     }
 
     /// Whether a number at a place is plainly a pointer too: by a cast, or in a union that is made for the purpose.
@@ -101,12 +134,18 @@ impl Builder<'_> {
         }
     }
 
-    /// Whether a narrow number is read from, or written to, a pointer that is taken for bytes.
+    /// Whether a narrow number is read from, or written to, a pointer that is taken for bytes. Larger numbers that
+    /// follow an array of pointers are no part of it.
     pub(super) fn is_piece_of_pointer(&self, number: Value, place: Place) -> bool {
+        let is_byte = self.code.body.size_of(self.code.class(number)) == 1;
+        let is_of_variable = |pointer| {
+            let roots = self.code.roots([pointer], false);
+            roots.iter().any(|&(root, _)| matches!(self.code.op(root), Some(Op::Address(_) | Op::Param(_))))
+        };
         self.code.pointee(number).is_none()
             && !self.code.is_wide_number(number)
             && self.code.body.constant(number).is_none()
-            && matches!(place.base, Base::Pointer(_))
+            && matches!(place.base, Base::Pointer(pointer) if is_byte || is_of_variable(pointer))
             && self.is_pun(place)
     }
 
@@ -131,6 +170,18 @@ impl Builder<'_> {
         }
         let content = self.code.content(pointer);
         Operand { node: self.node(pointer), content, ..Operand::NOTHING }
+    }
+
+    /// The copies that a call makes, but for those that our own callers repeat.
+    pub(super) fn copy_bytes(&mut self, call: Value) {
+        let left_to_callers = self.function.map_or(&[][..], |function| self.code.allocators.copies(function));
+        for copy in self.code.copies(call) {
+            if self.code.lifted(copy).is_none_or(|lifted| !left_to_callers.contains(&lifted)) {
+                let bytes = Operand::of(Node::Outside, Shape::NUMBER);
+                let [to, from] = [copy.to, copy.from].map(|end| end.map_or(bytes, |pointer| self.operand(pointer)));
+                self.out.copy(to, from);
+            }
+        }
     }
 
     pub(super) fn copy_aggregate(&mut self, to: Value, from: Value) {
@@ -158,7 +209,12 @@ impl Emitter<'_> {
             // What a `void *` has behind it is the same struct, unless the program says otherwise.
             (Some(_), None) if from.content == Shape::VOID => {}
             (None, Some(_)) if to.content == Shape::VOID => {}
-            _ => self.read_bytes(from).into_iter().for_each(|held| self.write_bytes(to, held)),
+            _ => {
+                let Some(held) = self.read_bytes(from) else { return };
+                let loses_type = from.content == Shape::NUMBER.pointer() && !to.content.is_pointer();
+                let held = self.transferred(held, if loses_type { Transfer::PassAsBytes } else { Transfer::Copy });
+                self.write_bytes(to, held);
+            }
         }
     }
 
@@ -166,7 +222,13 @@ impl Emitter<'_> {
     pub fn read_bytes(&mut self, from: Operand) -> Option<Node> {
         let (pointer, to) = (from.node?, self.new_node());
         match self.records.record(from.content) {
-            Some(record) => self.records.cells(record).for_each(|cell| self.assign(to, cell)),
+            Some(record) => {
+                for field in self.records.fields(record) {
+                    let is_text = field.member.shape == Shape::NUMBER.pointer();
+                    let transfer = if is_text && !field.owner.union { Transfer::PassAsBytes } else { Transfer::Copy };
+                    field.cell().into_iter().for_each(|cell| self.flow(to, cell, transfer));
+                }
+            }
             None if from.content == Shape::NUMBER => BYTES.into_iter().for_each(|cell| self.assign(to, cell)),
             None => {
                 let (shape, access) = access_to(from.content);
@@ -181,14 +243,15 @@ impl Emitter<'_> {
         match self.records.record(to.content) {
             Some(record) => {
                 for field in self.records.fields(record) {
-                    let expected = field.member.shape.pointee().map(|to| self.expect(to, Admission::Strict));
-                    field
-                        .cell()
-                        .into_iter()
-                        .for_each(|cell| self.flow(cell, value, expected.unwrap_or(Transfer::Copy)));
+                    let transfer = match field.member.shape.pointee() {
+                        Some(Shape::NUMBER) => Transfer::ReadAsBytes,
+                        Some(shape) => self.expect(shape, Admission::Strict),
+                        None => Transfer::Copy,
+                    };
+                    field.cell().into_iter().for_each(|cell| self.flow(cell, value, transfer));
                 }
             }
-            None if to.content == Shape::NUMBER => self.assign(Node::Bytes { typed: false }, value),
+            None if to.content == Shape::NUMBER => self.assign(Node::Bytes { typed: true }, value),
             None => {
                 let (shape, access) = access_to(to.content);
                 self.store(pointer, value, shape, access);

@@ -187,6 +187,11 @@ impl<'a> Builder<'a> {
                 self.out.flow(to, from, expected);
             }
             Some(Op::Variadic) if let Some(from) = port(Port::Variadic) => self.out.assign(to, from),
+            Some(Op::Load { from, shared: true, .. }) if shape == Shape::NUMBER && self.is_va_list(from.base) => {
+                let arguments = self.out.new_node();
+                self.load(arguments, from, shape);
+                self.out.flow(to, arguments, Transfer::ReadAsBytes);
+            }
             Some(Op::Load { from, .. }) => self.load(to, from, shape),
             Some(Op::Address(place)) => self.address(value, to, place),
             Some(Op::Step { base, index, backward, .. }) => {
@@ -248,6 +253,16 @@ impl<'a> Builder<'a> {
         {
             self.out.evidence.addressed.extend(self.code.records.cells(record));
         }
+    }
+
+    /// Of all structs, only a `va_list` has the shape of a pointer.
+    pub fn is_va_list(&self, base: Base) -> bool {
+        let record = match base {
+            Base::Pointer(pointer) => self.code.body.pointee(self.code.class(pointer)).and_then(|to| to.record),
+            Base::Local(local) => self.code.body.fragment.locals[local.index()].storage.record,
+            Base::Global(_) => None,
+        };
+        record.is_some() && self.whole(base) == Some(Shape::VOID.pointer())
     }
 
     /// The type of what a place is part of.
