@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 Json = dict[str, Any]
+TYPES = ["analysis.types=true", "analysis.world=programs"]
 CORPUS = Path(__file__).resolve().with_name("corpus")
 
 

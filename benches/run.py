@@ -17,13 +17,12 @@ import prepare
 import restarts
 import scale
 import swaps
-from client import CORPUS, Json, table
+from client import CORPUS, TYPES, Json, table
 from score import Options, is_sound, score
 
 SMALL = ["cjson", "bzip2", "lua", "sqlite"]
 PROGRAMS = [*SMALL, "redis", "git"]
 PROJECT = Path(__file__).resolve().parent.parent
-TYPES = ["analysis.types=true", "analysis.world=programs"]
 
 
 class Bench:

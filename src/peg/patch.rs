@@ -13,7 +13,7 @@ use super::node::{Owner, SymbolId};
 use super::part::Part;
 use super::summary::summarise;
 use super::symbols::{Symbols, loads_by_name};
-use crate::lower::fragment::{Function, Global};
+use crate::lower::fragment::Function;
 
 impl Graph {
     /// `None` if it takes a full link.
@@ -22,14 +22,17 @@ impl Graph {
         let changed = || old.bodies.iter().zip(bodies.iter()).filter(|(old, new)| !Arc::ptr_eq(old, new));
         let is_alike = old.bodies.len() == bodies.len()
             && (old.hides_code, old.everything) == (linkage.hides_code, linkage.everything);
-        if !is_alike || !changed().all(|(before, after)| looks_the_same(old, before, after)) {
+        if !is_alike || !changed().all(|(before, after)| has_same_shape(before, after)) {
             return None;
         }
-        let symbols = old.with_bodies(bodies.clone());
+        let symbols = old.with_bodies(bodies.clone())?;
+        if !changed().all(|(before, after)| has_same_summaries((old, before), (&symbols, after))) {
+            return None;
+        }
         let (mut slots, mut owners, mut rebuilt_items) = (self.slots.clone(), FxHashSet::default(), 0);
         let live: Vec<_> = changed().filter_map(|(before, after)| Some((self.part_of(before)?, after))).collect();
-        let rebuild =
-            |(before, body): (&Arc<Part>, _)| Part { inputs: before.inputs, ..build(&symbols, before.id, body) };
+        // Without its `inputs`, a part is built once more by the next full link.
+        let rebuild = |(before, body): (&Arc<Part>, _)| build(&symbols, before.id, body);
         let rebuilt: Vec<Part> = live.par_iter().copied().map(rebuild).collect();
         for ((before, _), part) in live.into_iter().zip(rebuilt) {
             owners.extend(
@@ -59,12 +62,11 @@ impl Graph {
     }
 }
 
-fn looks_the_same(symbols: &Symbols, before: &Body, after: &Body) -> bool {
-    let unplaced = |global: &Global| Global { token: 0, ..global.clone() };
+fn has_same_shape(before: &Body, after: &Body) -> bool {
     let shape = |body: &Body| {
-        let Function { global, params, variadic, result, opaque, .. } = body.fragment.function.as_ref()?;
+        let Function { params, variadic, result, opaque, .. } = body.fragment.function.as_ref()?;
         Some((
-            *global,
+            body.function(),
             params.len(),
             *variadic,
             *opaque,
@@ -73,20 +75,24 @@ fn looks_the_same(symbols: &Symbols, before: &Body, after: &Body) -> bool {
             body.own_signature(),
         ))
     };
-    let Some(function) = before.function() else { return false };
-    let is_live = symbols.entity(function).is_some_and(|entity| entity.live);
-    (before.key, &before.addressed, &before.callees, before.calls_indirectly)
-        == (after.key, &after.addressed, &after.callees, after.calls_indirectly)
-        && before.fragment.globals.iter().map(unplaced).eq(after.fragment.globals.iter().map(unplaced))
+    (before.key, before.calls_indirectly) == (after.key, after.calls_indirectly)
         && (&before.fragment.named_in_assembly, &before.fragment.macro_scopes)
             == (&after.fragment.named_in_assembly, &after.fragment.macro_scopes)
         && !before.callees.iter().any(|&callee| loads_by_name(callee))
         && shape(before) == shape(after)
-        && [before, after]
-            .iter()
-            .all(|body| !is_live || symbols.lifted_by(body).as_ref() == symbols.ownership(function))
-        && (symbols.entity(function).is_none_or(|entity| entity.summary.is_none())
-            || summarise(before, symbols) == summarise(after, symbols) && !feeds_own_summary(symbols, function))
+}
+
+fn has_same_summaries(before: (&Symbols, &Arc<Body>), after: (&Symbols, &Arc<Body>)) -> bool {
+    let Some((function, entity)) = before.1.function().and_then(|it| Some((it, before.0.entity(it)?))) else {
+        return true;
+    };
+    let lifts_the_same = |(symbols, body): (&Symbols, &Arc<Body>)| {
+        !entity.live || symbols.lifted_by(body).as_ref() == symbols.ownership(function)
+    };
+    lifts_the_same(before)
+        && lifts_the_same(after)
+        && (entity.summary.is_none()
+            || summarise(before.1, before.0) == summarise(after.1, after.0) && !feeds_own_summary(after.0, function))
 }
 
 /// In a cycle, a summary could go on supporting a fact whose source the edit has removed.

@@ -40,6 +40,12 @@ impl<Solution> Drop for Background<Solution> {
 }
 
 impl<Solution: Send + Sync + 'static> Background<Solution> {
+    pub fn done(solution: Solution) -> Self {
+        let background = Background::default();
+        *background.0.progress.lock() = Progress::Done(Some(Arc::new(solution)));
+        background
+    }
+
     /// Does nothing after the first time.
     pub fn start(&self, solve: impl FnOnce(&Cancel) -> Option<Solution> + Send + 'static) {
         let mut progress = self.0.progress.lock();

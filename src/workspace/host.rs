@@ -306,7 +306,7 @@ impl State {
 }
 
 fn read_models(project: &Project) -> (Arc<Models>, Vec<Problem>) {
-    let is_kernel = project.units.iter().any(|unit| unit.flags.macros.contains("#define __KERNEL__ "));
+    let is_kernel = project.units.iter().any(|unit| unit.flags.is_for_kernel());
     let mut models = Models::built_in(is_kernel);
     let mut problems = Vec::new();
     for path in &project.settings.models.files {

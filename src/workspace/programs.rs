@@ -5,14 +5,16 @@
 
 use std::cmp::Reverse;
 use std::path::Path;
+use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::platform::{self, Fitness};
-use crate::lower::Program;
-use crate::lower::fragment::{Declarer, GlobalKind, Symbol};
+use crate::lower::fragment::{Declarer, Global, GlobalKind, Symbol};
+use crate::lower::{Program, ProgramItem};
+use crate::preprocess::Unit;
 use crate::source::Name;
 
 /// Sets of units are by their index in [`Program::units`].
@@ -94,13 +96,18 @@ impl Programs {
             Linker { program, names: names(program, has_database), fitness, definers: FxHashMap::default() };
         let is_foreign = |unit: &usize| linker.fitness[*unit] == Fitness::Foreign;
         let foreign: FixedBitSet = with_capacity(count, (0..count).filter(is_foreign));
-        let (mains, others): (Vec<usize>, Vec<usize>) = foreign.zeroes().partition(|&unit| linker.names[unit].has_main);
+        let (mut mains, library): (Vec<usize>, Vec<usize>) =
+            foreign.zeroes().partition(|&unit| linker.names[unit].has_main);
+        // A kernel is entered from assembly, and its `strlen` is not that of the tools which are built beside it.
+        let is_hosted = |unit: &usize| !program.units[*unit].1.spec().flags.is_for_kernel();
+        mains.retain(is_hosted);
+        let others: Vec<usize> = library.iter().copied().filter(is_hosted).collect();
         for &unit in &others {
             linker.names[unit].defined.keys().for_each(|&name| linker.definers.entry(name).or_default().push(unit));
         }
         let all: Vec<Executable> = match mains[..] {
             // The build has said what the program is made of.
-            [main] if has_database => {
+            [main] if has_database && others.len() == library.len() => {
                 vec![Executable { main, units: with_capacity(count, 0..count), choices: Vec::new() }]
             }
             _ => mains.par_iter().map(|&main| linker.link(main, &others)).collect(),
@@ -109,8 +116,33 @@ impl Programs {
         for (number, executable) in all.iter().enumerate() {
             executable.units.ones().for_each(|unit| linking[unit].insert(number));
         }
-        let library = with_capacity(count, linker.without_included(&others));
+        let library = with_capacity(count, linker.without_included(&library));
         Programs { all, linking, library, foreign }
+    }
+
+    /// Whether an edit has left alone all that [`Programs::find`] reads.
+    pub fn are_alike(before: &Program, after: &Program) -> bool {
+        let names = |item: &ProgramItem| -> Vec<Global> {
+            let fragment = item.fragment();
+            let globals = fragment.globals.iter().chain(fragment.statics.iter().flat_map(|statics| &statics.globals));
+            let matters = |global: &&Global| global.symbol.scope == Symbol::EXTERNAL || global.entry;
+            globals.filter(matters).map(|global| Global { token: 0, ..global.clone() }).collect()
+        };
+        let is_same_item = |(a, b): (&ProgramItem, &ProgramItem)| {
+            a.origins.iter().map(|it| it.unit).eq(b.origins.iter().map(|it| it.unit))
+                && (Arc::ptr_eq(&a.lowered, &b.lowered) || names(a) == names(b))
+        };
+        let reading = |unit: &Unit| {
+            let problems: Vec<_> = unit.problems().iter().map(|it| (it.kind, it.message.clone())).collect();
+            (unit.spec().clone(), problems, unit.files().map(|file| file.id).collect::<Vec<_>>())
+        };
+        (before.units.len(), before.items.len()) == (after.units.len(), after.items.len())
+            && before
+                .units
+                .iter()
+                .zip(&after.units)
+                .all(|((_, a), (_, b))| Arc::ptr_eq(a, b) || reading(a) == reading(b))
+            && before.items.iter().zip(&after.items).all(is_same_item)
     }
 
     pub fn linking(&self, unit: usize) -> &FixedBitSet {

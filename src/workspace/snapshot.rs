@@ -128,6 +128,7 @@ impl Snapshot {
             rayon::join(|| link(&bodies, &linkage, previous.map(|old| &old.live)), prepare_edited);
         let earlier =
             previous.and_then(|old| old.everything.get().cloned().or_else(|| old.earlier_everything.lock().clone()));
+        let worlds = Worlds::after(previous, &project, &program);
         Snapshot {
             work: Work { units: program.work.units, expanded, lowered: program.work.items, linked },
             targets,
@@ -136,7 +137,7 @@ impl Snapshot {
             sources,
             problems,
             linkage,
-            worlds: Worlds::after(previous.map(|old| &old.worlds)),
+            worlds,
             bodies,
             by_key,
             live,

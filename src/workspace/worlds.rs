@@ -15,11 +15,12 @@ use super::messages::QueryError;
 use super::programs::Programs;
 use super::snapshot::{Snapshot, link};
 use super::target::Instance;
+use crate::lower::Program;
 use crate::lower::fragment::Op;
 use crate::peg::{Body, Linkage, SymbolId};
 use crate::solve::Solver;
 use crate::source::settings::{Analysis, World};
-use crate::source::{Assumptions, Problem};
+use crate::source::{Assumptions, Problem, Project};
 
 const KEPT_GRAPHS: NonZeroUsize = NonZeroUsize::new(48).unwrap();
 /// A place with copies in more programs than this is asked about in one graph of them all.
@@ -39,23 +40,27 @@ enum Callers {
 type Key = (Vec<u64>, Callers);
 
 pub(super) struct Worlds {
-    programs: OnceLock<Programs>,
+    programs: OnceLock<Arc<Programs>>,
     graphs: Mutex<LruCache<Key, Arc<OnceLock<Arc<Solver>>>>>,
     /// Those of earlier snapshots, to link from.
     earlier: Mutex<Vec<(Key, Arc<Solver>)>>,
 }
 
 impl Worlds {
-    pub fn after(previous: Option<&Worlds>) -> Worlds {
+    pub fn after(previous: Option<&Snapshot>, project: &Arc<Project>, program: &Program) -> Worlds {
+        let programs = previous.and_then(|old| {
+            let found = old.worlds.programs.get().filter(|_| Arc::ptr_eq(&old.project, project))?;
+            Programs::are_alike(&old.program, program).then(|| OnceLock::from(found.clone()))
+        });
         let mut earlier = Vec::new();
-        if let Some(previous) = previous {
+        if let Some(previous) = previous.map(|old| &old.worlds) {
             let graphs = previous.graphs.lock();
             earlier.extend(graphs.iter().filter_map(|(key, solver)| Some((key.clone(), solver.get()?.clone()))));
             earlier.extend(previous.earlier.lock().iter().cloned());
             earlier.truncate(KEPT_GRAPHS.get());
         }
         Worlds {
-            programs: OnceLock::new(),
+            programs: programs.unwrap_or_default(),
             graphs: Mutex::new(LruCache::new(KEPT_GRAPHS)),
             earlier: Mutex::new(earlier),
         }
@@ -65,7 +70,7 @@ impl Worlds {
 impl Snapshot {
     pub fn programs(&self) -> &Programs {
         let is_built = self.project.database.is_some();
-        self.worlds.programs.get_or_init(|| Programs::find(&self.program, &self.project.root, is_built))
+        self.worlds.programs.get_or_init(|| Arc::new(Programs::find(&self.program, &self.project.root, is_built)))
     }
 
     /// The graph in which all these targets can be asked about, assuming nothing.

@@ -3,6 +3,7 @@
 mod constructors;
 mod library;
 mod linker;
+mod mentions;
 mod reach;
 mod summaries;
 
@@ -35,6 +36,8 @@ pub struct Entity {
     /// See [`Symbols::stand_in`].
     stand_in: Option<Node>,
     pub live: bool,
+    /// The body whose mention made it live, if any did.
+    reached_from: Option<u32>,
     /// Live code takes the function's address.
     pub addressed: bool,
     /// Code that we cannot see can reach it by name.
@@ -57,6 +60,8 @@ pub enum Behaviour<'a> {
 pub struct Symbols {
     pub analysis: Analysis,
     pub bodies: Arc<[Arc<Body>]>,
+    /// Shared with those that differ only in bodies which look the same from outside.
+    resolution: Arc<()>,
     pub(super) hides_code: bool,
     pub(super) everything: bool,
     entities: Vec<Entity>,
@@ -87,6 +92,7 @@ impl Symbols {
         let main = SymbolId::of(Symbol { name: Name::new("main"), scope: Symbol::EXTERNAL });
         let mut symbols = Symbols {
             analysis: linkage.analysis,
+            resolution: Arc::default(),
             hides_code: linkage.hides_code,
             everything: linkage.everything,
             live_bodies: FixedBitSet::with_capacity(bodies.len()),
@@ -113,11 +119,8 @@ impl Symbols {
         symbols
     }
 
-    /// The same facts, about bodies that look the same from outside.
-    pub(super) fn with_bodies(&self, bodies: Arc<[Arc<Body>]>) -> Symbols {
-        let mut symbols = Symbols { bodies, ..self.clone() };
-        symbols.entities.resize(SymbolId::count(), Entity::default());
-        symbols
+    pub fn is_resolved_like(&self, other: &Symbols) -> bool {
+        Arc::ptr_eq(&self.resolution, &other.resolution)
     }
 
     /// The external symbol with a name, if any unit mentions it.

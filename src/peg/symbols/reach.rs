@@ -145,7 +145,13 @@ impl Symbols {
     fn enliven(&mut self, number: usize, stack: &mut Vec<SymbolId>) {
         if !self.live_bodies.put(number) {
             let body = self.bodies[number].clone();
-            stack.extend(body.symbols.iter().filter(|symbol| !self.entities[symbol.index()].live));
+            for &symbol in &body.symbols {
+                let entity = &mut self.entities[symbol.index()];
+                if !entity.live {
+                    entity.reached_from.get_or_insert(number as u32);
+                    stack.push(symbol);
+                }
+            }
             for &function in &body.addressed {
                 let function = self.canonical(function);
                 self.entities[function.index()].addressed = self.entities[function.index()].is_function;

@@ -8,21 +8,25 @@
 //! - A block has the types that its allocation is converted to, and is named at the outermost call of a wrapper.
 //! - Bytes and numbers hold no addresses, except where the program puts one there.
 //!
-//! `records` has the layouts, `roots` traces a value within its function, `allocators` finds wrappers and pools,
-//! and `copiers` the helpers that copy bytes. `build` turns a body into `rule`s, `world` adds those that no body spells out, and `graph` links them.
+//! `records` has the layouts, `roots` traces a value within its function, `allocators` finds wrappers and pools, and
+//! `copiers` the helpers that copy bytes. `build` turns a body into `rule`s, `world` adds those that no body spells
+//! out, and `link` makes a `graph` and its `index` of them. `revision` compares a part with its earlier self.
 
 mod allocators;
 mod build;
 mod copiers;
 mod graph;
+mod index;
+mod link;
 mod part;
 mod records;
 mod relatives;
+mod revision;
 mod roots;
 mod rule;
 mod world;
 
 pub use graph::{RuleId, Storage, TypedGraph};
-pub use part::Part;
+pub use part::{Evidence, Part};
 pub use records::{Field, Records};
 pub use rule::{Access, Admission, Call, Node, Object, Port, Rule, Transfer};

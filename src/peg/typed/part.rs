@@ -18,7 +18,7 @@ pub struct Part {
     pub(super) causes: Box<[Cause]>,
     pub node_count: u32,
     pub blocks: Box<[Block]>,
-    pub(super) evidence: Evidence,
+    pub(super) evidence: Box<[Evidence]>,
     /// By value: the number of its node, if the rules needed one.
     pub(super) values: Box<[Option<u32>]>,
     /// By node: the rules that add to it.
@@ -37,23 +37,23 @@ pub struct Block {
     pub is_from_pool: bool,
 }
 
-/// What a part shows about the program's use of types.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Evidence {
-    /// The members whose address or offset it takes.
-    pub addressed: Vec<Node>,
-    /// The structs that it makes an object of.
-    pub instantiated: Vec<RecordKey>,
-    /// The structs between whose pointers it casts.
-    pub casts: Vec<(RecordKey, RecordKey)>,
-    /// The pointers that it takes, in place, for pointers of another type.
-    pub puns: Vec<(Shape, Shape)>,
-    /// The objects whose address serves as a mark, and so may pass for any pointer.
-    pub sentinels: Vec<Object>,
-    /// The members in which it stores a function's address as a number.
-    pub function_numbers: Vec<(RecordKey, u32)>,
-    /// The structs that it hands to unseen code, and whether that may write to them.
-    pub lent: Vec<(RecordKey, bool)>,
+/// Something that a part shows about the program's use of types.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Evidence {
+    /// It takes the address or the offset of a member or a variable.
+    Addressed(Node),
+    /// It makes an object of a struct.
+    Instantiated(RecordKey),
+    /// It casts between pointers to two structs.
+    Cast(RecordKey, RecordKey),
+    /// It takes a pointer of the first type, in place, for one of the second.
+    Pun(Shape, Shape),
+    /// An object's address serves as a mark, and so may pass for any pointer.
+    Sentinel(Object),
+    /// It stores a function's address, as a number, in the member at an offset.
+    FunctionNumber(RecordKey, u32),
+    /// It hands a struct to unseen code.
+    Lent { record: RecordKey, is_writable: bool },
 }
 
 impl Part {
@@ -71,9 +71,7 @@ impl Part {
     }
 
     /// Whether every node has the same set with either part.
-    pub(super) fn is_equivalent(&self, other: &Part) -> bool {
-        let blocks = |part: &Part| part.blocks.iter().map(|block| Block { call: None, ..block.clone() }).collect();
-        let [own, others]: [Vec<Block>; 2] = [self, other].map(blocks);
-        self.rules == other.rules && self.evidence == other.evidence && own == others
+    pub fn is_equivalent(&self, other: &Part) -> bool {
+        self.rules == other.rules && self.keeps_objects(other) && other.keeps_objects(self)
     }
 }

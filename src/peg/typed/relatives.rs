@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::records::{Records, common_leading_members};
 use super::rule::Node;
-use crate::lower::fragment::{Record, RecordKey};
+use crate::lower::fragment::{Record, RecordKey, Shape};
 use crate::source::Name;
 
 #[derive(Default, PartialEq)]
@@ -34,17 +34,30 @@ impl Relatives {
         for (a, b) in casts.collect::<FxHashSet<_>>() {
             relatives.relate(records, a, b, u64::MAX);
         }
-        for union in records.all().filter(|record| record.union) {
-            let inner = union.members.iter().filter_map(|member| member.shape.record());
-            let inner: Vec<&Record> = inner.flat_map(|key| records.layouts(key)).map(|record| &**record).collect();
-            for (index, a) in inner.iter().enumerate() {
-                inner[..index].iter().for_each(|b| relatives.relate_leading_members(records, a, b));
-            }
-        }
+        records.all().filter(|record| record.union).for_each(|union| relatives.relate_members(records, union));
         relatives.relate_headers(records);
         relatives.shared_cells.sort_unstable();
         relatives.shared_cells.dedup();
         relatives
+    }
+
+    /// A pointer to a struct in a union, at any depth, may read what a pointer to another there has written.
+    fn relate_members(&mut self, records: &Records, union: &Record) {
+        let mut structs: FxHashMap<u64, Vec<&Record>> = FxHashMap::default();
+        let mut cells: FxHashMap<(u64, Shape), (RecordKey, u32)> = FxHashMap::default();
+        for field in records.fields(union.key) {
+            for inner in field.member.shape.record().into_iter().flat_map(|key| records.layouts(key)) {
+                let others = structs.entry(field.offset).or_default();
+                if others.iter().all(|other| other.key != inner.key) {
+                    others.iter().for_each(|other| self.relate_leading_members(records, inner, other));
+                    others.push(inner);
+                }
+            }
+            if let (Some(Node::Member(owner, offset)), false) = (field.cell(), field.owner.union) {
+                let first = *cells.entry((field.offset, field.member.shape)).or_insert((owner, offset));
+                self.shared_cells.extend((first != (owner, offset)).then_some((first, (owner, offset))));
+            }
+        }
     }
 
     /// `struct node { struct node *next; }` heads every struct that starts with a `next`, if nothing is just a node.

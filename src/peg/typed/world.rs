@@ -28,7 +28,7 @@ pub struct World<'a> {
 }
 
 /// The structs that unseen code knows.
-#[derive(Default)]
+#[derive(Default, PartialEq)]
 pub struct Shared {
     /// Each with whether it may write to them.
     pub used: FxHashMap<RecordKey, bool>,
@@ -49,7 +49,15 @@ impl<'a> World<'a> {
             world.out.assign(Node::Member(b, other_at), Node::Member(a, at));
         }
         lent.for_each(|(record, is_writable)| world.share(record, is_writable, Visibility::System));
-        symbols.live.iter().for_each(|&symbol| world.symbol(symbol));
+        // In an order that does not change when a body comes to mention a symbol.
+        let has_rules = |&symbol: &SymbolId| {
+            symbols
+                .entity(symbol)
+                .is_some_and(|it| it.exposed || !matches!(symbols.behaviour(symbol), Behaviour::Defined))
+        };
+        let mut live: Vec<SymbolId> = symbols.live.iter().copied().filter(has_rules).collect();
+        live.sort_by_cached_key(|symbol| (symbol.symbol().name.bytes(), symbol.symbol().scope));
+        live.into_iter().for_each(|symbol| world.symbol(symbol));
         world.unseen_code();
         world.program_start();
         (world.out.finish(None), world.shared)

@@ -9,8 +9,8 @@
 //! that comes out empty is not believed: the caller asks the analysis that assumes nothing.
 //!
 //! `location` says what a pointer holds and `transfer` what an edge does to it. `search` is the worklist, with help from
-//! `rules`, `images` and `linking`. `query` pays for searches and keeps their results; `provenance` tells how a node
-//! comes to hold an object.
+//! `rules`, `images` and `linking`. `solution` runs it for every node. `query` pays for searches and keeps their
+//! results; `provenance` tells how a node comes to hold an object.
 
 mod candidates;
 mod images;
@@ -20,6 +20,7 @@ mod provenance;
 mod query;
 mod rules;
 mod search;
+mod solution;
 mod transfer;
 mod verdict;
 mod writers;
@@ -27,29 +28,26 @@ mod writers;
 use std::sync::Arc;
 
 use dashmap::DashMap;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxBuildHasher;
 
 pub use self::location::{Location, Place};
 use self::location::{Locations, Set};
 pub use self::query::{Held, Query};
-use self::rules::Rules;
-use self::search::Search;
+use self::solution::{Base, Solution};
 pub use self::verdict::{Overlap, Shared, TypedSet};
 use super::background::Background;
-use super::meter::{Cancel, Meter};
 use crate::peg::Graph;
 use crate::peg::typed::{Node, TypedGraph};
 
-/// Beyond this many rules the exhaustive solution takes many seconds, and only an unlimited query waits for it.
+/// Beyond this many rules the exhaustive solution takes minutes and gigabytes, and only an unlimited query asks for it.
 const LARGEST_SMALL_GRAPH: usize = 1_500_000;
-
-type Solution = FxHashMap<Node, Set>;
 
 /// A typed graph, and all that has been learnt about it.
 pub struct Typed {
     pub graph: Arc<TypedGraph>,
-    is_small: bool,
     facts: Arc<Facts>,
+    /// The last graph that was solved from scratch before this one.
+    earlier: Option<Arc<Base>>,
 }
 
 /// They outlive any edit that leaves the rules as they were.
@@ -62,32 +60,43 @@ struct Facts {
 
 impl Typed {
     pub fn new(plain: Arc<Graph>, previous: Option<&Typed>) -> Typed {
-        let (graph, is_unchanged) = TypedGraph::link(plain, previous.map(|previous| &*previous.graph));
-        let facts = match previous {
-            Some(previous) if is_unchanged => previous.facts.clone(),
-            _ => Arc::new(Facts {
-                locations: Arc::new(Locations::new()),
-                cache: DashMap::default(),
-                exhaustive: Background::default(),
-            }),
+        let solved = previous.and_then(|previous| previous.facts.exhaustive.ready());
+        let base = solved.map(|solution| solution.base.clone()).or_else(|| previous?.earlier.clone());
+        let earlier: Vec<&TypedGraph> = base.iter().map(|it| &*it.graph).chain(previous.map(|it| &*it.graph)).collect();
+        let graph = Arc::new(TypedGraph::link(plain, &earlier));
+        let is_unchanged = |previous: &&Typed| {
+            let revisions = graph.revisions(&previous.graph);
+            revisions.is_some_and(|all| all.iter().all(|(old, new)| old.is_some_and(|old| new.is_equivalent(old))))
         };
-        let is_small = graph.parts().map(|part| part.rules.len()).sum::<usize>() <= LARGEST_SMALL_GRAPH;
-        Typed { graph: Arc::new(graph), is_small, facts }
+        let facts = previous.filter(is_unchanged).map(|previous| previous.facts.clone()).unwrap_or_else(|| {
+            let carried = base.as_ref().and_then(|base| Solution::carry_over(base, &graph));
+            Arc::new(Facts {
+                locations: carried.as_ref().map_or_else(|| Arc::new(Locations::new()), |it| it.base.locations.clone()),
+                cache: DashMap::default(),
+                exhaustive: carried.map(Background::done).unwrap_or_default(),
+            })
+        });
+        Typed { graph, facts, earlier: base }
     }
 
-    /// Starts on the exhaustive solution in the background.
+    #[cfg(test)]
+    pub fn is_solved(&self) -> bool {
+        self.facts.exhaustive.ready().is_some()
+    }
+
+    fn is_small(&self) -> bool {
+        self.graph.rule_count <= LARGEST_SMALL_GRAPH
+    }
+
+    /// Starts on the exhaustive solution in the background, if the graph is small enough.
     pub fn warm_up(&self) {
-        let (graph, locations) = (self.graph.clone(), self.facts.locations.clone());
-        self.facts.exhaustive.start(move |cancel| solve(&graph, &locations, cancel));
+        if self.is_small() {
+            self.start_exhaustive();
+        }
     }
-}
 
-fn solve(graph: &TypedGraph, locations: &Locations, cancel: &Cancel) -> Option<Solution> {
-    let _span = tracing::debug_span!("typed_exhaustive").entered();
-    let mut search = Search::new(Rules { graph, probes: &[] }, locations, &|_| None);
-    search.ask_everything();
-    let meter = Meter::new(None, cancel.clone());
-    search.run(&meter, |_| false).ok()?;
-    tracing::debug!(steps = meter.spent(), "solved");
-    Some(search.into_sets().collect())
+    fn start_exhaustive(&self) {
+        let (graph, locations) = (self.graph.clone(), self.facts.locations.clone());
+        self.facts.exhaustive.start(move |cancel| Solution::solve(graph, locations, cancel));
+    }
 }

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use roaring::RoaringBitmap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Typed;
 use super::location::{Location, Locations, Place, Set};
 use super::rules::Rules;
 use super::search::Search;
-use super::{Solution, Typed};
+use super::solution::{Sets, Solution};
 use crate::lower::fragment::{Symbol, Value};
 use crate::peg::typed::{Node, Object, Part, TypedGraph};
 use crate::peg::{Body, PartId};
@@ -33,7 +34,7 @@ pub struct Query<'a> {
     probes: Vec<Part>,
     whole: Option<Arc<Solution>>,
     /// What its own searches have found.
-    found: Solution,
+    found: Sets,
     uses_cache: bool,
     /// What the last search had found when the budget ran out.
     pub unfinished: Held,
@@ -64,7 +65,7 @@ impl<'a> Query<'a> {
         let mut query = Query { graph: &typed.graph, typed, plan, probes, whole: None, found, uses_cache, unfinished };
         if plan.engine == Engine::Andersen {
             query.wait();
-        } else if query.may_hand_over() && (plan.fallback != Fallback::Repeatable || typed.is_small) {
+        } else if query.may_hand_over() && (plan.fallback != Fallback::Repeatable || typed.is_small()) {
             query.whole = typed.facts.exhaustive.ready();
         }
         query
@@ -89,7 +90,7 @@ impl<'a> Query<'a> {
     }
 
     fn wait(&mut self) {
-        self.typed.warm_up();
+        self.typed.start_exhaustive();
         self.whole = self.typed.facts.exhaustive.wait(&self.plan.cancel);
     }
 
@@ -97,7 +98,7 @@ impl<'a> Query<'a> {
     pub(super) fn known(&self, node: Node) -> Option<Set> {
         let is_in_graph = self.rules().is_in_graph(node);
         match &self.whole {
-            Some(whole) if is_in_graph => Some(whole.get(&node).cloned().unwrap_or_default()),
+            Some(whole) if is_in_graph => Some(whole.set(node)),
             _ if let Some(set) = self.found.get(&node) => Some(set.clone()),
             _ if is_in_graph && self.uses_cache => self.typed.facts.cache.get(&node).map(|set| set.clone()),
             _ => None,
@@ -125,7 +126,7 @@ impl<'a> Query<'a> {
             if let Some(sets) = sets.collect::<Option<Vec<Held>>>() {
                 return meter.spend(0).map(|()| sets);
             }
-            let may_wait = meter.is_unlimited() || self.plan.fallback != Fallback::IfReady && self.typed.is_small;
+            let may_wait = meter.is_unlimited() || self.plan.fallback != Fallback::IfReady && self.typed.is_small();
             let will_wait = self.whole.is_none() && self.may_hand_over() && may_wait;
             let limit = if will_wait { HANDOVER.min(meter.remaining()) } else { meter.remaining() };
             let own = Meter::new(Some(limit), meter.cancel.clone());

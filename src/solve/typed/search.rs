@@ -19,8 +19,8 @@ use super::rules::Rules;
 use super::transfer::{Dereference, stored};
 use crate::lower::fragment::Shape;
 use crate::peg::lists::Lists;
-use crate::peg::typed::{Admission, Node, Object, Port, Rule, RuleId, Transfer};
-use crate::solve::meter::{Exhausted, Meter};
+use crate::peg::typed::{Admission, Node, Object, Part, Port, Rule, RuleId, Transfer};
+use crate::solve::meter::{Cancel, Exhausted, Meter};
 use crate::solve::traversal::{components, reverse_postorder};
 
 /// The meter is shared between threads, so it is paid in batches.
@@ -66,10 +66,14 @@ pub struct Search<'a> {
     position: u32,
     edges: FxHashSet<(u32, u32, Transfer)>,
     ordered_edges: usize,
+    /// Whole lists of stores or calls. A budget that cannot pay for one ends the search at once.
+    unopened: Vec<&'a [RuleId]>,
     opened: FxHashSet<RuleId>,
     opened_calls: FxHashSet<u32>,
     has_opened_stores: bool,
     is_exhaustive: bool,
+    /// If the known sets are being checked, whether one has turned out to be too small.
+    has_outgrown: Option<bool>,
     empty: Set,
     unpaid: u64,
 }
@@ -90,10 +94,12 @@ impl<'a> Search<'a> {
             position: u32::MAX,
             edges: FxHashSet::default(),
             ordered_edges: 0,
+            unopened: Vec::new(),
             opened: FxHashSet::default(),
             opened_calls: FxHashSet::default(),
             has_opened_stores: false,
             is_exhaustive: false,
+            has_outgrown: None,
             empty: Set::default(),
             unpaid: 0,
         }
@@ -108,6 +114,19 @@ impl<'a> Search<'a> {
         graph.shared_nodes().for_each(|node| _ = self.ask(node));
         self.open_stores();
         self.open_calls(|_| true);
+    }
+
+    /// Solves the nodes of some parts, given the sets of all others. Returns false if their rules add to those.
+    pub fn fits_known_sets(&mut self, parts: &[&Part]) -> bool {
+        self.has_outgrown = Some(false);
+        for part in parts {
+            (0..part.node_count).for_each(|index| _ = self.ask(Node::Value(part.id, index)));
+            for index in 0..part.rules.len() as u32 {
+                self.apply(RuleId { part: part.id, index }, |to| !matches!(to, Node::Value(..)));
+            }
+        }
+        let outcome = self.run(&Meter::new(None, Cancel::default()), |search| search.has_outgrown == Some(true));
+        outcome.is_ok() && self.has_outgrown == Some(false)
     }
 
     /// What a node is known to hold so far.
@@ -175,6 +194,13 @@ impl<'a> Search<'a> {
                 self.expand(node, variable);
                 self.pay(meter, BATCH)?;
             }
+            if let Some(rules) = self.unopened.pop() {
+                if rules.len() as u64 > meter.remaining() {
+                    meter.spend(rules.len() as u64)?;
+                }
+                rules.iter().for_each(|&rule| self.open(rule));
+                continue;
+            }
             if self.behind.is_empty() {
                 return self.pay(meter, 0).map(|()| true);
             }
@@ -204,13 +230,7 @@ impl<'a> Search<'a> {
     fn expand(&mut self, node: Node, variable: u32) {
         let (rules, graph) = (self.rules, self.rules.graph);
         for id in rules.defining(node) {
-            match *rules.rule(id) {
-                Rule::Address { object, view, offset, .. } => {
-                    self.seed(node, Location { object, view, place: Place::At(offset) });
-                }
-                Rule::Flow { from, transfer, .. } => self.connect(node, from, transfer),
-                Rule::Load { .. } | Rule::Call(_) | Rule::Store { .. } => self.open(id),
-            }
+            self.apply(id, |_| true);
         }
         for (from, transfer) in std::mem::take(&mut self.variables[variable as usize].waiting) {
             self.connect(node, from, transfer);
@@ -230,16 +250,27 @@ impl<'a> Search<'a> {
         }
     }
 
+    fn apply(&mut self, id: RuleId, is_wanted: impl Fn(Node) -> bool) {
+        match *self.rules.rule(id) {
+            Rule::Address { to, object, view, offset } if is_wanted(to) => {
+                self.seed(to, Location { object, view, place: Place::At(offset) });
+            }
+            Rule::Flow { to, from, transfer } if is_wanted(to) => self.connect(to, from, transfer),
+            Rule::Load { .. } | Rule::Call(_) | Rule::Store { .. } => self.open(id),
+            Rule::Address { .. } | Rule::Flow { .. } => {}
+        }
+    }
+
     fn open_stores(&mut self) {
         if !std::mem::replace(&mut self.has_opened_stores, true) {
-            self.rules.graph.stores().iter().for_each(|&store| self.open(store));
+            self.unopened.push(self.rules.graph.stores());
         }
     }
 
     fn open_calls(&mut self, fits: impl Fn(u32) -> bool) {
         for (wide, calls) in self.rules.graph.calls() {
             if fits(wide) && self.opened_calls.insert(wide) {
-                calls.iter().for_each(|&call| self.open(call));
+                self.unopened.push(calls);
             }
         }
     }
@@ -291,7 +322,7 @@ impl<'a> Search<'a> {
 
     fn seed(&mut self, node: Node, location: Location) {
         let variable = if self.is_exhaustive { self.ask(node) } else { self.variable(node) };
-        if self.variables[variable as usize].demand != Demand::Known {
+        if self.variables[variable as usize].demand != Demand::Known || self.has_outgrown.is_some() {
             self.add(variable, &Arc::new(RoaringBitmap::from([self.locations.number(location)])));
         }
     }
@@ -299,9 +330,9 @@ impl<'a> Search<'a> {
     fn connect(&mut self, to: Node, from: Node, transfer: Transfer) {
         let target = if self.is_exhaustive { self.ask(to) } else { self.variable(to) };
         match self.variables[target as usize].demand {
-            Demand::Known => {}
+            Demand::Known if self.has_outgrown.is_none() => {}
             Demand::None => self.variables[target as usize].waiting.push((from, transfer)),
-            Demand::Asked => self.connect_asked(target, from, transfer),
+            Demand::Asked | Demand::Known => self.connect_asked(target, from, transfer),
         }
     }
 
@@ -353,7 +384,9 @@ impl<'a> Search<'a> {
 
     fn enqueue(&mut self, number: u32) {
         let variable = &mut self.variables[number as usize];
-        if !std::mem::replace(&mut variable.is_queued, true) {
+        if variable.demand == Demand::Known {
+            self.has_outgrown = Some(true);
+        } else if !std::mem::replace(&mut variable.is_queued, true) {
             self.unpaid += 1;
             if variable.rank > self.position {
                 self.ahead.push(Reverse((variable.rank, number)));
@@ -377,7 +410,7 @@ impl<'a> Search<'a> {
             if transfer != Transfer::Copy {
                 let image = images.entry(transfer).or_insert_with(|| self.image(transfer, &delta));
                 self.send(target, transfer, &delta, image);
-            } else if Arc::ptr_eq(&self.variables[target as usize].set, &before) {
+            } else if Arc::ptr_eq(&self.variables[target as usize].set, &before) && !Arc::ptr_eq(&set, &before) {
                 self.variables[target as usize].set = set.clone();
                 self.enqueue(target);
             } else {
@@ -392,7 +425,8 @@ impl<'a> Search<'a> {
     /// Merges each cycle of copies into one variable, and ranks the variables so that most edges go up.
     fn collapse_and_order(&mut self) {
         let count = self.variables.len();
-        let copies = self.edges.iter().filter(|edge| edge.2 == Transfer::Copy).map(|edge| (edge.0, edge.1));
+        let is_open = |variable: u32| self.variables[variable as usize].demand != Demand::Known;
+        let copies = self.edges.iter().filter(|it| it.2 == Transfer::Copy && is_open(it.1)).map(|it| (it.0, it.1));
         for (variable, leader) in components(count, &copies.collect::<Vec<_>>()).0.into_iter().enumerate() {
             if variable as u32 != leader {
                 self.merge(leader, variable as u32);

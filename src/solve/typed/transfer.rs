@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 use super::location::{Location, Place};
 use crate::lower::fragment::{RecordKey, Shape};
 use crate::peg::ObjectKind;
-use crate::peg::typed::{Access, Admission, Field, Node, Object, Storage, Transfer, TypedGraph};
+use crate::peg::typed::{Access, Admission, Evidence, Field, Node, Object, Storage, Transfer, TypedGraph};
 
 /// A struct that holds another in more places than this is not worth telling them apart in.
 const MOST_PLACES: usize = 8;
@@ -36,7 +36,7 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
         Transfer::ReadAsBytes if is_at_struct(graph, at) => Moved::new(),
         Transfer::PassAsBytes | Transfer::ReadAsBytes => smallvec![at],
         Transfer::UnlessFunctions(record, offset)
-            if at.object.is_abstract() && graph.keeps_functions(record, offset) =>
+            if at.object.is_abstract() && graph.shows(Evidence::FunctionNumber(record, offset)) =>
         {
             Moved::new()
         }
@@ -44,7 +44,7 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
         Transfer::Payload(view) if storage.has_room || !storage.views.contains(&at.view) => {
             smallvec![Location::start(at.object, view)]
         }
-        Transfer::Sentinels if graph.is_sentinel(at.object) => smallvec![at],
+        Transfer::Sentinels if graph.shows(Evidence::Sentinel(at.object)) => smallvec![at],
         Transfer::Payload(_) | Transfer::Sentinels => Moved::new(),
         Transfer::Carve if storage.is_from_pool || !is_writable(storage.kind) => Moved::new(),
         Transfer::Carve => smallvec![Location { object: at.object, view: Shape::VOID, place: Place::Carved }],
@@ -105,7 +105,9 @@ fn expect_pointer(graph: &TypedGraph, at: Location, storage: &Storage, wanted: S
     let fits = |held: Shape| held == wanted || is_loose(held) || is_loose(wanted);
     let is_cell = |field: &Field| {
         let held = field.member.shape;
-        field.cell().is_some_and(|cell| fits(held) || graph.is_addressed(cell) && graph.is_pun(held, wanted))
+        field
+            .cell()
+            .is_some_and(|cell| fits(held) || graph.is_addressed(cell) && graph.shows(Evidence::Pun(held, wanted)))
     };
     let among_bytes = Location { object: at.object, view: Shape::NUMBER, place: Place::Anywhere };
     let is_kept = match (records.record(at.view), at.place) {

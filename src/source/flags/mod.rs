@@ -117,6 +117,10 @@ impl Command {
 }
 
 impl Flags {
+    pub fn is_for_kernel(&self) -> bool {
+        self.macros.contains("#define __KERNEL__ ")
+    }
+
     fn extend(&mut self, arguments: &[String], directory: &Path, remainders: &mut Remainders) {
         let mut prefix = String::new();
         let arguments: Vec<String> = arguments.iter().map(|word| shortened(word)).collect();

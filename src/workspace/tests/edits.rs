@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 
 use super::*;
+use crate::solve::{Engine, Tuning};
+use crate::source::Assumptions;
 use crate::source::testing::Tree;
 use crate::workspace::messages::PointsToParams;
 use crate::workspace::snapshot::Work;
@@ -78,6 +80,13 @@ impl Session {
         self.workspace.snapshot().work
     }
 
+    /// Waits for the exhaustive typed solution.
+    fn solve(&self) {
+        let snapshot = self.workspace.snapshot();
+        let plan = snapshot.plan(&typed(Search { engine: Engine::Andersen, ..unlimited() }), &Control::default());
+        snapshot.live().typed_contents(&[], &plan);
+    }
+
     fn fresh(&self) -> Workspace {
         let workspace = open(Options { root: Some(self.tree.root().into()), ..Options::default() }, &[]);
         for (file, text) in &self.buffers {
@@ -98,6 +107,9 @@ impl Session {
             "  if (p) q = &a;",
             "  x = make(q);",
             "  chosen = (int *)n;",
+            "  q = untouched();",
+            "  chosen = (int *)\"text\";",
+            "  n->data = data;",
             "}",
             "{",
             "  p = (",
@@ -121,7 +133,7 @@ impl Session {
         let mut lines: Vec<String> = self.text(file).lines().map(Into::into).collect();
         let at = random.usize(..lines.len().max(1));
         match random.u8(..12) {
-            0..5 => lines.insert(at, LINES[random.usize(..10)].into()),
+            0..5 => lines.insert(at, LINES[random.usize(..13)].into()),
             5 => lines.insert(at, LINES[random.usize(..LINES.len())].into()),
             6 if !lines.is_empty() => _ = lines.remove(at),
             7 if !lines.is_empty() => lines[at].truncate(random.usize(..12)),
@@ -142,9 +154,7 @@ impl Session {
 }
 
 /// Every answer about `main.c` and `list.c`, without the counts of steps.
-fn all_answers(workspace: &Workspace) -> Vec<String> {
-    // Without the exhaustive solver, so that the cache that survived the edits is what answers.
-    let search = Search { tuning: crate::solve::Tuning { handover: false, ..Default::default() }, ..unlimited() };
+fn all_answers(workspace: &Workspace, search: Search) -> Vec<String> {
     let mut answers = vec![format!("{:?}", workspace.snapshot().problems())];
     for (file, exprs) in
         [("main.c", ["p", "q", "chosen", "x->data", "y"]), ("list.c", ["n", "n->data", "data", "chosen", "alone"])]
@@ -170,12 +180,32 @@ fn all_answers(workspace: &Workspace) -> Vec<String> {
 
 #[test]
 fn every_answer_after_random_edits_is_that_of_a_fresh_load() {
+    // Without the exhaustive solver, so that the cache that survived the edits is what answers.
+    let search = Search { tuning: Tuning { handover: false, ..Tuning::default() }, ..unlimited() };
+    compare_with_fresh_loads(search, search);
+}
+
+#[test]
+fn a_typed_solution_that_is_carried_over_edits_agrees_with_a_fresh_search() {
+    let exhaustive = typed(Search { engine: Engine::Andersen, ..unlimited() });
+    compare_with_fresh_loads(exhaustive, exhaustive);
+    let on_demand = typed(Search { tuning: Tuning { handover: false, ..Tuning::default() }, ..unlimited() });
+    compare_with_fresh_loads(typed(unlimited()), on_demand);
+}
+
+fn typed(search: Search) -> Search {
+    Search { assume: Some(Assumptions { types: true, programs: true }), ..search }
+}
+
+fn compare_with_fresh_loads(search: Search, fresh_search: Search) {
     let mut answered = 0;
     for seed in 0..12 {
         let (mut random, mut session) = (Rng::with_seed(seed), Session::new());
         for round in 0..12 {
             (0..random.u8(1..3)).for_each(|_| session.mutate(&mut random));
-            for (kept, fresh) in all_answers(&session.workspace).into_iter().zip(all_answers(&session.fresh())) {
+            let (kept, fresh) = (all_answers(&session.workspace, search), all_answers(&session.fresh(), fresh_search));
+            session.solve();
+            for (kept, fresh) in kept.into_iter().zip(fresh) {
                 assert_eq!(kept, fresh, "seed {seed}, round {round}: {:#?}", session.buffers);
                 answered += usize::from(kept.contains("Ok(("));
             }
@@ -224,4 +254,29 @@ fn a_comment_edit_lowers_nothing_and_keeps_the_solver() {
 fn a_header_edit_lowers_only_what_uses_the_change() {
     let work = Session::new().replace("list.h", "((n)->next)", "((n)[0].next)");
     assert_eq!((work.units, work.lowered, work.linked), (2, 2, 2));
+}
+
+#[test]
+fn an_edit_that_mentions_other_symbols_resolves_none_again() {
+    let mut session = Session::new();
+    let before = session.workspace.snapshot();
+    for (old, new) in [("return alone;", "a = *\"new\"; return alone;"), ("a = *\"new\"; ", "")] {
+        assert_eq!(session.replace("list.c", old, new).linked, 1);
+        assert!(session.workspace.snapshot().live().graph.symbols.is_resolved_like(&before.live().graph.symbols));
+    }
+}
+
+#[test]
+fn the_typed_solution_outlives_an_edit_unless_a_set_changes() {
+    let mut session = Session::new();
+    session.solve();
+    let mut is_solved_after = |old, new| {
+        session.replace("main.c", old, new);
+        session.workspace.snapshot().live().typed().is_solved()
+    };
+    assert!(is_solved_after("NEXT(x) = y;", "NEXT(x) = y; NEXT(y) = x; int *r = y->data;"));
+    assert!(is_solved_after(" NEXT(y) = x;", ""));
+    assert!(!is_solved_after("NEXT(x) = y;", "NEXT(x) = y; x->data = q;"), "a member has gained an object");
+    assert!(is_solved_after(" x->data = q;", ""));
+    assert!(!is_solved_after("NEXT(x) = y;", ""), "a member has lost an object");
 }

@@ -116,6 +116,16 @@ impl Allocators {
         allocators
     }
 
+    /// Whether an edit of a body leaves all that is found here as it was.
+    pub fn are_alike(before: &Code, after: &Code) -> bool {
+        let traits = |code: &Code| {
+            let is_pool = code.body.function().is_some_and(|function| code.allocators.is_pool(function));
+            let returns = returns_pointer(code.body).then(|| summary(*code, is_pool));
+            (returns, code.lifted_copies(), out_params::filled_params(code), pools::evidence(code))
+        };
+        traits(before) == traits(after)
+    }
+
     /// Each round finds the callers of those that the last has changed.
     fn find_copiers(&mut self, symbols: &Symbols, records: &Records) {
         let mut changed = copiers::modelled_copiers(symbols);

@@ -76,3 +76,11 @@ fn fills_param(code: &Code, index: u32) -> bool {
     copies.iter().all(stays_here)
         && stores_only_blocks(code, |base| matches!(base, Base::Pointer(pointer) if copies.contains(&pointer)))
 }
+
+/// The `void **` parameters through which it stores nothing but new blocks.
+pub fn filled_params(code: &Code) -> Vec<u32> {
+    let params = code.body.fragment.function.iter().flat_map(|function| &function.params).zip(0..);
+    let slots =
+        params.filter(|(it, _)| code.body.pointee(it.class).is_some_and(|to| to.shape == Shape::VOID.pointer()));
+    slots.map(|(_, index)| index).filter(|&index| fills_param(code, index)).collect()
+}

@@ -50,10 +50,9 @@ pub fn find(
         while let Some((function, depth)) = pending.pop().filter(|_| types.len() < 2) {
             for &number in callers.get(&function).into_iter().flatten() {
                 let code = code(&symbols.bodies[number]);
-                let uses: Vec<Value> = calls_of(&code, function).flat_map(|call| code.derived(call)).collect();
-                let casts = uses.iter().filter(|&&value| matches!(code.op(value), Some(Op::Convert(_))));
-                types.extend(casts.filter_map(|&value| code.pointee(value)?.record()));
-                if depth > 0 && returned_values(code.body).any(|value| uses.contains(&value) && !code.is_typed(value)) {
+                let (structs, is_returned) = uses_of(&code, calls_of(&code, function));
+                types.extend(structs);
+                if depth > 0 && is_returned {
                     pending.extend(code.body.function().map(|wrapper| (wrapper, depth - 1)));
                 }
             }
@@ -61,6 +60,28 @@ pub fn find(
         types.len() >= 2
     });
     pools
+}
+
+/// The structs that the results of some calls are taken for, and whether one is returned as it is.
+fn uses_of(code: &Code, calls: impl Iterator<Item = Value>) -> (FxHashSet<RecordKey>, bool) {
+    let uses: Vec<Value> = calls.flat_map(|call| code.derived(call)).collect();
+    let casts = uses.iter().filter(|&&value| matches!(code.op(value), Some(Op::Convert(_))));
+    let is_returned = returned_values(code.body).any(|value| uses.contains(&value) && !code.is_typed(value));
+    (casts.filter_map(|&value| code.pointee(value)?.record()).collect(), is_returned)
+}
+
+/// All that [`find`] reads from one body.
+pub fn evidence(code: &Code) -> impl PartialEq + use<> {
+    let mut results = FxHashSet::default();
+    for call in (0..code.body.fragment.insts.len() as u32).map(Value) {
+        if let (Some((Callee::Direct(global), _)), true) = (code.body.call(call), code.pointee(call).is_some()) {
+            let (callee, (structs, is_returned)) =
+                (code.body.symbols[global.index()], uses_of(code, [call].into_iter()));
+            let uses = structs.into_iter().map(Some).chain(is_returned.then_some(None));
+            results.extend(uses.map(|taken_for| (callee, taken_for)));
+        }
+    }
+    (cuts_pieces(code), allocates(code, DEEPEST - 1), results)
 }
 
 fn calls_of<'a>(code: &'a Code, function: SymbolId) -> impl Iterator<Item = Value> + 'a {

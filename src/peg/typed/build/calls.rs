@@ -10,7 +10,7 @@ use crate::peg::SymbolId;
 use crate::peg::models::Model;
 use crate::peg::symbols::Behaviour;
 use crate::peg::typed::allocators::{Returns, returned_roots, returned_values};
-use crate::peg::typed::part::Block;
+use crate::peg::typed::part::{Block, Evidence};
 use crate::peg::typed::rule::{Admission, Call, Node, Port, Rule, Transfer};
 
 /// The pieces of a call's result, besides its arguments.
@@ -119,7 +119,12 @@ impl Builder<'_> {
                 || self.code.body.constant(value) == Some(0)
         };
         let wide = values.iter().zip(0..32).map(|(value, index)| u32::from(is_wide(value)) << index).sum();
-        let arguments = values.iter().map(|&value| self.node(value)).collect();
+        // The callee may take a number for a pointer.
+        let node = |&value: &Value| match self.code.pointee(value) {
+            None if self.code.is_address(value) => self.number_as_address(value),
+            _ => self.node(value),
+        };
+        let arguments = values.iter().map(node).collect();
         let (result, made) = (self.out.new_node(), self.out.new_node());
         let call = Call { function, arguments, rest: None, wide, result, names: block, made, passed: returns.passes };
         self.out.emit(Rule::Call(Box::new(call)));
@@ -166,7 +171,7 @@ impl Builder<'_> {
 
     fn lend(&mut self, pointer: Value, is_writable: bool) {
         let record = self.code.pointee(pointer).and_then(|shape| shape.innermost().record());
-        self.out.evidence.lent.extend(record.map(|record| (record, is_writable)));
+        self.out.evidence.extend(record.map(|record| Evidence::Lent { record, is_writable }));
     }
 
     pub(super) fn unknown(&mut self, effect: Value, operands: &[Value]) {

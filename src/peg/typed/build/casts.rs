@@ -1,11 +1,10 @@
 //! Casts: what each admits besides objects of its type, going by where its operand came from.
 
-use rustc_hash::FxHashSet;
-
 use super::values::Builder;
-use crate::lower::fragment::{Base, Class, Inst, LocalId, Op, Operator, Place, Shape, Value};
+use crate::lower::fragment::{Base, Inst, LocalId, Op, Place, Shape, Value};
 use crate::peg::models::Effect;
-use crate::peg::typed::allocators::{Returns, returned_values};
+use crate::peg::typed::allocators::Returns;
+use crate::peg::typed::part::Evidence;
 use crate::peg::typed::roots::Flow;
 use crate::peg::typed::rule::{Access, Admission, Node, Object, Port, Transfer};
 
@@ -109,7 +108,7 @@ impl Builder<'_> {
                 if records.starting_at(a, 0).contains(&b) || records.starting_at(b, 0).contains(&a) {
                     return;
                 }
-                self.out.evidence.casts.push((a, b));
+                self.out.evidence.insert(Evidence::Cast(a, b));
                 if records.derives_from(a, b) || records.derives_from(b, a) {
                     return;
                 }
@@ -120,8 +119,8 @@ impl Builder<'_> {
                     self.code.pointee(user) == Some(shape) && matches!(self.code.op(user), Some(Op::Step { .. }))
                 });
                 for field in records.fields(record).into_iter().filter(|field| is_walked || field.offset == 0) {
-                    self.out.evidence.addressed.extend(field.cell());
-                    self.out.evidence.puns.extend(field.cell().map(|_| (field.member.shape, shape)));
+                    self.out.note_addressed(field.cell());
+                    self.out.evidence.extend(field.cell().map(|_| Evidence::Pun(field.member.shape, shape)));
                 }
                 Admission::Pun
             }
@@ -134,7 +133,7 @@ impl Builder<'_> {
                 Admission::Pun
             }
             _ => {
-                self.out.evidence.puns.push((was, shape));
+                self.out.evidence.insert(Evidence::Pun(was, shape));
                 Admission::Pun
             }
         };
@@ -263,44 +262,6 @@ impl Builder<'_> {
         }
     }
 
-    /// A number stays in the object whose address it evidently is. Any other wide one may be any exposed address.
-    pub(super) fn number_as_address(&mut self, number: Value) -> Option<Node> {
-        self.forged(number, Shape::VOID)
-    }
-
-    fn forged(&mut self, number: Value, shape: Shape) -> Option<Node> {
-        if !matches!(self.code.class(number), Class::Integer { .. }) {
-            return None;
-        }
-        let to = self.out.new_node();
-        for (root, way) in self.code.roots([number], false) {
-            if self.code.pointee(root).is_some() {
-                self.flow(to, root, way.transfer());
-                continue;
-            }
-            let is_wide = self.code.is_wide_number(root) && self.code.body.constant(root).is_none();
-            let object = if is_wide { Object::ABSOLUTE } else { Object::SENTINEL };
-            let address = self.out.address(object, Shape::NUMBER);
-            if is_wide {
-                self.out.flow(address, Node::Exposed, Transfer::Forge);
-            }
-            let member = match self.code.op(root) {
-                Some(Op::Load { from, .. }) if shape == Shape::FUNCTION && !way.is_moved() => self.number_member(from),
-                _ => None,
-            };
-            self.out.flow(to, address, member.map_or(Transfer::Copy, |(of, at)| Transfer::UnlessFunctions(of, at)));
-            // It was written, or passed to `...`, as a pointer.
-            match (self.code.op(root), self.function) {
-                (Some(Op::Load { from, .. }), _) if is_wide => self.load(to, from, Shape::VOID),
-                (Some(Op::Number), Some(function)) if is_wide => {
-                    self.out.assign(to, Node::Port(function, Port::Variadic))
-                }
-                _ => {}
-            }
-        }
-        Some(to)
-    }
-
     pub(super) fn sentinel(&mut self, to: Node, shape: Shape) {
         let address = self.out.address(Object::SENTINEL, Shape::NUMBER);
         self.out.flow(to, address, self.out.expect(shape, Admission::Buffer));
@@ -320,37 +281,6 @@ impl Builder<'_> {
         }
     }
 
-    /// Whether an address, as a number, may outlive this function. Not if it is only compared, cut down to its low
-    /// bits, or plainly made a pointer again.
-    fn may_keep_address(&self, number: Value) -> bool {
-        /// A mask below this leaves no more than an alignment.
-        const PAGE: i64 = 4096;
-        let (code, body) = (&self.code, self.code.body);
-        let (mut pending, mut seen) = (vec![number], FxHashSet::from_iter([number]));
-        while let Some(value) = pending.pop() {
-            if !code.is_wide_number(value) && matches!(code.class(value), Class::Integer { .. }) {
-                continue;
-            }
-            if returned_values(body).any(|returned| returned == value) {
-                return true;
-            }
-            for &user in body.users(value) {
-                let goes_on = match code.op(user) {
-                    Some(Op::Convert(_)) if code.pointee(user).is_some() && code.is_address(value) => false,
-                    Some(Op::Binary { operator: Operator::And, right, .. }) => {
-                        !body.constant(right).is_some_and(|mask| (0..PAGE).contains(&mask))
-                    }
-                    Some(Op::Binary { operator: Operator::Add | Operator::Subtract | Operator::Or, .. }) => true,
-                    None | Some(Op::Convert(_) | Op::Load { .. }) if code.pointee(user).is_none() => true,
-                    Some(Op::Store { to, .. }) if body.promoted(to).is_some() => true,
-                    _ => return true,
-                };
-                pending.extend((goes_on && seen.insert(user)).then_some(user));
-            }
-        }
-        false
-    }
-
     /// An object whose address is converted only to be compared is a mark.
     pub(super) fn note_comparison(&mut self, left: Value, right: Value) {
         for side in [left, right].map(|side| self.code.body.original(side)) {
@@ -368,7 +298,7 @@ impl Builder<'_> {
             if let (Some(Op::Address(Place { base: base @ Base::Global(_), offset: 0 })), false) =
                 (self.code.op(root), way.is_moved())
             {
-                self.out.evidence.sentinels.extend(self.object(base).map(|(object, _)| object));
+                self.out.evidence.extend(self.object(base).map(|(object, _)| Evidence::Sentinel(object)));
             }
         }
     }

@@ -6,6 +6,7 @@ use super::Emitter;
 use super::effects::Operand;
 use super::values::Builder;
 use crate::lower::fragment::{Base, Op, Place, RecordKey, Shape, Value};
+use crate::peg::typed::part::Evidence;
 use crate::peg::typed::rule::{Access, Admission, Node, Transfer};
 
 const BYTES: [Node; 2] = [Node::Bytes { typed: false }, Node::Bytes { typed: true }];
@@ -73,8 +74,8 @@ impl Builder<'_> {
                 (None, _) => {}
             }
         }
-        if let Some(member) = self.number_member(to).filter(|_| self.is_function_address(value)) {
-            self.out.evidence.function_numbers.push(member);
+        if let Some((record, offset)) = self.number_member(to).filter(|_| self.is_function_address(value)) {
+            self.out.evidence.insert(Evidence::FunctionNumber(record, offset));
         }
         if self.is_piece_of_pointer(value, to) {
             self.store_node(to, Node::Exposed, Shape::VOID);

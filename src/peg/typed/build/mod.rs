@@ -4,6 +4,7 @@ mod calls;
 mod casts;
 mod effects;
 mod memory;
+mod numbers;
 mod values;
 
 pub(super) use effects::{ModelCall, Operand};
@@ -11,6 +12,7 @@ pub(super) use values::{build, extend};
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
 use smallvec::smallvec;
 
 use super::part::{Block, Evidence, Part};
@@ -30,7 +32,7 @@ pub(super) struct Emitter<'a> {
     causes: Vec<Cause>,
     node_count: u32,
     blocks: Vec<Block>,
-    pub evidence: Evidence,
+    evidence: FxHashSet<Evidence>,
     /// Of the rules being emitted.
     cause: Cause,
 }
@@ -52,7 +54,7 @@ impl<'a> Emitter<'a> {
             causes: self.causes.into(),
             node_count: self.node_count,
             blocks: self.blocks.into(),
-            evidence: self.evidence,
+            evidence: self.evidence.into_iter().collect(),
             values: Box::default(),
             inputs: 0,
         }
@@ -68,7 +70,7 @@ impl<'a> Emitter<'a> {
         let (node, object) = (self.new_node(), Object::Block(self.id, self.blocks.len() as u32));
         for &view in &block.views {
             self.emit(Rule::Address { to: node, object, view, offset: 0 });
-            self.evidence.instantiated.extend(view.record());
+            self.evidence.extend(view.record().map(Evidence::Instantiated));
         }
         self.blocks.push(block);
         node
@@ -78,7 +80,14 @@ impl<'a> Emitter<'a> {
         self.new_block(Block { call: self.cause, views: smallvec![view], has_room: true, is_from_pool: false })
     }
 
+    fn note_addressed(&mut self, cells: impl IntoIterator<Item = Node>) {
+        self.evidence.extend(cells.into_iter().map(Evidence::Addressed));
+    }
+
     pub fn emit(&mut self, rule: Rule) {
+        if let Rule::Address { object: object @ Object::Symbol(_), view, .. } = rule {
+            self.note_addressed(view.holds_address().then_some(Node::Contents(object)));
+        }
         self.rules.push(rule);
         self.causes.push(self.cause);
     }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::Emitter;
 use super::calls::CallNodes;
 use crate::lower::fragment::{Base, Exit, GlobalKind, Op, Place, Shape, Value};
-use crate::peg::typed::part::Part;
+use crate::peg::typed::part::{Evidence, Part};
 use crate::peg::typed::roots::Code;
 use crate::peg::typed::rule::{Admission, Node, Object, Port, Rule, Transfer};
 use crate::peg::{Body, PartId, SymbolId};
@@ -95,6 +95,7 @@ impl<'a> Builder<'a> {
             Some(Op::Load { from, .. }) if self.code.is_wide_number(value) || self.is_piece_of_pointer(value, from) => {
                 self.note_number_read(from)
             }
+            Some(Op::Number) if self.code.is_wide_number(value) => self.note_variadic_number(value),
             Some(Op::Call { .. }) => self.call(value),
             Some(Op::Unknown(operands)) => self.unknown(value, self.code.body.fragment.operands(operands)),
             Some(Op::Convert(source)) => self.note_conversion(value, source),
@@ -107,11 +108,10 @@ impl<'a> Builder<'a> {
         let (fragment, records) = (&self.code.body.fragment, self.code.records);
         let defined = fragment.globals.iter().filter(|global| global.defined).map(|global| global.storage);
         let variables = fragment.locals.iter().map(|local| local.storage).chain(defined);
-        self.out.evidence.instantiated.extend(variables.filter_map(|storage| storage.shape.record()));
-        self.out.evidence.instantiated.dedup();
+        self.out.evidence.extend(variables.filter_map(|storage| storage.shape.record()).map(Evidence::Instantiated));
         for &(record, offset) in &fragment.measured_members {
             let own = records.fields_at(record, offset).into_iter().filter(|field| field.owner.key == record);
-            self.out.evidence.addressed.extend(own.filter_map(|field| field.cell()));
+            self.out.note_addressed(own.filter_map(|field| field.cell()));
         }
     }
 
@@ -241,7 +241,7 @@ impl<'a> Builder<'a> {
             _ => return,
         };
         if let (Some(record), None) = (records.record(whole), records.record(shape)) {
-            self.out.evidence.addressed.extend(records.cells_at(record, records.fold(whole, offset).into()));
+            self.out.note_addressed(records.cells_at(record, records.fold(whole, offset).into()));
         }
     }
 
@@ -251,7 +251,7 @@ impl<'a> Builder<'a> {
         if self.code.pointee(pointer).is_some_and(Shape::is_pointer)
             && let Some(record) = self.whole(place.base).and_then(|whole| self.code.records.record(whole))
         {
-            self.out.evidence.addressed.extend(self.code.records.cells(record));
+            self.out.note_addressed(self.code.records.cells(record));
         }
     }
 

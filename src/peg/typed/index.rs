@@ -1,0 +1,83 @@
+//! What is worked out from all the parts together.
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::allocators::Allocators;
+use super::graph::RuleId;
+use super::part::{Evidence, Part};
+use super::records::Records;
+use super::relatives::Relatives;
+use super::rule::{Node, Rule};
+use super::world::{Shared, World};
+use crate::peg::symbols::Symbols;
+
+/// What the program shows about its types. With the rules, it decides the solution.
+pub(super) struct Index {
+    pub evidence: FxHashSet<Evidence>,
+    pub has_sentinels: bool,
+    pub world: Part,
+    pub relatives: Relatives,
+    pub outside: Shared,
+}
+
+impl Index {
+    pub fn new(program: (&Symbols, &Records, &Allocators), parts: &[Option<Arc<Part>>]) -> Index {
+        let mut evidence: FxHashSet<Evidence> =
+            parts.iter().flatten().flat_map(|part| &part.evidence).copied().collect();
+        let casts = evidence.iter().filter_map(|it| if let Evidence::Cast(a, b) = *it { Some((a, b)) } else { None });
+        let made =
+            evidence.iter().filter_map(|it| if let Evidence::Instantiated(key) = *it { Some(key) } else { None });
+        let relatives = Relatives::find(program.1, casts, made);
+        let lent = evidence.iter().filter_map(|it| match *it {
+            Evidence::Lent { record, is_writable } => Some((record, is_writable)),
+            _ => None,
+        });
+        let (world, outside) = World::build(program, &relatives, lent);
+        evidence.extend(&world.evidence);
+        let has_sentinels = evidence.iter().any(|it| matches!(it, Evidence::Sentinel(_)));
+        Index { evidence, has_sentinels, world, relatives, outside }
+    }
+
+    pub fn is_equivalent(&self, other: &Index) -> bool {
+        self.evidence == other.evidence && self.outside == other.outside && self.world.is_equivalent(&other.world)
+    }
+
+    /// Whether it is still right when a part is replaced.
+    pub fn allows(&self, before: &Part, after: &Part) -> bool {
+        let kept: FxHashSet<&Evidence> = after.evidence.iter().collect();
+        before.evidence.iter().all(|it| kept.contains(it)) && kept.iter().all(|it| self.evidence.contains(it))
+    }
+}
+
+/// Where a search finds the rules of other parts. A query that has the exhaustive solution needs none of it.
+#[derive(Default)]
+pub(super) struct Uses {
+    /// The rules that add to each node that is not a part's own.
+    pub defining: FxHashMap<Node, SmallVec<[RuleId; 1]>>,
+    pub stores: Vec<RuleId>,
+    /// By which of their arguments can be pointers.
+    pub calls: FxHashMap<u32, Vec<RuleId>>,
+}
+
+impl Uses {
+    pub fn of<'a>(parts: impl Iterator<Item = &'a Part>) -> Uses {
+        let mut uses = Uses::default();
+        for part in parts {
+            for (rule, index) in part.rules.iter().zip(0..) {
+                let id = RuleId { part: part.id, index };
+                for to in rule.targets().filter(|to| !matches!(to, Node::Value(..))) {
+                    uses.defining.entry(to).or_default().push(id);
+                }
+                match rule {
+                    Rule::Store { .. } => uses.stores.push(id),
+                    Rule::Call(call) => uses.calls.entry(call.wide).or_default().push(id),
+                    _ => {}
+                }
+            }
+        }
+        uses
+    }
+}
