@@ -23,11 +23,20 @@ class Client:
         self.requests, self.replies = requests, replies
         self.last_ms = 0.0
 
+    def send(self, message: Json) -> None:
+        print(json.dumps({"jsonrpc": "2.0", **message}), file=self.requests, flush=True)
+
+    def receive(self) -> Json:
+        return dict(json.loads(self.replies.readline()))
+
     def call(self, method: str, **params: object) -> Json:
+        return self.request(f"aliasd/{method}", params)
+
+    def request(self, method: str, params: Json) -> Json:
         start = time.perf_counter()
-        request = {"jsonrpc": "2.0", "id": 1, "method": f"aliasd/{method}", "params": params}
-        print(json.dumps(request), file=self.requests, flush=True)
-        reply = json.loads(self.replies.readline())
+        self.send({"id": 1, "method": method, "params": params})
+        while "method" in (reply := self.receive()):
+            pass
         self.last_ms = (time.perf_counter() - start) * 1000
         if "error" in reply:
             raise RpcError(f"{method} {params}: {reply['error']['message']}")
@@ -35,13 +44,15 @@ class Client:
 
 
 class Server(Client):
+    command = "rpc"
+
     def __init__(self, binary: Path, root: Path, *settings: str) -> None:
         self.started = time.perf_counter()
-        command = [str(binary), "rpc", "--root", str(root), *(f"--set={setting}" for setting in settings)]
+        command = [str(binary), self.command, "--root", str(root), *(f"--set={setting}" for setting in settings)]
         # Every start is cold, and pays for writing an index as a user's first does.
         self.cache = tempfile.TemporaryDirectory()
         pipe, environment = subprocess.PIPE, os.environ | {"XDG_CACHE_HOME": self.cache.name}
-        self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=environment)
+        self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, encoding="latin-1", env=environment)
         assert self.process.stdin and self.process.stdout
         super().__init__(self.process.stdin, self.process.stdout)
 
@@ -62,6 +73,28 @@ class Server(Client):
         self.process.wait()
         self.cache.cleanup()
         return peak
+
+
+class Editor(Server):
+    """The language server, as an editor talks to it."""
+
+    command = "lsp"
+
+    def __init__(self, binary: Path, root: Path, *settings: str) -> None:
+        super().__init__(binary, root, *settings)
+        self.request("initialize", {"rootUri": root.as_uri(), "capabilities": {}})
+        self.notify("initialized")
+
+    def send(self, message: Json) -> None:
+        body = json.dumps({"jsonrpc": "2.0", **message})
+        print(f"Content-Length: {len(body)}\r\n\r\n{body}", end="", file=self.requests, flush=True)
+
+    def receive(self) -> Json:
+        headers = dict(line.split(": ") for line in iter(self.replies.readline, "\n"))
+        return dict(json.loads(self.replies.read(int(headers["Content-Length"]))))
+
+    def notify(self, method: str, **params: object) -> None:
+        self.send({"method": method, "params": params})
 
 
 def quantile(values: Sequence[float], share: float) -> float:

@@ -112,7 +112,7 @@ class Bench:
             "paper": lambda: budgets.paper_table(binary, self.roots(SMALL), queries),
             "gains": lambda: budgets.gains(binary, self.roots(SMALL), queries),
             "plot": self.plot,
-            "edits": lambda: table("Edits", edits.HEADER, [edits.row(binary, *amalgamation())]),
+            "edits": lambda: edits.compare(binary, *amalgamation()),
             "crowd": lambda: crowd.compare(binary, *amalgamation()),
             "growth": lambda: scale.growth(binary),
             "swaps": self.swaps,

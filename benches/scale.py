@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import edits
-from client import Json, Server, quantile, table
+from client import TYPES, Editor, Json, Server, percent, quantile, table
 
 FUNCTIONS_A_FILE = 100
 GROWTH_ROUNDS = 9
@@ -76,34 +76,35 @@ def gcc_seconds(entries: list[Json], every: int) -> float:
     return (time.perf_counter() - start) * len(units) / len(units[::every])
 
 
-def query_times(server: Server, files: list[Path]) -> list[float]:
-    """Milliseconds of may-alias queries at the default budget, on neighbouring pointers in random files."""
-    times = []
+def query_times(server: Server, files: list[Path]) -> tuple[list[float], float]:
+    """Milliseconds of may-alias queries on neighbouring pointers in random files, and the share that is complete."""
+    times, complete = [], []
     for file in random.Random(1).sample(files, min(len(files), 100)):
         text = file.read_bytes()
         targets = [edits.pointer_of(file, text, match) for match in edits.ASSIGNMENT.finditer(text)]
         for a, b in itertools.pairwise(targets[:5]):
             with contextlib.suppress(RuntimeError):  # In a skipped group.
-                server.call("mayAlias", a=a, b=b)
+                complete.append(server.call("mayAlias", a=a, b=b)["complete"])
                 times.append(server.last_ms)
-    return times
+    return times[1:], percent(complete)
 
 
 def row(binary: Path, root: Path) -> list[object]:
     entries = json.loads((root / "compile_commands.json").read_text())
     gcc = gcc_seconds(entries, every=max(1, len(entries) // 100))
-    server = Server(binary, root)
+    server = Editor(binary, root, *TYPES)
     status = server.call("status")
     load = server.elapsed()
     lowered = 100 * (1 - status["opaqueFunctions"] / status["functions"])
     files = sorted(filter(Path.is_file, {Path(entry["directory"], entry["file"]) for entry in entries}))
-    queries = query_times(server, files)
+    time.sleep(load)  # The index is written, and a small graph solved.
+    queries, complete = query_times(server, files)
     busiest = max(files, key=lambda file: len(edits.ASSIGNMENT.findall(file.read_bytes())))
-    times = edits.measure(server, busiest, 10)
+    times, _ = edits.hovers(server, busiest, 20)
     counts = [status["units"], status["functions"], f"{lowered:.2f}", status["partialFunctions"]]
-    latencies = [quantile(queries, 0.5), quantile(queries, 0.99), quantile(times, 0.5)]
+    latencies = [quantile(queries, 0.5), quantile(queries, 0.99), complete, quantile(times, 0.5)]
     return [root.name, *counts, load, gcc, load / gcc, server.close(), *latencies]
 
 
 HEADER = ["program", "units", "bodies", "lowered %", "partly", "load s", "gcc s", "load ÷ gcc", "peak MB"]
-HEADER += ["query p50 ms", "query p99 ms", "edit ms"]
+HEADER += ["query p50 ms", "query p99 ms", "complete %", "edit ms"]

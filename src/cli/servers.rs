@@ -7,16 +7,19 @@ use super::options::WorkspaceArgs;
 use super::{Outcome, output};
 use crate::rpc::{Event, Service, daemon, session, socket};
 
-fn log(event: Event) {
+fn follow(event: Event) {
     match event {
         Event::Loading { done, total } => tracing::trace!(done, total, "loading"),
-        Event::Loaded(snapshot) => tracing::info!(units = snapshot.program.units.len(), "up to date"),
+        Event::Loaded(snapshot) => {
+            snapshot.warm_up(snapshot.project.settings.assumptions());
+            tracing::info!(units = snapshot.program.units.len(), "up to date");
+        }
     }
 }
 
 pub fn rpc(workspace: &WorkspaceArgs) -> Outcome {
     let service = Service::open(workspace.options(None))?;
-    service.keep_fresh(log);
+    service.keep_fresh(follow);
     session::serve(service.clone(), stdin().lock(), stdout(), || socket::has_hung_up(&stdout()));
     service.workspace.save_index();
     // Ending the process frees the graph faster than dropping it.
@@ -29,7 +32,7 @@ pub fn serve(workspace: &WorkspaceArgs) -> Outcome {
     let root = service.workspace.root();
     let path = workspace.socket.clone().map_or_else(|| socket::prepare_default_path(root), Ok)?;
     let listener = socket::listen(&path).map_err(|error| format!("cannot listen on `{}`: {error}", path.display()))?;
-    service.keep_fresh(log);
+    service.keep_fresh(follow);
     let outcome = daemon::run(&service, listener, || {
         output::remark("note", &format!("serving `{}` on this socket; stop with Ctrl-C", root.display()));
         _ = output::print(&path.to_string_lossy());

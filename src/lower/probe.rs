@@ -61,6 +61,10 @@ pub fn suggestion(wanted: Name, candidates: impl Iterator<Item = Name>) -> Strin
     let wanted = wanted.to_string().to_lowercase();
     let limit = (wanted.len() / 3).max(1);
     let close = candidates.filter(|candidate| candidate.bytes().len().abs_diff(wanted.len()) <= limit);
+    // Each edit takes away at most one letter, which rules out most names cheaply.
+    let has = |candidate: Name, letter: &u8| candidate.bytes().iter().any(|own| own.eq_ignore_ascii_case(letter));
+    let close =
+        close.filter(|&it| wanted.bytes().filter(|letter| letter.is_ascii() && !has(it, letter)).count() <= limit);
     let measure =
         |name: Name| (strsim::damerau_levenshtein(&wanted, &name.to_string().to_lowercase()), format!("`{name}`"));
     let mut near: Vec<_> = close.map(measure).filter(|(distance, _)| *distance <= limit).collect();

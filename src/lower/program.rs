@@ -17,7 +17,7 @@ use super::fragment::Fragment;
 use super::item::Lowered;
 use super::source_map::SourceMap;
 use crate::preprocess::Unit;
-use crate::source::Name;
+use crate::source::{FileId, Name, SourceFile};
 
 /// An environment takes a megabyte or two, and is rebuilt in a few milliseconds.
 const KEPT_ENVIRONMENTS: NonZeroUsize = NonZeroUsize::new(16).unwrap();
@@ -164,6 +164,7 @@ impl Lowerer {
             by_digest,
             shared: self.shared.clone(),
             source_maps: Mutex::new(LruCache::unbounded()),
+            readers: Mutex::default(),
         }
     }
 
@@ -245,11 +246,23 @@ pub struct Program {
     by_digest: FxHashMap<u64, usize>,
     shared: Arc<Shared>,
     source_maps: Mutex<LruCache<Origin, Arc<SourceMap>>>,
+    readers: Mutex<FxHashMap<FileId, Arc<[u32]>>>,
 }
 
 impl Program {
     pub fn entries(&self, unit: usize) -> &[Entry] {
         &self.lowered[unit].entries
+    }
+
+    /// The indices of the units that read a file.
+    pub fn readers(&self, file: FileId) -> Arc<[u32]> {
+        let find = || (0..self.units.len() as u32).filter(|&unit| self.units[unit as usize].1.file(file).is_some());
+        self.readers.lock().entry(file).or_insert_with(|| find().collect()).clone()
+    }
+
+    /// The version of a file that it was made from.
+    pub fn source(&self, file: FileId) -> Option<&Arc<SourceFile>> {
+        self.units[*self.readers(file).first()? as usize].1.file(file)
     }
 
     /// The index in `items` of an item of a unit, if it is part of the program.

@@ -22,8 +22,8 @@ const MOST_ALIASES: usize = 8;
 const MOST_RETRIES: usize = 12;
 /// After an edit that changes how pointers flow, a true list is worth a moment's wait.
 const TIME_FOR_OBJECTS: Duration = Duration::from_secs(4);
-const TIME_FOR_ALIASES: Duration = Duration::from_millis(20);
-const TIME_FOR_RETRIES: Duration = Duration::from_millis(5);
+const TIME_FOR_ALIASES: Duration = Duration::from_millis(12);
+const TIME_FOR_RETRIES: Duration = Duration::from_millis(3);
 
 pub async fn hover(server: &Server, at: TextDocumentPositionParams) -> jsonrpc::Result<Option<Hover>> {
     let markup = server.abilities().hover;

@@ -44,10 +44,12 @@ pub fn listener(server: &Server, root: &Path) -> impl Fn(Event) + Send + Sync + 
     let (sender, stages) = watch::channel(Stage::Loading { done: 0, total: 0 });
     tokio::spawn(relay(server.clone(), stages));
     let (root, shows_status) = (root.to_string_lossy().into_owned(), server.abilities().shows_status);
+    let server = server.clone();
     move |event| {
-        // Editors assume `types` unless told otherwise, and their first hover should not start the work.
+        // The first hover should not start the work.
         if let Event::Loaded(snapshot) = event {
-            snapshot.warm_up_typed();
+            let assumes = server.settings.lock().editor.search(snapshot, None).assume;
+            snapshot.warm_up(assumes.unwrap_or_default());
         }
         sender.send_replace(match event {
             Event::Loading { done, total } => Stage::Loading { done, total },

@@ -1,6 +1,6 @@
 //! LSP counts characters in the units that client and server agree on; everything else here counts bytes.
 
-use memchr::{memchr2, memchr2_iter};
+use memchr::{memchr, memchr_iter, memchr2, memchr2_iter};
 use tower_lsp_server::ls_types::{Position, PositionEncodingKind, Range};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -56,13 +56,30 @@ impl Encoding {
 
     fn offset(self, text: &str, position: Position) -> usize {
         let bytes = text.as_bytes();
-        let ends = memchr2_iter(b'\n', b'\r', bytes).filter(|&at| !bytes[at..].starts_with(b"\r\n"));
-        let Some(start) = std::iter::once(0).chain(ends.map(|end| end + 1)).nth(position.line as usize) else {
+        let (skipped, lines) = skip_lines(bytes, position.line as usize);
+        let ends = memchr2_iter(b'\n', b'\r', &bytes[skipped..]).map(|at| skipped + at);
+        let ends = ends.filter(|&at| !bytes[at..].starts_with(b"\r\n"));
+        let Some(start) = std::iter::once(skipped).chain(ends.map(|end| end + 1)).nth(position.line as usize - lines)
+        else {
             return text.len();
         };
         let length = memchr2(b'\n', b'\r', &bytes[start..]).unwrap_or(text.len() - start);
         start + self.prefix(&text[start..start + length], position.character).len()
     }
+}
+
+/// How many bytes, with how many line ends, lie well before a line. Counting them is far quicker than finding each.
+fn skip_lines(text: &[u8], line: usize) -> (usize, usize) {
+    const CHUNK: usize = 1 << 14;
+    let (mut skipped, mut lines) = (0, 0);
+    for chunk in text.chunks(CHUNK).take_while(|chunk| memchr(b'\r', chunk).is_none()) {
+        let count = memchr_iter(b'\n', chunk).count();
+        if lines + count >= line {
+            break;
+        }
+        (skipped, lines) = (skipped + chunk.len(), lines + count);
+    }
+    (skipped, lines)
 }
 
 #[cfg(test)]
@@ -80,5 +97,14 @@ mod tests {
         );
         assert_eq!(offset(Encoding::Utf16, 2, 2), text.find('😀').unwrap());
         assert_eq!((offset(Encoding::Utf16, 0, 99), offset(Encoding::Utf16, 99, 0)), (1, text.len()));
+    }
+
+    #[test]
+    fn every_line_of_a_long_text_is_found() {
+        let text = "é line\n".repeat(9000) + "a\r\nb";
+        for line in (0..=9000).step_by(8) {
+            assert_eq!(Encoding::Utf16.offset(&text, Position { line, character: 0 }), line as usize * 8);
+        }
+        assert_eq!(Encoding::Utf16.offset(&text, Position { line: 9001, character: 0 }), text.len() - 1);
     }
 }

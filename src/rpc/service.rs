@@ -98,7 +98,6 @@ fn keep(service: &Weak<Service>, changed: &Receiver<()>, mut watch: Option<Watch
         _ = Error::catching(|| {
             listener(Event::Loading { done: 0, total: 0 });
             let snapshot = service.workspace.snapshot_with(&|done, total| listener(Event::Loading { done, total }));
-            snapshot.warm_up();
             watch.iter_mut().for_each(|watch| watch.update(&service, &snapshot.project));
             listener(Event::Loaded(&snapshot));
             Ok(())

@@ -1,7 +1,8 @@
 //! Which units each `main` links, worked out from the symbols as a linker does with an archive.
 //!
 //! A name that one unit defines brings that unit in. Between rival definitions the choice goes to a unit that compiles,
-//! that clashes with nothing already linked, that is named after the target's system, and then to the nearest.
+//! that clashes with nothing already linked, that is named after the target's system, and then to the nearest. Of
+//! equals it takes the one that brings in least, and a real definition before a stub.
 
 use std::cmp::Reverse;
 use std::path::Path;
@@ -235,7 +236,7 @@ impl Linker<'_> {
                     self.clashes(image, unit) == 0,
                     self.fitness[unit],
                     nearness,
-                    supplied,
+                    (supplied, Reverse(self.needs(image, unit)), self.names[unit].used.len()),
                     Reverse(unit),
                 )
             };
@@ -258,6 +259,13 @@ impl Linker<'_> {
         let only = strong.next().filter(|_| strong.next().is_none())?;
         (!image.executable.units[only] && self.clashes(image, only) == 0 && self.nearness(only, user).0 > 0)
             .then_some(only)
+    }
+
+    /// How many names a unit would add to those that other units have to define.
+    fn needs(&self, image: &Image, unit: usize) -> usize {
+        let is_needed =
+            |name: &&Name| !image.defined.contains_key(name) && !self.names[unit].defined.contains_key(name);
+        self.names[unit].used.iter().filter(is_needed).filter(|name| self.definers.contains_key(name)).count()
     }
 
     fn clashes(&self, image: &Image, unit: usize) -> usize {

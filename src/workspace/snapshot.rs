@@ -18,7 +18,7 @@ use crate::lower::{Kind, Origin, Program, ProgramItem};
 use crate::peg::{Body, Graph, Linkage, Models, Part};
 use crate::solve::{Solver, Subject};
 use crate::source::settings::{Analysis, World};
-use crate::source::{Problem, Project, SourceFile, Sources};
+use crate::source::{Assumptions, Problem, Project, SourceFile, Sources};
 
 /// Turns the key of a function into that of its static locals.
 const STATICS: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -147,21 +147,14 @@ impl Snapshot {
         }
     }
 
-    /// Starts the exhaustive solver in the background. It stops when the graph is dropped.
-    pub fn warm_up(&self) {
-        let assumes_types = self.project.settings.analysis.types;
-        if !assumes_types || self.live.refines_match_edges() {
-            self.live.warm_up();
+    /// Starts the exhaustive solvers that queries with these assumptions will want. Each stops when its graph is dropped.
+    pub fn warm_up(&self, assumes: Assumptions) {
+        let solver = if assumes.programs { self.likeliest_solver() } else { self.live.clone() };
+        if assumes.types {
+            solver.typed().warm_up();
         }
-        if assumes_types && !self.project.settings.assumptions().programs {
-            self.live.typed().warm_up();
-        }
-    }
-
-    /// For a client whose queries will assume `types`, whatever the settings say.
-    pub fn warm_up_typed(&self) {
-        if !self.live.graph.symbols.is_open || self.live.graph.symbols.main.is_none() {
-            self.live.typed().warm_up();
+        if !assumes.types || solver.refines_match_edges() {
+            solver.warm_up();
         }
     }
 
@@ -197,8 +190,7 @@ impl Snapshot {
 
     /// The version of a file that this snapshot was made from. The path is absolute or relative to the root.
     pub fn source(&self, path: &Path) -> Option<&Arc<SourceFile>> {
-        let file = self.sources.id(&self.project.root.join(path));
-        self.program.units.iter().find_map(|(_, unit)| unit.file(file))
+        self.program.source(self.sources.id(&self.project.root.join(path)))
     }
 
     /// Every instance of a target; never none.

@@ -119,7 +119,9 @@ impl Snapshot {
 
     /// Unseen code may keep, follow and hand back every pointer that it meets, so those are counted.
     fn rank_unseen_functions(&self) -> Vec<UnseenFunction> {
-        let symbols = &self.live().graph.symbols;
+        // Of many programs, the largest is the one that users ask about.
+        let solver = if self.programs().all.len() > 1 { self.likeliest_solver() } else { self.live().clone() };
+        let symbols = &solver.graph.symbols;
         let unseen = symbols.live.iter().filter(|&&symbol| {
             matches!(symbols.behaviour(symbol), Behaviour::Unseen)
                 && symbols.object(symbol).kind == ObjectKind::Function

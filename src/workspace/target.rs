@@ -139,7 +139,7 @@ impl Targets {
 
     /// Never empty.
     pub fn resolve(&self, file: FileId, line: u32, locator: Locator<'_>, kind: Kind) -> Resolved {
-        let Some(source) = self.program.units.iter().find_map(|(_, unit)| unit.file(file)) else {
+        let Some(source) = self.program.source(file) else {
             return names_nothing("the file is not part of the workspace: no unit compiles or includes it".into());
         };
         let Some(range) = source.line_range(line) else {
@@ -159,11 +159,11 @@ impl Targets {
 
     /// One origin for each distinct item that touches a range, leaving out unused copies of those that are used.
     fn items_in(&self, file: FileId, range: Range<u32>) -> Vec<Origin> {
-        let readers = || self.program.units.iter().zip(0..).filter(|((_, unit), _)| unit.file(file).is_some());
         let origins =
             |unit: u32, items: Vec<usize>| items.into_iter().map(move |item| Origin { unit, item: item as u32 });
         let (mut all, mut deferred) = (Vec::new(), Vec::new());
-        for ((_, unit), index) in readers() {
+        for &index in self.program.readers(file).iter() {
+            let unit = &self.program.units[index as usize].1;
             let summarised = unit.summarised_items_in(file, range.clone());
             if summarised.is_some() {
                 deferred.push((unit, index));

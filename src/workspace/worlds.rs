@@ -105,6 +105,21 @@ impl Snapshot {
         solvers.filter(|solver| self.are_live(solver, targets)).collect()
     }
 
+    /// The graph in which most of the largest program is asked about, unless that is a mere tool beside a library.
+    pub(super) fn likeliest_solver(&self) -> Arc<Solver> {
+        const LIBRARY_FACTOR: usize = 4;
+        let (programs, chosen) = (self.programs(), self.chosen_programs().unwrap_or_default());
+        let largest = chosen.ones().map(|it| &programs.all[it].units).max_by_key(|units| units.count_ones(..));
+        let unlinked = programs.library.ones().filter(|&unit| programs.linking(unit).is_clear()).count();
+        let Some(units) = largest.filter(|units| units.count_ones(..) * LIBRARY_FACTOR >= unlinked) else {
+            return self.graph_of(programs.library.clone(), Callers::Outside);
+        };
+        let mut groups: Vec<FixedBitSet> = units.ones().map(|unit| programs.linking(unit) & &chosen).collect();
+        groups.sort();
+        let group = groups.chunk_by(|a, b| a == b).max_by_key(|units| units.len()).map_or(&chosen, |units| &units[0]);
+        self.graph_of(programs.units_of(group), Callers::Programs)
+    }
+
     /// All of them, unless the settings pick one.
     pub(super) fn chosen_programs(&self) -> Result<FixedBitSet, QueryError> {
         let (wanted, all) = (&self.project.settings.workspace.program, &self.programs().all);

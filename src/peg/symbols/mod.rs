@@ -42,6 +42,8 @@ pub struct Entity {
     pub addressed: bool,
     /// Code that we cannot see can reach it by name.
     pub exposed: bool,
+    /// It is `exposed` only to code that the program's own headers do not declare, and that so cannot know its members.
+    pub is_opaque_outside: bool,
     pub model: Option<Arc<Model>>,
     pub summary: Option<Arc<Summary>>,
     /// `None` if it lifts no store.

@@ -31,7 +31,7 @@ impl Symbols {
             // A library from a system header cannot name our symbols. Missing code of the program's own can.
             let is_incomplete = linkage.hides_code || self.live.iter().any(|&symbol| self.is_missing_function(symbol));
             if is_incomplete {
-                self.expose(self.defined(|global| is_external(global) && global.kind == GlobalKind::Variable), models);
+                self.expose_variables(models);
             }
             if is_incomplete && !is_open && world == World::Auto {
                 is_open = true;
@@ -65,6 +65,16 @@ impl Symbols {
 
     fn is_missing_function(&self, symbol: SymbolId) -> bool {
         self.is_unseen_function(symbol) && self.entities[symbol.index()].declarer != Declarer::System
+    }
+
+    fn expose_variables(&mut self, models: &Models) {
+        let is_own =
+            |&it: &SymbolId| self.is_unseen_function(it) && self.entities[it.index()].declarer == Declarer::Program;
+        let lacks_own_code = self.live.iter().any(is_own);
+        let mut variables = self.defined(|global| is_external(global) && global.kind == GlobalKind::Variable);
+        variables.retain(|variable| lacks_own_code || !self.entities[variable.index()].exposed);
+        self.expose(variables.clone(), models);
+        variables.iter().for_each(|variable| self.entities[variable.index()].is_opaque_outside = !lacks_own_code);
     }
 
     /// Unseen callers may use whatever has an external name.
@@ -118,7 +128,8 @@ impl Symbols {
     fn expose(&mut self, symbols: Vec<SymbolId>, models: &Models) {
         for &symbol in &symbols {
             let symbol = self.canonical(symbol);
-            self.entities[symbol.index()].exposed = true;
+            let entity = &mut self.entities[symbol.index()];
+            (entity.exposed, entity.is_opaque_outside) = (true, false);
         }
         self.reach(symbols, models);
     }

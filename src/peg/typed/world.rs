@@ -113,7 +113,9 @@ impl<'a> World<'a> {
                 }
                 if entity.exposed || matches!(behaviour, Behaviour::Unseen) {
                     self.out.emit(Rule::Address { to: Node::Escaped, object, view, offset: 0 });
-                    self.share_with_callers(view);
+                    if !entity.is_opaque_outside {
+                        self.share_with_callers(view);
+                    }
                 }
             }
         }

@@ -21,6 +21,11 @@ use crate::peg::{Body, Cell, EdgeId, Graph, Node, Port, SymbolId};
 
 /// An address that travels farther than this is taken to be called somewhere.
 const LONGEST_SEARCH: u64 = 3000;
+/// The same in a large graph, where a longer search has nearly always run into the one large cycle.
+const LONGEST_SEARCH_IF_LARGE: u64 = 400;
+const LARGE_PART_COUNT: usize = 10_000;
+/// A search for any call looks for one after this many steps.
+const STRIDE: u64 = 16;
 
 pub type Calls = Option<Arc<[(Code, Value)]>>;
 
@@ -30,6 +35,7 @@ pub struct Callers {
     bodies: OnceLock<Lists<u32>>,
     calls: DashMap<SymbolId, Calls, FxBuildHasher>,
     is_called: DashMap<SymbolId, bool, FxBuildHasher>,
+    reaches_a_call: DashMap<SymbolId, bool, FxBuildHasher>,
 }
 
 impl Callers {
@@ -73,10 +79,10 @@ impl Callers {
         let (mut seen, mut pending, mut addressed) = (FxHashSet::from_iter([function]), vec![function], Vec::new());
         let is_called = loop {
             let Some(next) = pending.pop() else {
-                break addressed.into_iter().any(|function| reaches_a_call(graph, function));
+                break addressed.into_iter().any(|function| self.reaches_a_call(graph, function));
             };
             let Some(entity) = symbols.entity(next) else { continue };
-            if entity.exposed || symbols.main == Some(next) {
+            if entity.exposed || symbols.main == Some(next) || self.is_called.get(&next).is_some_and(|it| *it) {
                 break true;
             }
             if entity.addressed {
@@ -87,6 +93,14 @@ impl Callers {
             );
         };
         *self.is_called.entry(function).or_insert(is_called)
+    }
+
+    fn reaches_a_call(&self, graph: &Graph, function: SymbolId) -> bool {
+        if let Some(known) = self.reaches_a_call.get(&function) {
+            return *known;
+        }
+        let reaches = calls_through(graph, function, 1).is_none_or(|calls| !calls.is_empty());
+        *self.reaches_a_call.entry(function).or_insert(reaches)
     }
 
     fn calling<'g>(&self, graph: &'g Graph, function: SymbolId) -> impl Iterator<Item = &'g Arc<Body>> {
@@ -101,28 +115,32 @@ impl Callers {
     }
 }
 
-/// The edges by which calls go through a function's address; `None` if the address travels too far. It is a search of
-/// its own, so that the answer does not depend on what is cached.
-fn calls_through(graph: &Graph, function: SymbolId) -> Option<Vec<(Slot, EdgeId)>> {
+/// The edges by which calls go through a function's address; `None` if the address travels too far, or once `enough`
+/// are found. It is a search of its own, so that the answer does not depend on what is cached.
+fn calls_through(graph: &Graph, function: SymbolId, enough: usize) -> Option<Vec<(Slot, EdgeId)>> {
     let (cache, address) = (Cache::default(), Node::port(function, Port::Address));
-    let mut search = Search::new(graph, &cache);
+    let (mut search, mut spent) = (Search::new(graph, &cache), 0);
+    let longest = if graph.slot_count() < LARGE_PART_COUNT { LONGEST_SEARCH } else { LONGEST_SEARCH_IF_LARGE };
     search.follow(address);
-    search.run(LONGEST_SEARCH);
-    let calls = search.accesses(address).iter().filter_map(|&(cell, edge)| match cell {
-        Cell::Slot(slot) if slot.caller => Some((slot, edge)),
-        _ => None,
-    });
-    search.is_finished().then(|| calls.collect())
-}
-
-fn reaches_a_call(graph: &Graph, function: SymbolId) -> bool {
-    calls_through(graph, function).is_none_or(|calls| !calls.is_empty())
+    loop {
+        spent += search.run(STRIDE);
+        let calls = search.accesses(address).iter().filter_map(|&(cell, edge)| match cell {
+            Cell::Slot(slot) if slot.caller => Some((slot, edge)),
+            _ => None,
+        });
+        if search.is_finished() {
+            return Some(calls.collect());
+        }
+        if spent > longest || calls.count() >= enough {
+            return None;
+        }
+    }
 }
 
 /// In an order that depends only on the program. `None` if a library or unseen code may call it too.
 fn indirect_calls_to(graph: &Graph, function: SymbolId) -> Option<Vec<(Code, Value)>> {
     let mut calls = Vec::new();
-    for (slot, edge) in calls_through(graph, function)? {
+    for (slot, edge) in calls_through(graph, function, usize::MAX)? {
         let part = graph.part(edge.part);
         if slot.signature == Signature::ANY_CALL {
             return None;

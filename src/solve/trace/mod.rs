@@ -254,17 +254,13 @@ fn under_callers<'a>(
             && solver.graph.analysis().context
             && callers.len() < DEEPEST_CALLER
             && fuel > 0;
-        let calls =
-            may_widen.then(|| solver.calls_to(&outermost.body)).flatten().filter(|calls| calls.len() <= MOST_CALLERS);
         let mut tracer = Tracer::new(oracle, code, &callers, effort, fuel);
         let is_settled = visit(&mut tracer)?;
         fuel = tracer.fuel;
-        match calls {
-            _ if is_settled => {}
-            Some(calls) if tracer.wants_callers => {
-                contexts.extend(calls.iter().rev().map(|call| callers.iter().chain([call]).cloned().collect()))
-            }
-            _ => return Ok(false),
+        if !is_settled {
+            let calls = (may_widen && tracer.wants_callers).then(|| solver.calls_to(&outermost.body)).flatten();
+            let Some(calls) = calls.filter(|calls| calls.len() <= MOST_CALLERS) else { return Ok(false) };
+            contexts.extend(calls.iter().rev().map(|call| callers.iter().chain([call]).cloned().collect()));
         }
     }
     Ok(true)

@@ -25,9 +25,10 @@ mod transfer;
 mod verdict;
 mod writers;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
+use roaring::RoaringBitmap;
 use rustc_hash::FxBuildHasher;
 
 pub use self::location::{Location, Place};
@@ -56,6 +57,8 @@ struct Facts {
     /// The whole sets that searches have found.
     cache: DashMap<Node, Set, FxBuildHasher>,
     exhaustive: Background<Solution>,
+    /// Any place in any object that has escaped.
+    escaped_anywhere: OnceLock<RoaringBitmap>,
 }
 
 impl Typed {
@@ -73,6 +76,7 @@ impl Typed {
             Arc::new(Facts {
                 locations: carried.as_ref().map_or_else(|| Arc::new(Locations::new()), |it| it.base.locations.clone()),
                 cache: DashMap::default(),
+                escaped_anywhere: OnceLock::new(),
                 exhaustive: carried.map(Background::done).unwrap_or_default(),
             })
         });

@@ -182,10 +182,11 @@ impl<'a> Query<'a> {
         if !self.is_outside(&held) {
             return Ok(held);
         }
-        let (escaped, locations) = (self.escaped(meter)?, self.locations());
+        let (locations, known) = (self.locations(), &self.typed.facts.escaped_anywhere);
         let anywhere =
             |at: Location| if at.place == Place::Carved { at } else { Location { place: Place::Anywhere, ..at } };
-        let escaped: RoaringBitmap = locations.of(&escaped.0).map(|at| locations.number(anywhere(at))).collect();
+        let escaped = self.escaped(meter)?;
+        let escaped = known.get_or_init(|| locations.of(&escaped.0).map(|at| locations.number(anywhere(at))).collect());
         Ok(Held(Arc::new(escaped | &*held.0)))
     }
 

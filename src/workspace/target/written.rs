@@ -17,7 +17,7 @@ pub type Expansions = Arc<[(Origin, Expression)]>;
 
 impl Targets {
     fn readers(&self, file: FileId) -> impl Iterator<Item = &Unit> {
-        self.program.units.iter().map(|(_, unit)| &**unit).filter(move |unit| unit.file(file).is_some())
+        self.program.readers(file).to_vec().into_iter().map(|unit| &*self.program.units[unit as usize].1)
     }
 
     /// Which condition keeps an offset from being compiled. `None` if some unit does compile it.
