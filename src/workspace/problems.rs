@@ -46,7 +46,7 @@ impl Snapshot {
         reports.into_iter().collect()
     }
 
-    /// Those with the most problems first.
+    /// Those with the most problems first, but after all others those that are only in units for other platforms.
     pub fn root_causes(&self) -> Vec<RootCause> {
         let all = self.find_problems();
         let mut first_in_unit: BTreeMap<usize, &Found> = BTreeMap::new();
@@ -68,9 +68,10 @@ impl Snapshot {
             let units: BTreeSet<String> = units.into_iter().map(file).collect();
             RootCause { problem: problem.clone(), count, units: units.into_iter().collect() }
         };
-        let mut causes: Vec<RootCause> = groups.into_values().filter(|group| group.1 > 0).map(cause).collect();
-        causes.sort_by_key(|cause| Reverse(cause.count));
-        causes
+        let mut groups: Vec<_> = groups.into_values().filter(|group| group.1 > 0).collect();
+        let is_foreign = |units: &BTreeSet<usize>| !units.is_empty() && units.iter().all(|&it| self.programs().foreign[it]);
+        groups.sort_by_key(|(_, count, units)| (is_foreign(units), Reverse(*count)));
+        groups.into_iter().map(cause).collect()
     }
 
     /// Those of one unit come in the order in which they arose.
