@@ -19,7 +19,7 @@ pub fn load(workspace: &Workspace) {
 }
 
 pub fn save_index(workspace: &Workspace) {
-    show("{spinner} Writing the index, {elapsed}", |_| workspace.save_index());
+    show("{spinner} Writing the index, {elapsed}", |_| workspace.save_all());
 }
 
 fn show(template: &str, work: impl FnOnce(&ProgressBar)) {

@@ -21,7 +21,7 @@ pub fn rpc(workspace: &WorkspaceArgs) -> Outcome {
     let service = Service::open(workspace.options(None))?;
     service.keep_fresh(follow);
     session::serve(service.clone(), stdin().lock(), stdout(), || socket::has_hung_up(&stdout()));
-    service.workspace.save_index();
+    service.workspace.save_all();
     // Ending the process frees the graph faster than dropping it.
     std::mem::forget(service);
     Ok(ExitCode::SUCCESS)
@@ -38,7 +38,7 @@ pub fn serve(workspace: &WorkspaceArgs) -> Outcome {
         _ = output::print(&path.to_string_lossy());
     });
     _ = std::fs::remove_file(&path);
-    service.workspace.save_index();
+    service.workspace.save_all();
     std::mem::forget(service);
     Ok(outcome.map(|()| ExitCode::SUCCESS)?)
 }

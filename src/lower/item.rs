@@ -36,7 +36,7 @@ pub struct Lowered {
     /// The function that it defines, or the last name that it declares.
     pub name: Option<Name>,
     /// Covers the item and all that it depends on.
-    pub(super) digest: u64,
+    pub digest: u64,
     /// It refers to a static variable or function of its unit.
     pub(super) private: bool,
     #[serde(skip)]

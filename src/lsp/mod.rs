@@ -60,7 +60,7 @@ pub fn run(options: Options, parent: Option<u32>) -> std::io::Result<bool> {
         }
     });
     let services: Vec<_> = server.folders.lock().services().cloned().collect();
-    services.iter().for_each(|service| service.workspace.save_index());
+    services.iter().for_each(|service| service.workspace.save_all());
     let is_clean = server.is_shut_down.load(Relaxed);
     // A read of stdin may be blocked for good, and ending the process frees the graphs faster than dropping them.
     std::mem::forget((server, runtime));

@@ -17,6 +17,8 @@ use crate::lower::fragment::{
 pub struct Body {
     /// The same for every version of an item.
     pub key: u64,
+    /// Covers its content, in any process. 0 for one that is no item of the program.
+    pub digest: u64,
     pub fragment: Arc<Fragment>,
     /// By `GlobalId`.
     pub symbols: Vec<SymbolId>,
@@ -73,6 +75,7 @@ impl Body {
         let (first_phi, probed) = (fragment.insts.len(), Vec::new());
         Body {
             key,
+            digest: 0,
             fragment,
             symbols,
             addressed,
@@ -86,6 +89,10 @@ impl Body {
             users,
             punned_locals,
         }
+    }
+
+    pub fn with_digest(self, digest: u64) -> Body {
+        Body { digest, ..self }
     }
 
     /// A copy whose values go on past the phis, with instructions that run at the given points.

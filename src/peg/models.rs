@@ -186,6 +186,10 @@ impl Models {
         self.sources = xxh3_64_with_seed(name.as_bytes(), self.sources);
     }
 
+    pub fn digest(&self) -> u64 {
+        self.sources
+    }
+
     pub fn has_same_sources(&self, other: &Models) -> bool {
         self.sources == other.sources
     }

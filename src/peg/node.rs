@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 
 use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::offset::{Offset, Shift, Span};
 use super::owned::MOST_OWNED;
@@ -14,12 +15,25 @@ use crate::lower::fragment::Symbol;
 use crate::source::Name;
 
 /// A slot in the graph's table of parts. A part keeps its slot across edits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct PartId(pub u32);
 
 /// An interned [`Symbol`]. Numbers depend on history, so nothing that users see is ordered by them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct SymbolId(pub u32);
+
+/// As its symbol, since each process has numbers of its own.
+impl Serialize for SymbolId {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.symbol().serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for SymbolId {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<SymbolId, D::Error> {
+        Symbol::deserialize(deserializer).map(SymbolId::of)
+    }
+}
 
 struct Symbols {
     numbers: DashMap<Symbol, SymbolId, FxBuildHasher>,

@@ -52,7 +52,7 @@ use self::remainders::Remainders;
 use self::steensgaard::Unification;
 use self::trace::Code;
 pub use self::trace::Step;
-use self::typed::Typed;
+use self::typed::{Shelf, Typed};
 use crate::lower::fragment::Value;
 use crate::peg::{Body, Changes, Graph, SymbolId};
 use crate::source::Assumptions;
@@ -141,6 +141,7 @@ pub struct Solver {
     typed: OnceLock<Arc<Typed>>,
     /// The last typed graph, to link the next from.
     earlier_typed: Mutex<Option<Arc<Typed>>>,
+    shelf: Option<Arc<dyn Shelf>>,
 }
 
 impl Solver {
@@ -159,7 +160,12 @@ impl Solver {
             callers: Callers::default(),
             typed: OnceLock::new(),
             earlier_typed: Mutex::new(previous.and_then(|(solver, _)| solver.last_typed())),
+            shelf: None,
         }
+    }
+
+    pub fn with_shelf(self, shelf: Option<Arc<dyn Shelf>>) -> Solver {
+        Solver { shelf, ..self }
     }
 
     /// Starts on the exhaustive solution in the background, if the graph is small enough.
@@ -186,13 +192,13 @@ impl Solver {
     pub fn typed(&self) -> &Typed {
         self.typed.get_or_init(|| {
             let earlier = self.earlier_typed.lock().clone();
-            let typed = Arc::new(Typed::new(self.graph.clone(), earlier.as_deref()));
+            let typed = Arc::new(Typed::new(self.graph.clone(), earlier.as_deref(), self.shelf.as_deref()));
             self.earlier_typed.lock().take();
             typed
         })
     }
 
-    fn last_typed(&self) -> Option<Arc<Typed>> {
+    pub fn last_typed(&self) -> Option<Arc<Typed>> {
         self.typed.get().cloned().or_else(|| self.earlier_typed.lock().clone())
     }
 

@@ -11,6 +11,8 @@ use crate::peg::{Body, ObjectKind};
 
 /// More literals, or buffers of the library, than this become one line.
 const MOST_UNFOLDED: usize = 3;
+/// In a longer list for a pointer to bytes, the structs become one line.
+const MOST_WITH_STRUCTS: usize = 50;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Key {
@@ -18,6 +20,8 @@ enum Key {
     Own(Identity),
     Kind(ObjectKind),
     Escaped,
+    /// Those that a pointer to bytes may hold too, once it has been through a `void *`.
+    Structs,
 }
 
 /// Objects that are shown as one. The first is the nearest.
@@ -58,10 +62,12 @@ impl Snapshot {
         let count = |kind| referents.iter().filter(|referent| referent.kind == kind).count();
         let folded =
             [ObjectKind::Literal, ObjectKind::Library].map(|kind| (count(kind) > MOST_UNFOLDED).then_some(kind));
+        let folds_structs = is_long && from.probe.extent == Some(1) && referents.len() > MOST_WITH_STRUCTS;
         let (mut bundles, mut positions) = (Vec::<Bundle>::new(), FxHashMap::default());
         for referent in sorted {
             let key = match referent.origins().first() {
                 _ if referent.has_escaped => Key::Escaped,
+                _ if folds_structs && referent.is_struct => Key::Structs,
                 _ if folded.contains(&Some(referent.kind)) => Key::Kind(referent.kind),
                 Some((body, call)) if is_long => Key::Own(Identity::Block(body.key, *call)),
                 _ => Key::Own(referent.birth.identity()),
@@ -107,6 +113,7 @@ impl Snapshot {
                 );
             }
             Key::Escaped => group.folds = Some("objects that unseen code can reach".into()),
+            Key::Structs => group.folds = Some("structs, as bytes".into()),
             Key::Own(_) => {
                 let origin = first.origins().into_iter().next();
                 let home = match (&origin, &first.birth) {

@@ -174,6 +174,13 @@ impl Workspace {
         self.index.iter().for_each(|index| index.save(&self.preprocessor));
     }
 
+    /// The same, and the typed solution too: for a process that is about to end.
+    pub fn save_all(&self) {
+        self.save_index();
+        let snapshot = self.state.try_lock().and_then(|state| state.snapshot.clone());
+        snapshot.inspect(|snapshot| snapshot.save_solution());
+    }
+
     /// Brings `sources` up to date with the changes, and loads nothing.
     pub fn update_sources(&self) {
         self.absorb(&mut self.state.lock(), std::mem::take(&mut *self.changes.lock()));
@@ -270,7 +277,9 @@ impl Workspace {
         let program = Arc::new(self.lowerer.update(&units, &|| {}));
         index.inspect(|index| index.offer(&program, restored.load(Relaxed)));
         let sources = self.preprocessor.sources().clone();
-        Snapshot::new(state.project.clone(), sources, program, state.models.clone(), state.problems.clone(), previous)
+        let (project, models, problems) = (state.project.clone(), state.models.clone(), state.problems.clone());
+        let solution_file = self.index.as_ref().map(|index| Arc::new(index.solution_file(&models)));
+        Snapshot::new(project, sources, program, models, problems, solution_file, previous)
     }
 }
 

@@ -69,7 +69,8 @@ impl Snapshot {
             RootCause { problem: problem.clone(), count, units: units.into_iter().collect() }
         };
         let mut groups: Vec<_> = groups.into_values().filter(|group| group.1 > 0).collect();
-        let is_foreign = |units: &BTreeSet<usize>| !units.is_empty() && units.iter().all(|&it| self.programs().foreign[it]);
+        let is_foreign =
+            |units: &BTreeSet<usize>| !units.is_empty() && units.iter().all(|&it| self.programs().foreign[it]);
         groups.sort_by_key(|(_, count, units)| (is_foreign(units), Reverse(*count)));
         groups.into_iter().map(cause).collect()
     }

@@ -10,7 +10,7 @@ use crate::peg::summary::Sources;
 use crate::peg::typed::{self, TypedGraph};
 use crate::peg::{Body, Graph, Node, ObjectKind, Offset, Owner, Pointee, SymbolId};
 use crate::solve::Solver;
-use crate::solve::typed::{Location, Place};
+use crate::solve::typed::{Location, Place, is_buffer};
 
 /// How many constructors deep an origin is looked for.
 const DEEPEST_CONSTRUCTOR: usize = 12;
@@ -26,6 +26,8 @@ pub struct Referent {
     /// Its object in the plain graph, or else in the typed one.
     pub found_as: Result<Node, typed::Object>,
     pub has_escaped: bool,
+    /// The place is in a struct, and in none of its arrays of bytes.
+    pub is_struct: bool,
 }
 
 #[derive(Clone)]
@@ -97,7 +99,15 @@ impl Referent {
             return None;
         }
         let (birth, kind) = (Birth::of_plain(&solver.graph, object)?, solver.graph.object(object).kind);
-        Some(Referent { birth, kind, offset, solver: solver.clone(), found_as: Ok(object), has_escaped: false })
+        Some(Referent {
+            birth,
+            kind,
+            offset,
+            solver: solver.clone(),
+            found_as: Ok(object),
+            has_escaped: false,
+            is_struct: false,
+        })
     }
 
     /// `None` also for the memory of a pool, whose pieces have names of their own.
@@ -111,8 +121,17 @@ impl Referent {
             Place::At(offset) if storage.views.contains(&at.view) => Offset::exact(offset.into()),
             _ => Offset::ANYWHERE,
         };
+        let is_struct = storage.views.iter().all(|view| view.record().is_some()) && !is_buffer(graph, at, &storage);
         let (birth, kind) = (Birth::of_typed(graph, at.object)?, storage.kind);
-        Some(Referent { birth, kind, offset, solver: solver.clone(), found_as: Err(at.object), has_escaped: false })
+        Some(Referent {
+            birth,
+            kind,
+            offset,
+            solver: solver.clone(),
+            found_as: Err(at.object),
+            has_escaped: false,
+            is_struct,
+        })
     }
 
     /// The object, rather than any member of it.

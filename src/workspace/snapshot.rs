@@ -11,11 +11,13 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::index::SolutionFile;
 use super::messages::{Location, QueryError, Target};
 use super::target::{Instance, Locator, TargetError, Targets};
 use super::worlds::Worlds;
 use crate::lower::{Kind, Origin, Program, ProgramItem};
 use crate::peg::{Body, Graph, Linkage, Models, Part};
+use crate::solve::typed::Shelf;
 use crate::solve::{Solver, Subject};
 use crate::source::settings::{Analysis, World};
 use crate::source::{Assumptions, Problem, Project, SourceFile, Sources};
@@ -33,6 +35,7 @@ pub struct Snapshot {
     pub(super) problems: Vec<Problem>,
     pub(super) linkage: Linkage,
     pub(super) worlds: Worlds,
+    pub(super) solution_file: Option<Arc<SolutionFile>>,
     pub(super) bodies: Arc<[Arc<Body>]>,
     /// By key: the body, and the index of its item in the program.
     by_key: FxHashMap<u64, (Arc<Body>, usize)>,
@@ -57,12 +60,16 @@ pub(super) fn link(
     bodies: &Arc<[Arc<Body>]>,
     linkage: &Linkage,
     previous: Option<&Arc<Solver>>,
+    solution_file: &Option<Arc<SolutionFile>>,
 ) -> (Arc<Solver>, usize) {
     let _span = tracing::debug_span!("link").entered();
     let (graph, changes) = Graph::link(bodies.clone(), linkage, previous.map(|solver| &*solver.graph));
     let solver = match previous {
         Some(previous) if changes.is_empty() && previous.graph.has_same_bodies(&graph) => previous.clone(),
-        _ => Arc::new(Solver::new(graph, previous.map(|solver| (&**solver, &changes)))),
+        _ => {
+            let shelf = solution_file.clone().map(|file| file as Arc<dyn Shelf>);
+            Arc::new(Solver::new(graph, previous.map(|solver| (&**solver, &changes))).with_shelf(shelf))
+        }
     };
     (solver, changes.rebuilt_items)
 }
@@ -74,6 +81,7 @@ impl Snapshot {
         program: Arc<Program>,
         models: Arc<Models>,
         mut problems: Vec<Problem>,
+        solution_file: Option<Arc<SolutionFile>>,
         previous: Option<&Snapshot>,
     ) -> Snapshot {
         let is_new = |(_, unit): &&(u64, Arc<_>)| {
@@ -103,13 +111,9 @@ impl Snapshot {
                 let old = previous
                     .and_then(|old| old.by_key.get(&key))
                     .filter(|(old, _)| Arc::ptr_eq(&old.fragment, fragment));
-                (
-                    old.map_or_else(
-                        || Arc::new(Body::new(key, fragment.clone(), linkage.analysis.flow)),
-                        |(old, _)| old.clone(),
-                    ),
-                    index,
-                )
+                let digest = program.items[index].lowered.digest;
+                let new = || Arc::new(Body::new(key, fragment.clone(), linkage.analysis.flow).with_digest(digest));
+                (old.map_or_else(new, |(old, _)| old.clone()), index)
             })
             .collect();
         let by_key = bodies.iter().map(|entry| (entry.0.key, entry.clone())).collect();
@@ -125,7 +129,7 @@ impl Snapshot {
             Some(rayon::join(|| program.source_map(origin), || targets.origins(origin)))
         };
         let ((live, linked), _) =
-            rayon::join(|| link(&bodies, &linkage, previous.map(|old| &old.live)), prepare_edited);
+            rayon::join(|| link(&bodies, &linkage, previous.map(|old| &old.live), &solution_file), prepare_edited);
         let earlier =
             previous.and_then(|old| old.everything.get().cloned().or_else(|| old.earlier_everything.lock().clone()));
         let worlds = Worlds::after(previous, &project, &program);
@@ -138,6 +142,7 @@ impl Snapshot {
             problems,
             linkage,
             worlds,
+            solution_file,
             bodies,
             by_key,
             live,
@@ -158,6 +163,15 @@ impl Snapshot {
         }
     }
 
+    /// Of the graphs that were solved, the one that was asked about last.
+    pub(super) fn save_solution(&self) {
+        let Some(file) = &self.solution_file else { return };
+        let mut solvers = self.worlds.solvers().into_iter().chain([self.live.clone()]);
+        if let Some((digest, stored)) = solvers.find_map(|solver| solver.last_typed()?.to_store()) {
+            file.save(digest, &stored);
+        }
+    }
+
     pub fn live(&self) -> &Arc<Solver> {
         &self.live
     }
@@ -169,6 +183,7 @@ impl Snapshot {
                 &self.bodies,
                 &Linkage { everything: true, ..self.linkage.clone() },
                 earlier.as_ref().or(Some(&self.live)),
+                &self.solution_file,
             )
             .0
         })

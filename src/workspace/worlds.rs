@@ -65,6 +65,11 @@ impl Worlds {
             earlier: Mutex::new(earlier),
         }
     }
+
+    /// The most recently used first.
+    pub fn solvers(&self) -> Vec<Arc<Solver>> {
+        self.graphs.lock().iter().filter_map(|(_, solver)| solver.get().cloned()).collect()
+    }
 }
 
 impl Snapshot {
@@ -189,7 +194,7 @@ impl Snapshot {
         let (analysis, everything) = (Analysis { world, ..self.linkage.analysis }, key.1 == Callers::Everything);
         let earlier: Vec<_> = self.worlds.earlier.lock().extract_if(.., |(other, _)| *other == key).collect();
         let linkage = Linkage { analysis, hides_code, everything, ..self.linkage.clone() };
-        link(&bodies, &linkage, earlier.first().map(|(_, solver)| solver)).0
+        link(&bodies, &linkage, earlier.first().map(|(_, solver)| solver), &self.solution_file).0
     }
 
     fn are_live(&self, solver: &Solver, targets: &[&[Instance]]) -> bool {

@@ -189,3 +189,25 @@ fn a_restored_unit_follows_edits() {
     client.call("aliasd/didChange", json!({ "file": "a.c", "text": changed_program() }));
     assert_eq!(names(&client.call("aliasd/pointsTo", json!({ "target": at_return("p") }))), ["y"]);
 }
+
+#[test]
+fn a_stored_solution_serves_only_the_program_that_it_was_found_for() {
+    const LINKS: usize = 12_000;
+    let chain: String = (0..LINKS).map(|number| format!("  p{} = p{number};\n", number + 1)).collect();
+    let pointers: String = (0..=LINKS).map(|number| format!(", *p{number}")).collect();
+    let program = |start: &str| format!("int a, b{pointers};\nint main(void) {{\n  p0 = &{start};\n{chain}}}\n");
+    let project = Project::new(&[("a.c", &program("a"))]);
+    let ask = || {
+        let target = format!("a.c:3:p{LINKS}");
+        let arguments = ["points-to", &target, "--assume=types", "--engine=andersen", "--format=json"];
+        let output = project.command(&arguments).env("ALIASD_LOG", "aliasd::solve::typed=debug").output().unwrap();
+        let was_solved = String::from_utf8_lossy(&output.stderr).contains("solved");
+        (names(&serde_json::from_slice(&output.stdout).unwrap()).join(" "), was_solved)
+    };
+    assert_eq!([ask(), ask()], [("a".into(), true), ("a".into(), false)]);
+    project.write("a.c", &program("b"));
+    assert_eq!([ask(), ask()], [("b".into(), true), ("b".into(), false)]);
+    let solution = cached_files(&project).into_iter().find(|path| path.to_string_lossy().contains("solution"));
+    fs::write(solution.unwrap(), "damaged").unwrap();
+    assert_eq!(ask(), ("b".into(), true));
+}

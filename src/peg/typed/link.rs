@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
+use xxhash_rust::xxh3::Xxh3DefaultBuilder;
 
 use super::allocators::Allocators;
 use super::build::build;
@@ -71,6 +72,16 @@ impl TypedGraph {
         }
         let (plain, index) = (plain.clone(), self.index.clone());
         Some(TypedGraph { plain, records, allocators, parts, rule_count, index, uses: OnceLock::new() })
+    }
+
+    /// Equal for two graphs, of any processes and with the same models, only if they have the same solution.
+    pub fn digest(&self) -> u64 {
+        let symbols = self.symbols();
+        let bodies: Vec<_> = symbols.bodies.iter().map(|body| (body.key, body.digest)).collect();
+        let part = |part: &Part| (part.id, part.body.as_ref().map(|body| body.key), part.node_count, part.rules.len());
+        let parts: Vec<_> = self.parts().map(part).collect();
+        let world = (format!("{:?}", symbols.analysis), symbols.hides_code, symbols.everything);
+        Xxh3DefaultBuilder.hash_one((bodies, parts, world))
     }
 
     fn keeps_records(&self, before: &Body, after: &Body) -> bool {

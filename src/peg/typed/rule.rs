@@ -1,9 +1,11 @@
 //! The vocabulary of the typed graph: nodes that hold addresses, and the inclusion rules between them.
 
+use serde::{Deserialize, Serialize};
+
 use crate::lower::fragment::{RecordKey, Shape, Value};
 use crate::peg::{PartId, SymbolId};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Object {
     /// A global, function or literal, or a buffer of the library.
     Symbol(SymbolId),
@@ -26,7 +28,7 @@ impl Object {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Node {
     /// A value of one part.
     Value(PartId, u32),
@@ -50,7 +52,7 @@ pub enum Node {
     Outside,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Port {
     Param(u16),
     Variadic,

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use dashmap::DashMap;
 use roaring::RoaringBitmap;
 use rustc_hash::FxBuildHasher;
+use serde::{Deserialize, Serialize};
 
 use crate::lower::fragment::Shape;
 use crate::peg::typed::{Object, TypedGraph};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Location {
     pub object: Object,
     /// One of the object's own types, or one that a cast has laid over it somewhere.
@@ -18,7 +19,7 @@ pub struct Location {
     pub place: Place,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Place {
     /// An offset in the view. An array stands for its first element.
     At(u32),

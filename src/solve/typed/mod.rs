@@ -21,6 +21,7 @@ mod query;
 mod rules;
 mod search;
 mod solution;
+mod stored;
 mod transfer;
 mod verdict;
 mod writers;
@@ -28,6 +29,7 @@ mod writers;
 use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
+use parking_lot::Mutex;
 use roaring::RoaringBitmap;
 use rustc_hash::FxBuildHasher;
 
@@ -35,6 +37,8 @@ pub use self::location::{Location, Place};
 use self::location::{Locations, Set};
 pub use self::query::{Held, Query};
 use self::solution::{Base, Solution};
+pub use self::stored::{Shelf, Stored};
+pub use self::transfer::is_buffer;
 pub use self::verdict::{Overlap, Shared, TypedSet};
 use super::background::Background;
 use crate::peg::Graph;
@@ -57,12 +61,14 @@ struct Facts {
     /// The whole sets that searches have found.
     cache: DashMap<Node, Set, FxBuildHasher>,
     exhaustive: Background<Solution>,
+    /// From an earlier process. It is used only when solving would start, so that queries take the same course.
+    stored: Mutex<Option<Base>>,
     /// Any place in any object that has escaped.
     escaped_anywhere: OnceLock<RoaringBitmap>,
 }
 
 impl Typed {
-    pub fn new(plain: Arc<Graph>, previous: Option<&Typed>) -> Typed {
+    pub fn new(plain: Arc<Graph>, previous: Option<&Typed>, shelf: Option<&dyn Shelf>) -> Typed {
         let solved = previous.and_then(|previous| previous.facts.exhaustive.ready());
         let base = solved.map(|solution| solution.base.clone()).or_else(|| previous?.earlier.clone());
         let earlier: Vec<&TypedGraph> = base.iter().map(|it| &*it.graph).chain(previous.map(|it| &*it.graph)).collect();
@@ -73,14 +79,25 @@ impl Typed {
         };
         let facts = previous.filter(is_unchanged).map(|previous| previous.facts.clone()).unwrap_or_else(|| {
             let carried = base.as_ref().and_then(|base| Solution::carry_over(base, &graph));
+            let shelf = shelf.filter(|_| previous.is_none());
+            let stored = shelf.and_then(|shelf| shelf.find(graph.digest())?.into_base(graph.clone()));
+            let base = carried.as_ref().map(|solution| &*solution.base).or(stored.as_ref());
             Arc::new(Facts {
-                locations: carried.as_ref().map_or_else(|| Arc::new(Locations::new()), |it| it.base.locations.clone()),
+                locations: base.map_or_else(|| Arc::new(Locations::new()), |base| base.locations.clone()),
                 cache: DashMap::default(),
                 escaped_anywhere: OnceLock::new(),
+                stored: Mutex::new(stored),
                 exhaustive: carried.map(Background::done).unwrap_or_default(),
             })
         });
         Typed { graph, facts, earlier: base }
+    }
+
+    /// The exhaustive solution with the digest of its graph, if it took long enough to be worth keeping.
+    pub fn to_store(&self) -> Option<(u64, Stored)> {
+        const CHEAP_STEPS: u64 = 20_000;
+        let solution = self.facts.exhaustive.ready().filter(|solution| solution.base.steps > CHEAP_STEPS)?;
+        Some((solution.base.graph.digest(), Stored::of(&solution.base)))
     }
 
     #[cfg(test)]
@@ -101,6 +118,9 @@ impl Typed {
 
     fn start_exhaustive(&self) {
         let (graph, locations) = (self.graph.clone(), self.facts.locations.clone());
-        self.facts.exhaustive.start(move |cancel| Solution::solve(graph, locations, cancel));
+        let mut stored = self.facts.stored.lock();
+        let base = stored.take();
+        let solve = move |cancel: &_| base.map(Solution::from).or_else(|| Solution::solve(graph, locations, cancel));
+        self.facts.exhaustive.start(solve);
     }
 }

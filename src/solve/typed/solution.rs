@@ -24,7 +24,15 @@ pub struct Solution {
 pub struct Base {
     pub graph: Arc<TypedGraph>,
     pub locations: Arc<Locations>,
-    sets: Sets,
+    pub sets: Sets,
+    /// What it cost this process.
+    pub steps: u64,
+}
+
+impl From<Base> for Solution {
+    fn from(base: Base) -> Solution {
+        Solution { base: Arc::new(base), revised: Vec::new(), sets: Sets::default() }
+    }
 }
 
 impl Solution {
@@ -36,7 +44,7 @@ impl Solution {
         search.run(&meter, |_| false).ok()?;
         tracing::debug!(steps = meter.spent(), "solved");
         let sets = search.into_sets().filter(|(_, set)| !set.is_empty()).collect();
-        Some(Solution { base: Arc::new(Base { graph, locations, sets }), revised: Vec::new(), sets: Sets::default() })
+        Some(Base { graph, locations, sets, steps: meter.spent() }.into())
     }
 
     /// The solution of an edited graph, if no set outside the edited parts changes. None shrinks if those parts keep

@@ -3,12 +3,14 @@
 //! A unit is a function of its spec, its compiler's macros and folders, the contents of the files that it read, and
 //! what it found wherever it looked for a header. `restore` takes a unit from the index only if all of those are as
 //! `store` recorded them, and compares contents, never times. Models and settings act later, so they need no check.
-//! `format` has the records, `archive` the file, and `folder` the cache folder.
+//! `format` has the records, `archive` the file, and `folder` the cache folder. `solution` keeps what the typed
+//! analysis found, for a program that has not changed at all.
 
 mod archive;
 mod folder;
 mod format;
 mod restore;
+mod solution;
 mod store;
 
 use std::path::{Path, PathBuf};
@@ -20,7 +22,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 pub use self::folder::default_folder;
 pub use self::restore::Restorer;
+pub use self::solution::SolutionFile;
 use crate::lower::Program;
+use crate::peg::Models;
 use crate::preprocess::Preprocessor;
 use crate::source::{Options, UnitSpec, paths};
 use crate::syntax::stack::WORKER_STACK;
@@ -54,6 +58,10 @@ impl Index {
         Restorer::open(&self.path, preprocessor)
             .inspect_err(|error| tracing::info!(%error, "the index is not used"))
             .ok()
+    }
+
+    pub fn solution_file(&self, models: &Models) -> SolutionFile {
+        SolutionFile { path: self.path.with_extension("solution.index"), models: models.digest() }
     }
 
     /// Takes note of a first load, of which so many units came from the index.
