@@ -87,7 +87,10 @@ impl Session {
         }
         let cancel = Cancel::default();
         pending.insert(ticket, (request.as_ref().ok().and_then(|request| request.id.clone()), cancel.clone()));
-        Entry { ticket, request, control: Control { cancel, waits: true } }
+        // A first verdict is not held up by the exhaustive solution, which has only just been started. It says if it is
+        // incomplete, and is of use even so; an unfinished list is not.
+        let waits = ticket > 0 || request.as_ref().is_ok_and(|request| request.method != "aliasd/mayAlias");
+        Entry { ticket, request, control: Control { cancel, waits } }
     }
 
     fn answer(&self, entries: Vec<Entry>, is_batch: bool) {
