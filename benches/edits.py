@@ -108,8 +108,11 @@ def compare(binary: Path, root: Path, file: Path) -> None:
         slow = quantile(times, 0.95)
         return [label, count, quantile(times, 0.5), slow, gcc_ms, gcc_ms / slow, whole]
 
-    kinds = [("repeats a statement", 600, repeated), ("adds a literal", 200, with_new_literal)]
-    kinds += [("removes a statement", 100, removed)]
+    kinds: list[tuple[str, int, Typing]] = [
+        ("repeats a statement", 600, repeated),
+        ("adds a literal", 200, with_new_literal),
+        ("removes a statement", 100, removed),
+    ]
     header = ["edit", "count", "p50 ms", "p95 ms", "gcc ms", "gcc ÷ p95", "whole %"]
     table(f"Edits in {file.name}", header, (row(*kind) for kind in kinds))
     table("Memory at rest", ["MB after 10 edits", "MB after all"], [[early, resting_mb(editor)]])

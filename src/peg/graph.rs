@@ -144,8 +144,10 @@ impl Graph {
             Origin::Symbol(function) => function,
             _ => callee(part.body()?, call?)?,
         };
-        // Only a recursion could go on for longer.
-        for _ in 0..self.slot_count() {
+        // Constructors may be recursive.
+        let mut seen: SmallVec<[(SymbolId, u32); 8]> = SmallVec::new();
+        while !seen.contains(&(function, index)) {
+            seen.push((function, index));
             let body = self.symbols.sole_body(function)?;
             let made = self.part_of(body)?.owned[index as usize];
             let Some(inner) = made.owned else { return Some((body, made.call)) };

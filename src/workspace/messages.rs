@@ -396,7 +396,7 @@ pub struct Site {
     pub text: String,
     /// The function that it is in; null in an initialiser.
     pub function: Option<String>,
-    /// Of a call: whether it goes through a pointer.
+    /// Of a call: whether it goes through a pointer. Of a write to a member: true if it does not name the struct.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub indirect: Option<bool>,
 }

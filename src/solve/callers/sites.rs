@@ -12,6 +12,8 @@ use crate::solve::{Plan, Solver, Step};
 #[derive(Default)]
 pub struct Sites {
     pub steps: Vec<Step>,
+    /// Writes that may change a member without naming its struct. Most are to a buffer that shares a `void *` with it.
+    pub indirect: Vec<Step>,
     /// Code that we cannot see may do the same.
     pub unknown: bool,
     pub is_cut_short: bool,

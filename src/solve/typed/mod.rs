@@ -105,7 +105,7 @@ impl Typed {
         self.facts.exhaustive.ready().is_some()
     }
 
-    fn is_small(&self) -> bool {
+    pub fn is_small(&self) -> bool {
         self.graph.rule_count <= LARGEST_SMALL_GRAPH
     }
 

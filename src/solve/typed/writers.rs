@@ -69,7 +69,8 @@ impl Query<'_> {
             (0..locations.count()).filter(|&it| lvalue.places.contains_key(&locations.get(it).object)).collect();
         for ((step, write, content), held) in candidates.into_iter().zip(sets) {
             if self.places(&held.within(&lvalue.nearby)).any(|at| lvalue.is_hit(at, write, Some(content))) {
-                sites.steps.push(step);
+                let is_indirect = !lvalue.records.is_empty() && graph.records.record(content).is_none();
+                if is_indirect { &mut sites.indirect } else { &mut sites.steps }.push(step);
             }
         }
         sites.unknown = self.may_be_written_outside(meter, &lvalue)?;
