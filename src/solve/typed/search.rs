@@ -25,6 +25,8 @@ use crate::solve::traversal::{components, reverse_postorder};
 
 /// The meter is shared between threads, so it is paid in batches.
 const BATCH: u64 = 64;
+/// A set that is this many times smaller than another is added to it one by one.
+const FEW: u64 = 32;
 
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 enum Demand {
@@ -66,7 +68,7 @@ pub struct Search<'a> {
     position: u32,
     edges: FxHashSet<(u32, u32, Transfer)>,
     ordered_edges: usize,
-    /// Whole lists of stores or calls. A budget that cannot pay for one ends the search at once.
+    /// Whole lists of stores or calls.
     unopened: Vec<&'a [RuleId]>,
     opened: FxHashSet<RuleId>,
     opened_calls: FxHashSet<u32>,
@@ -76,6 +78,11 @@ pub struct Search<'a> {
     has_outgrown: Option<bool>,
     empty: Set,
     unpaid: u64,
+}
+
+/// A budget that cannot pay for a list of rules ends the search before it starts on them.
+fn afford(meter: &Meter, rules: &[RuleId]) -> Result<(), Exhausted> {
+    if rules.len() as u64 > meter.remaining() { meter.spend(rules.len() as u64) } else { Ok(()) }
 }
 
 impl<'a> Search<'a> {
@@ -191,13 +198,12 @@ impl<'a> Search<'a> {
     pub fn run(&mut self, meter: &Meter, mut is_done: impl FnMut(&mut Self) -> bool) -> Result<bool, Exhausted> {
         loop {
             while let Some((node, variable)) = self.unexpanded.pop() {
+                afford(meter, self.rules.graph.defining(node))?;
                 self.expand(node, variable);
                 self.pay(meter, BATCH)?;
             }
             if let Some(rules) = self.unopened.pop() {
-                if rules.len() as u64 > meter.remaining() {
-                    meter.spend(rules.len() as u64)?;
-                }
+                afford(meter, rules)?;
                 rules.iter().for_each(|&rule| self.open(rule));
                 continue;
             }
@@ -371,10 +377,14 @@ impl<'a> Search<'a> {
     /// Variables with equal sets mostly share one, which saves both the memory and the comparing.
     fn add(&mut self, target: u32, set: &Set) {
         let own = &mut self.variables[target as usize].set;
-        if Arc::ptr_eq(own, set) || set.is_subset(own) {
+        // A merge walks both sets, which for one more address among thousands is far too much.
+        let is_few = set.len() * FEW < own.len();
+        if Arc::ptr_eq(own, set) || if is_few { set.iter().all(|it| own.contains(it)) } else { set.is_subset(own) } {
             return;
         }
-        if own.is_subset(set) {
+        if is_few {
+            Arc::make_mut(own).extend(set.iter());
+        } else if own.is_subset(set) {
             *own = set.clone();
         } else {
             *Arc::make_mut(own) |= &**set;
