@@ -39,9 +39,11 @@ pub struct Snapshot {
     pub(super) bodies: Arc<[Arc<Body>]>,
     /// By key: the body, and the index of its item in the program.
     by_key: FxHashMap<u64, (Arc<Body>, usize)>,
-    live: Arc<Solver>,
+    /// Linked at once, unless queries assume `programs` and so may never need it.
+    live: OnceLock<Arc<Solver>>,
     everything: OnceLock<Arc<Solver>>,
-    /// The last graph with everything, to link the next from.
+    /// The last graphs of those two kinds, to link the next from.
+    earlier_live: Mutex<Option<Arc<Solver>>>,
     earlier_everything: Mutex<Option<Arc<Solver>>>,
     /// By the key of a body and a token.
     pub(super) locations: DashMap<(u64, u32), Location, FxBuildHasher>,
@@ -128,13 +130,21 @@ impl Snapshot {
             let origin = program.items.iter().find(is_new)?.origins[0];
             Some(rayon::join(|| program.source_map(origin), || targets.origins(origin)))
         };
-        let ((live, linked), _) =
-            rayon::join(|| link(&bodies, &linkage, previous.map(|old| &old.live), &solution_file), prepare_edited);
+        let mut earlier_live =
+            previous.and_then(|old| old.live.get().cloned().or_else(|| old.earlier_live.lock().clone()));
+        let is_needed = !project.settings.assumptions().programs;
+        let link_live = || is_needed.then(|| link(&bodies, &linkage, earlier_live.take().as_ref(), &solution_file));
+        let (live, linked) = rayon::join(link_live, prepare_edited).0.unzip();
         let earlier =
             previous.and_then(|old| old.everything.get().cloned().or_else(|| old.earlier_everything.lock().clone()));
         let worlds = Worlds::after(previous, &project, &program);
         Snapshot {
-            work: Work { units: program.work.units, expanded, lowered: program.work.items, linked },
+            work: Work {
+                units: program.work.units,
+                expanded,
+                lowered: program.work.items,
+                linked: linked.unwrap_or(0),
+            },
             targets,
             project,
             program,
@@ -145,7 +155,8 @@ impl Snapshot {
             solution_file,
             bodies,
             by_key,
-            live,
+            live: live.map(OnceLock::from).unwrap_or_default(),
+            earlier_live: Mutex::new(earlier_live),
             everything: OnceLock::new(),
             earlier_everything: Mutex::new(earlier),
             locations: DashMap::default(),
@@ -154,7 +165,7 @@ impl Snapshot {
 
     /// Starts the exhaustive solvers that queries with these assumptions will want. Each stops when its graph is dropped.
     pub fn warm_up(&self, assumes: Assumptions) {
-        let solver = if assumes.programs { self.likeliest_solver() } else { self.live.clone() };
+        let solver = if assumes.programs { self.likeliest_solver() } else { self.live().clone() };
         if assumes.types {
             solver.typed().warm_up();
         }
@@ -166,14 +177,17 @@ impl Snapshot {
     /// Of the graphs that were solved, the one that was asked about last.
     pub(super) fn save_solution(&self) {
         let Some(file) = &self.solution_file else { return };
-        let mut solvers = self.worlds.solvers().into_iter().chain([self.live.clone()]);
+        let mut solvers = self.worlds.solvers().into_iter().chain(self.live.get().cloned());
         if let Some((digest, stored)) = solvers.find_map(|solver| solver.last_typed()?.to_store()) {
             file.save(digest, &stored);
         }
     }
 
     pub fn live(&self) -> &Arc<Solver> {
-        &self.live
+        self.live.get_or_init(|| {
+            let earlier = self.earlier_live.lock().take();
+            link(&self.bodies, &self.linkage, earlier.as_ref(), &self.solution_file).0
+        })
     }
 
     pub fn everything(&self) -> &Arc<Solver> {
@@ -182,7 +196,7 @@ impl Snapshot {
             link(
                 &self.bodies,
                 &Linkage { everything: true, ..self.linkage.clone() },
-                earlier.as_ref().or(Some(&self.live)),
+                earlier.as_ref().or(Some(self.live())),
                 &self.solution_file,
             )
             .0
