@@ -8,6 +8,9 @@ use crate::solve::oracle::Oracle;
 use crate::solve::typed::Query;
 use crate::solve::{Plan, Solver, Step};
 
+/// If the budget runs out and no more calls than this fit a function, they are all listed.
+const MOST_UNCHECKED_CALLS: usize = 20;
+
 /// Places in the source, and whether they are all.
 #[derive(Default)]
 pub struct Sites {
@@ -63,7 +66,11 @@ fn typed_calls(query: &mut Query, meter: &Meter, function: SymbolId, sites: &mut
         })
         .collect();
     let pointers: Vec<typed::Node> = calls.iter().map(|call| call.1).chain([typed::Node::Escaped]).collect();
-    let sets = query.solve(meter, &pointers)?;
+    let sets = query.solve(meter, &pointers).inspect_err(|_| {
+        if calls.len() <= MOST_UNCHECKED_CALLS {
+            sites.steps.extend(calls.iter().filter_map(|call| call.0).map(|(part, token)| Step { part, token }));
+        }
+    })?;
     let holds = |held| query.places(held).any(|at| at.object == typed::Object::Symbol(function));
     let has_escaped = sets.last().is_some_and(holds) && graph.symbols().has_unseen_code;
     sites.unknown |= has_escaped;
