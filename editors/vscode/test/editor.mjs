@@ -77,6 +77,8 @@ async function scenario(page) {
   await step("find-aliases", async () => {
     await goTo(24, 39);
     await page.keyboard.press("Control+Alt+A");
+    // The summary moves the rows down when it appears.
+    await panel.getByText("expressions in the workspace may alias text").waitFor();
     await panel.getByRole("treeitem", { name: "The budget ran out" }).click();
     await panel.getByText("8 expressions in the workspace may alias text").waitFor();
     await panel.getByRole("treeitem", { name: "greeting" }).click();
