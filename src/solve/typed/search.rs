@@ -198,7 +198,10 @@ impl<'a> Search<'a> {
     pub fn run(&mut self, meter: &Meter, mut is_done: impl FnMut(&mut Self) -> bool) -> Result<bool, Exhausted> {
         loop {
             while let Some((node, variable)) = self.unexpanded.pop() {
-                afford(meter, self.rules.graph.defining(node))?;
+                // Asking about a part's own node would build the table of all shared ones, to find nothing.
+                if !matches!(node, Node::Value(..)) {
+                    afford(meter, self.rules.graph.defining(node))?;
+                }
                 self.expand(node, variable);
                 self.pay(meter, BATCH)?;
             }

@@ -74,7 +74,9 @@ impl Builder<'_> {
                 (None, _) => {}
             }
         }
-        if let Some((record, offset)) = self.number_member(to).filter(|_| self.is_function_address(value)) {
+        if self.is_function_address(value)
+            && let Some((record, offset)) = self.number_member(to)
+        {
             self.out.evidence.insert(Evidence::FunctionNumber(record, offset));
         }
         if self.is_piece_of_pointer(value, to) {
