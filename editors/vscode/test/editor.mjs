@@ -5,7 +5,12 @@ import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
+import { errors } from "playwright-core";
+
 import { withVsCode } from "./codeServer.mjs";
+
+const MOST_CLICKS = 12;
+const CLICK_MS = 5000;
 
 const home = mkdtempSync(join(tmpdir(), "aliasd-vscode-"));
 const folder = join(home, "queue");
@@ -50,6 +55,27 @@ async function scenario(page) {
   const goTo = (line, column) => quickOpen(`:${line}:${column}`, `${line}`);
   /** @type {(title: string) => Promise<void>} */
   const command = (title) => quickOpen(`>${title}`, title);
+  /**
+   * A tree drops a click that arrives while it is redrawn, and nothing on the page says when that is over.
+   * @type {(name: string, effect: import("playwright-core").Locator) => Promise<void>}
+   */
+  const clickRow = async (name, effect) => {
+    const row = panel.getByRole("treeitem", { name });
+    await row.waitFor();
+    for (let attempt = 0; attempt < MOST_CLICKS; attempt++) {
+      try {
+        await row.click({ timeout: CLICK_MS });
+        return await effect.waitFor({ timeout: CLICK_MS });
+      } catch (error) {
+        if (!(error instanceof errors.TimeoutError)) throw error;
+        if (await effect.isVisible()) return;
+        console.log(`no effect yet of "${name}"; the panel says ${JSON.stringify(await panel.innerText())}`);
+      }
+    }
+    assert.fail(`"${name}" was clicked ${MOST_CLICKS} times to no effect`);
+  };
+  /** @type {(effect: import("playwright-core").Locator) => Promise<void>} */
+  const retry = (effect) => clickRow("The budget ran out", effect);
 
   await step("status", async () => {
     await page.getByRole("treeitem", { name: "main.c" }).dblclick();
@@ -77,12 +103,8 @@ async function scenario(page) {
   await step("find-aliases", async () => {
     await goTo(24, 39);
     await page.keyboard.press("Control+Alt+A");
-    // The summary moves the rows down when it appears.
-    await panel.getByText("expressions in the workspace may alias text").waitFor();
-    await panel.getByRole("treeitem", { name: "The budget ran out" }).click();
-    await panel.getByText("8 expressions in the workspace may alias text").waitFor();
-    await panel.getByRole("treeitem", { name: "greeting" }).click();
-    await statusBar.getByText("Ln 15,").waitFor();
+    await retry(panel.getByText("8 expressions in the workspace may alias text"));
+    await clickRow("greeting", statusBar.getByText("Ln 15,"));
   });
 
   await step("may-alias", async () => {
@@ -92,9 +114,8 @@ async function scenario(page) {
     await goTo(28, 11);
     await command("May These Two Alias?");
     await panel.getByText("text and input may alias").waitFor();
-    await panel.getByRole("treeitem", { name: "The budget ran out" }).click();
-    await panel.getByRole("treeitem", { name: "struct job second" }).click();
-    await statusBar.getByText("Ln 16,").waitFor();
+    await retry(panel.getByRole("treeitem", { name: "struct job second" }).first());
+    await clickRow("struct job second", statusBar.getByText("Ln 16,"));
   });
 
   await step("graph", async () => {
@@ -144,10 +165,9 @@ async function scenario(page) {
     await goTo(6, 20);
     await command("Find Writes");
     await panel.getByText("may change total").waitFor();
-    await panel.getByRole("treeitem", { name: "The budget ran out" }).click();
-    await panel.getByRole("treeitem", { name: "*to += 1" }).click();
+    await retry(panel.getByRole("treeitem", { name: "*to += 1" }));
+    await clickRow("*to += 1", statusBar.getByText("Ln 2,"));
     assert.doesNotMatch(await panel.innerText(), /\*to = 2/);
-    await statusBar.getByText("Ln 2,").waitFor();
   });
 
   await step("missing-binary", async () => {

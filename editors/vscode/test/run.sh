@@ -1,25 +1,8 @@
 #!/bin/sh
 # Packages the extension and drives it in real VS Code: code-server, seen through the `chromium` on PATH.
-# The first run downloads code-server, and the Node that it needs, into .code-server.
 set -eu
 cd "$(dirname "$0")/.."
 
-if [ ! -e .code-server/ready ]; then
-    mkdir -p .code-server
-    (
-        cd .code-server
-        echo '{"private": true}' >package.json
-        # Without install scripts no native module is compiled; the parts that are used here need none.
-        export npm_config_ignore_scripts=true npm_config_audit=false npm_config_fund=false npm_config_loglevel=error
-        npm install code-server@4.139.1 \
-            "node@npm:node-$(node -p 'process.platform + "-" + process.arch')@24"
-        cd node_modules/code-server/lib/vscode
-        npm install --omit=dev
-        cd extensions
-        npm install --omit=dev
-    )
-    touch .code-server/ready
-fi
-
+sh test/download.sh
 node scripts/package.mjs
 node test/editor.mjs
