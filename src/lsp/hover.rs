@@ -18,6 +18,8 @@ use crate::workspace::messages::{
 
 const MOST_OBJECTS: usize = 6;
 const MOST_ALIASES: usize = 8;
+/// A function with more pointers than this is left to Find Aliases.
+const MOST_COMPARED: usize = 300;
 /// How many of the nearest aliases are asked about again, at the hovered line.
 const MOST_RETRIES: usize = 12;
 /// After an edit that changes how pointers flow, a true list is worth a moment's wait.
@@ -39,7 +41,7 @@ fn describe(view: &View, target: Target, search: Search, markup: Markup) -> Resu
     let pointees =
         view.snapshot.points_to(&params, &Control { waits: true, ..view.hurried(&search, TIME_FOR_OBJECTS) })?;
     let params = AliasesParams { target, kind: Kind::Value, scope: Scope::Function, search };
-    let found = view.snapshot.aliases(&params, &view.hurried(&search, TIME_FOR_ALIASES))?;
+    let found = view.snapshot.nearest_aliases(&params, MOST_COMPARED, &view.hurried(&search, TIME_FOR_ALIASES))?;
 
     let mut paragraphs = objects(view, &pointees, markup);
     let (must, may) = must_and_may(view, &params, &found.target.text, found.aliases);

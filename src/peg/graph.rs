@@ -18,10 +18,11 @@ pub struct Graph {
     /// By `PartId`, with holes where parts were removed.
     pub(super) slots: Vec<Option<Arc<Part>>>,
     /// The parts, in an order that depends only on the program.
-    pub(super) order: Vec<PartId>,
-    pub(super) by_key: FxHashMap<PartKey, PartId>,
+    pub(super) order: Arc<[PartId]>,
+    pub(super) by_key: Arc<FxHashMap<PartKey, PartId>>,
     /// By symbol: the parts that touch its ports.
-    pub(super) mentions: Vec<SmallVec<[PartId; 2]>>,
+    pub(super) mentions: Arc<[SmallVec<[PartId; 2]>]>,
+    pub edge_count: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -64,10 +65,6 @@ impl Graph {
         self.parts().map(|part| part.node_count as usize).sum::<usize>() + self.symbols.live.len()
     }
 
-    pub fn edge_count(&self) -> usize {
-        self.parts().map(|part| part.edges.len()).sum()
-    }
-
     pub fn edge(&self, id: EdgeId) -> &Edge {
         &self.part(id.part).edges[id.index as usize]
     }
@@ -83,6 +80,14 @@ impl Graph {
     /// This includes the stores through the node, which do not flow into it.
     pub fn edges_to(&self, node: Node) -> impl Iterator<Item = (EdgeId, &Edge)> {
         self.edges_at(node, Part::edges_to)
+    }
+
+    /// How many parts have to be looked through for the edges at a node.
+    pub fn fan_out(&self, node: Node) -> usize {
+        match node.owner() {
+            Owner::Part(_) => 1,
+            Owner::Symbol(symbol) => self.mentions.get(symbol.index()).map_or(0, SmallVec::len),
+        }
     }
 
     fn edges_at(&self, node: Node, find: fn(&Part, Node) -> &[u32]) -> impl Iterator<Item = (EdgeId, &Edge)> {

@@ -55,7 +55,7 @@ impl Graph {
         linker.add_plumbing(symbols.live.iter().copied().filter(|&symbol| needs_plumbing(&symbols, symbol)).collect());
         linker.add_plumbing(std::iter::once(SymbolId::OUTSIDE).chain(linker.shared_library_state()).collect());
         let Linker { parts, by_key, slot_count, .. } = linker;
-        let graph = Graph::assemble(symbols, parts, by_key, slot_count as usize);
+        let graph = Graph::assemble(symbols, parts, by_key.into(), slot_count as usize);
         let changes = graph.changes_since(previous);
         (graph, changes)
     }
@@ -63,17 +63,18 @@ impl Graph {
     pub(super) fn assemble(
         symbols: Symbols,
         parts: Vec<Arc<Part>>,
-        by_key: FxHashMap<PartKey, PartId>,
+        by_key: Arc<FxHashMap<PartKey, PartId>>,
         slots: usize,
     ) -> Graph {
         let mut mentions = vec![SmallVec::new(); SymbolId::count()];
         let (mut slots, order) = (vec![None; slots], parts.iter().map(|part| part.id).collect());
+        let edge_count = parts.iter().map(|part| part.edges.len()).sum();
         for part in parts {
             let id = part.id;
             part.ports.iter().for_each(|symbol| mentions[symbol.index()].push(id));
             slots[id.0 as usize] = Some(part);
         }
-        Graph { symbols, slots, order, by_key, mentions }
+        Graph { symbols, slots, order, by_key, mentions: mentions.into(), edge_count }
     }
 
     fn changes_since(&self, previous: Option<&Graph>) -> Changes {
@@ -204,6 +205,6 @@ impl Graph {
             Linkage { analysis: Analysis::default(), models: Arc::default(), hides_code: false, everything: false };
         let symbols = Symbols::resolve(Arc::default(), &linkage);
         let part = super::build::by_hand(&symbols, PartId(0), nodes, objects, edges);
-        Graph::assemble(symbols, vec![Arc::new(part)], FxHashMap::default(), 1)
+        Graph::assemble(symbols, vec![Arc::new(part)], Arc::default(), 1)
     }
 }

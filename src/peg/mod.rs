@@ -18,6 +18,7 @@ pub mod owned;
 pub mod part;
 mod patch;
 mod probe;
+mod shared;
 pub mod ssa;
 pub mod summary;
 pub mod symbols;

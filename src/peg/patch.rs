@@ -34,6 +34,7 @@ impl Graph {
         // Without its `inputs`, a part is built once more by the next full link.
         let rebuild = |(before, body): (&Arc<Part>, _)| build(&symbols, before.id, body);
         let rebuilt: Vec<Part> = live.par_iter().copied().map(rebuild).collect();
+        let (mut edge_count, mut keeps_ports) = (self.edge_count, true);
         for ((before, _), part) in live.into_iter().zip(rebuilt) {
             owners.extend(
                 before
@@ -51,14 +52,19 @@ impl Graph {
             {
                 return None;
             }
+            keeps_ports &= part.ports == before.ports;
+            edge_count = edge_count + part.edges.len() - before.edges.len();
             slots[before.id.0 as usize] = Some(Arc::new(part));
             rebuilt_items += 1;
         }
-        let parts = self.order.iter().filter_map(|id| slots[id.0 as usize].take()).collect();
-        Some((
-            Graph::assemble(symbols, parts, self.by_key.clone(), self.slots.len()),
-            Changes { owners: Some(owners), rebuilt_items },
-        ))
+        let (order, by_key) = (self.order.clone(), self.by_key.clone());
+        let graph = if keeps_ports {
+            Graph { symbols, slots, order, by_key, mentions: self.mentions.clone(), edge_count }
+        } else {
+            let parts = order.iter().filter_map(|id| slots[id.0 as usize].take()).collect();
+            Graph::assemble(symbols, parts, by_key, self.slots.len())
+        };
+        Some((graph, Changes { owners: Some(owners), rebuilt_items }))
     }
 }
 

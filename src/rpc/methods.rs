@@ -15,7 +15,7 @@ use crate::workspace::messages::QueryError;
 use crate::workspace::{Change, Control, Snapshot};
 
 pub const METHODS: &[Method] = &[
-    Method::query("aliasd/mayAlias", |call, params| call.ask(params, Snapshot::may_alias)),
+    Method::verdict("aliasd/mayAlias", |call, params| call.ask(params, Snapshot::may_alias)),
     Method::query("aliasd/pointsTo", |call, params| call.ask(params, Snapshot::points_to)),
     Method::query("aliasd/aliases", |call, params| call.ask(params, Snapshot::aliases)),
     Method::query("aliasd/explain", |call, params| call.ask(params, Snapshot::explain)),
@@ -39,6 +39,8 @@ pub type Outcome = Result<String, Error>;
 pub struct Method {
     pub name: &'static str,
     pub turn: Turn,
+    /// Its answer is of use even if it is incomplete, as an unfinished list is not.
+    pub may_be_hurried: bool,
     run: fn(&Call, Value) -> Outcome,
 }
 
@@ -58,12 +60,16 @@ pub fn find(name: &str) -> Result<&'static Method, Error> {
 
 impl Method {
     const fn query(name: &'static str, run: fn(&Call, Value) -> Outcome) -> Method {
-        Method { name, turn: Turn::Shared, run }
+        Method { name, turn: Turn::Shared, may_be_hurried: false, run }
+    }
+
+    const fn verdict(name: &'static str, run: fn(&Call, Value) -> Outcome) -> Method {
+        Method { may_be_hurried: true, ..Method::query(name, run) }
     }
 
     /// It must return at once, without asking for a snapshot.
     const fn change(name: &'static str, run: fn(&Call, Value) -> Outcome) -> Method {
-        Method { name, turn: Turn::Alone, run }
+        Method { name, turn: Turn::Alone, may_be_hurried: false, run }
     }
 
     /// A query needs a `worker_thread`.

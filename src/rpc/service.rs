@@ -11,7 +11,7 @@ use super::Error;
 use super::buffers::Buffers;
 use super::watch::Watch;
 use crate::source::{Options, SettingsError, paths};
-use crate::workspace::{Change, Snapshot, Workspace, worker_thread};
+use crate::workspace::{Change, Snapshot, Workspace, on_every_pooled_thread, worker_thread};
 
 /// A gap this long between two keys means that typing has paused.
 const PAUSE: Duration = Duration::from_millis(300);
@@ -126,7 +126,7 @@ fn save_index_soon(service: Weak<Service>) {
 fn return_memory() {
     // SAFETY: the call has no preconditions.
     let collect = || unsafe { libmimalloc_sys::mi_collect(true) };
-    rayon::spawn_broadcast(move |_| collect());
+    on_every_pooled_thread(collect);
     collect();
     // SAFETY: as above. Some sizes of block come from the system's allocator.
     #[cfg(target_env = "gnu")]

@@ -87,9 +87,9 @@ impl Session {
         }
         let cancel = Cancel::default();
         pending.insert(ticket, (request.as_ref().ok().and_then(|request| request.id.clone()), cancel.clone()));
-        // A first verdict is not held up by the exhaustive solution, which has only just been started. It says if it is
-        // incomplete, and is of use even so; an unfinished list is not.
-        let waits = ticket > 0 || request.as_ref().is_ok_and(|request| request.method != "aliasd/mayAlias");
+        // A first verdict is not held up by the exhaustive solution, which has only just been started.
+        let may_be_hurried = |request: &Request| methods::find(&request.method).is_ok_and(|it| it.may_be_hurried);
+        let waits = ticket > 0 || !request.as_ref().is_ok_and(may_be_hurried);
         Entry { ticket, request, control: Control { cancel, waits } }
     }
 

@@ -40,7 +40,7 @@ use serde::{Deserialize, Serialize};
 
 use self::andersen::Solution;
 use self::background::Background;
-use self::callers::{Callers, Calls};
+use self::callers::{Called, Callers, Calls};
 use self::demand::cache::Cache;
 use self::escape::Escapes;
 pub use self::explain::{Flow, Hop, Meeting, Passage, chain};
@@ -130,7 +130,6 @@ impl Plan {
 /// A graph, and all that has been learnt about it.
 pub struct Solver {
     pub graph: Arc<Graph>,
-    edge_count: usize,
     cache: Cache,
     escapes: Escapes,
     mod_ref: ModRef,
@@ -149,7 +148,6 @@ impl Solver {
     pub fn new(graph: Graph, previous: Option<(&Solver, &Changes)>) -> Solver {
         let survivors = previous.and_then(|(solver, changes)| Some(solver.cache.surviving(changes.owners.as_ref()?)));
         Solver {
-            edge_count: graph.edge_count(),
             graph: Arc::new(graph),
             cache: survivors.unwrap_or_default(),
             escapes: Escapes::default(),
@@ -204,7 +202,7 @@ impl Solver {
 
     /// Whether a query under `types` also asks the plain graph, whose cells are those of single objects.
     pub fn refines_match_edges(&self) -> bool {
-        self.edge_count <= LARGEST_REFINED_GRAPH
+        self.graph.edge_count <= LARGEST_REFINED_GRAPH
     }
 
     pub fn cached_facts(&self) -> usize {
@@ -212,7 +210,7 @@ impl Solver {
     }
 
     pub fn is_small(&self) -> bool {
-        self.edge_count <= LARGEST_SMALL_GRAPH
+        self.graph.edge_count <= LARGEST_SMALL_GRAPH
     }
 
     fn unification(&self) -> &Unification {
@@ -221,11 +219,15 @@ impl Solver {
 
     /// Whether anything calls the function that a body defines, if it defines one.
     pub fn is_called(&self, body: &Body) -> bool {
-        body.function().is_none_or(|function| self.callers.is_called(&self.graph, function))
+        self.called(body) != Called::Never
+    }
+
+    fn called(&self, body: &Body) -> Called {
+        body.function().map_or(Called::Surely, |function| self.callers.called(&self.graph, function))
     }
 
     pub fn direct_calls_to(&self, function: SymbolId) -> impl Iterator<Item = (Code, Value)> {
-        self.callers.direct_calls_to(&self.graph, function)
+        Callers::direct_calls_to(&self.graph, function)
     }
 
     pub fn calls_to(&self, body: &Body) -> Calls {

@@ -179,11 +179,10 @@ impl<'a> Oracle<'a> {
             if !oracle.finish(&mut search, should_yield)? {
                 return Ok(None);
             }
-            let touching = cells
-                .iter()
-                .flat_map(|(object, cell)| search.accesses(*object).iter().filter(|at| at.0.overlaps(*cell)));
-            let stored: Vec<Node> =
-                touching.map(|at| graph.edge(at.1)).filter(|edge| edge.is_store()).map(|edge| edge.from).collect();
+            let touching = cells.iter().flat_map(|(object, cell)| {
+                search.accesses(*object).iter().filter(|at| at.is_store && at.cell.overlaps(*cell))
+            });
+            let stored: Vec<Node> = touching.map(|at| graph.edge(at.edge).from).collect();
             stored.iter().for_each(|&value| search.ask(value));
             let finished = oracle.finish(&mut search, should_yield)?;
             Ok(finished.then(|| {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::callers::Called;
 use super::demand::mirror::Base;
 use super::meter::Exhausted;
 use super::oracle::Oracle;
@@ -10,7 +11,7 @@ use super::trace::{self, Code, Effort, Operand, Route};
 use super::typed::{Overlap, Query, Shared};
 use super::{Engine, Plan, Solver, Verdict};
 use crate::lower::fragment::Probe;
-use crate::peg::{Part, Pointee};
+use crate::peg::{Node, Part, Pointee};
 
 /// One instance of a target.
 #[derive(Clone)]
@@ -221,7 +222,10 @@ impl Solver {
         }
         let mut effort = Effort::Full;
         if let Some(query) = typed
-            && let Overlap::In(shared) = query.overlap(&oracle.meter, a, b)?
+            && let Overlap::In(shared) = match pair {
+                Pair::Together(..) => query.overlap(&oracle.meter, a, b)?,
+                Pair::Separate(_) => query.first_overlap(&oracle.meter, a, b)?,
+            }
         {
             if pair.are_typed_apart(oracle, query, shared, refines)? {
                 return Ok(Verdict::NoAlias);
@@ -233,13 +237,25 @@ impl Solver {
         if effort == Effort::Full
             && (pair.are_apart(oracle, Effort::Graph)? || refines && pair.are_apart(oracle, effort)?)
         {
-            return Ok(Verdict::NoAlias);
+            let is_vacuous =
+                self.is_empty_for_want_of_calls(oracle, a)? || self.is_empty_for_want_of_calls(oracle, b)?;
+            return Ok(if is_vacuous { Verdict::MayAlias } else { Verdict::NoAlias });
         }
         Ok(if may_be_equal && refines && pair.are_equal(oracle, effort)? {
             Verdict::MustAlias
         } else {
             Verdict::MayAlias
         })
+    }
+
+    fn may_lack_calls(&self, subject: &Subject) -> bool {
+        subject.part.body().is_some_and(|body| self.called(body) == Called::Presumably)
+    }
+
+    /// A pointer that holds anything meets itself.
+    fn is_empty_for_want_of_calls(&self, oracle: &mut Oracle, subject: &Subject) -> Result<bool, Exhausted> {
+        let with_itself = || Pair::Separate([subject.alone(), subject.alone()]);
+        Ok(self.may_lack_calls(subject) && with_itself().are_apart(oracle, Effort::Graph)?)
     }
 
     /// Goes by tracing alone, so it costs the same in a program of any size.
@@ -263,6 +279,9 @@ impl Solver {
             may_be_null |= !self.refines(plan) || !trace::is_never_null(&mut oracle, &code, &operand, Effort::Full)?;
             Ok::<(), Exhausted>(())
         });
+        if objects.is_empty() && subjects.iter().any(|subject| self.may_lack_calls(subject)) {
+            objects.push(Pointee::start_of(Node::OUTSIDE));
+        }
         objects.extend(oracle.unfinished.get().into_iter().flat_map(Targets::pointees));
         PointeeSet {
             pointees: objects,

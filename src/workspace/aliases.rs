@@ -5,27 +5,44 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::host::beside_loads;
 use super::messages::{Alias, AliasesAnswer, AliasesParams, QueryError, Scope};
 use super::queries::{Control, at_one_statement};
 use super::snapshot::Snapshot;
 use super::target::Instance;
-use crate::lower::Kind;
+use crate::lower::{Expression, Kind, Origin};
 use crate::preprocess::TokenKind;
 use crate::solve::{Comparison, Solver, Verdict};
 use crate::source::{Name, Span};
 
 impl Snapshot {
     pub fn aliases(&self, params: &AliasesParams, control: &Control) -> Result<AliasesAnswer, QueryError> {
+        self.nearest_aliases(params, usize::MAX, control)
+    }
+
+    /// If the scope is one function with more than `most` expressions, the answer leaves out the farthest.
+    pub fn nearest_aliases(
+        &self,
+        params: &AliasesParams,
+        most: usize,
+        control: &Control,
+    ) -> Result<AliasesAnswer, QueryError> {
         let target = self.resolve(&params.target, params.kind)?;
         let items = self.items_in_scope(&target, params.scope);
         let wanted =
             |item: &&usize| !control.cancel.is_cancelled() && self.program.items[**item].fragment().function.is_some();
+        let mut has_all = true;
         let found: Vec<Vec<Instance>> = match &items[..] {
-            [item] => vec![self.written_expressions(*item, params.kind)],
-            _ => beside_loads(|| {
-                items.par_iter().filter(wanted).map(|&item| self.written_expressions(item, params.kind)).collect()
-            }),
+            &[item] => {
+                let (origin, mut expressions) = self.visible_expressions(item, params.kind);
+                if expressions.len() > most {
+                    let at = self.program.source_map(origin).statements()[target[0].statement].span.start;
+                    expressions.select_nth_unstable_by_key(most, |it| (it.token.abs_diff(at), it.token));
+                    expressions.truncate(most);
+                    has_all = false;
+                }
+                vec![self.instances(origin, &expressions, params.kind)]
+            }
+            _ => items.par_iter().filter(wanted).map(|&item| self.written_expressions(item, params.kind)).collect(),
         };
         // A macro's argument, or a header's function, is one piece of text with several instances.
         let mut by_span: FxHashMap<Span, Vec<Instance>> = FxHashMap::default();
@@ -57,7 +74,7 @@ impl Snapshot {
             let found = solver.compare_each(&self.subjects(&solver, &target), others, &plan);
             indices.into_iter().zip(found).for_each(|(index, found)| comparisons[index].push(found));
         }
-        let (mut aliases, mut complete) = (Vec::new(), !control.cancel.is_cancelled());
+        let (mut aliases, mut complete) = (Vec::new(), has_all && !control.cancel.is_cancelled());
         for ((location, all), each) in candidates.into_iter().zip(comparisons) {
             let found = Comparison::of_all(each.into_iter());
             complete &= found.complete;
@@ -89,9 +106,18 @@ impl Snapshot {
         (0..self.program.items.len()).filter(is_in_scope).collect()
     }
 
+    pub fn written_expressions(&self, item: usize, kind: Kind) -> Vec<Instance> {
+        let (origin, expressions) = self.visible_expressions(item, kind);
+        self.instances(origin, &expressions, kind)
+    }
+
+    fn instances(&self, origin: Origin, expressions: &[Expression], kind: Kind) -> Vec<Instance> {
+        expressions.iter().filter_map(|expression| self.targets.instance(origin, expression, kind).ok()).collect()
+    }
+
     /// The pointers or lvalues of an item that a reader can see: not those inside a macro's definition, nor literals
     /// or assignments.
-    pub fn written_expressions(&self, item: usize, kind: Kind) -> Vec<Instance> {
+    fn visible_expressions(&self, item: usize, kind: Kind) -> (Origin, Vec<Expression>) {
         let origin = self.program.items[item].origins[0];
         let (map, origins) = (self.program.source_map(origin), self.targets.origins(origin));
         let tokens = &self.targets.unit(origin).items[origin.item as usize].tokens;
@@ -100,7 +126,6 @@ impl Snapshot {
                 && tokens[token].kind != TokenKind::String
                 && tokens[token].name != Name::ASSIGN
         };
-        let written = map.expressions(kind).into_iter().filter(|expression| is_written(expression.token as usize));
-        written.filter_map(|expression| self.targets.instance(origin, &expression, kind).ok()).collect()
+        (origin, map.expressions(kind).into_iter().filter(|expression| is_written(expression.token as usize)).collect())
     }
 }

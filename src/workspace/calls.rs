@@ -93,13 +93,8 @@ impl Snapshot {
         let offset = source.offset(LineColumn { line: target.line, column: target.column? })?;
         let word = super::target::word_at(source.text(), offset as usize);
         let name = Name::new(&source.text()[word.clone()]);
-        let (unit, items) = self
-            .program
-            .units
-            .iter()
-            .map(|(_, unit)| unit)
-            .find_map(|unit| unit.file(source.id).map(|_| (unit, unit.items_in(source.id, offset..offset))))?;
-        let tokens = &unit.items[*items.first()?].tokens;
+        let unit = &self.program.units[*self.program.readers(source.id).first()? as usize].1;
+        let tokens = &unit.items[*unit.items_in(source.id, offset..offset).first()?].tokens;
         let is_spelt = |name: Option<Name>| name.is_none_or(|name| tokens.iter().any(|token| token.name == name));
         let here = self
             .resolve(&Target { column: None, expr: Some("(void *)0".into()), ..target.clone() }, Kind::Value)

@@ -78,14 +78,21 @@ pub fn worker_thread(name: &str) -> std::thread::Builder {
     std::thread::Builder::new().name(name.into()).stack_size(WORKER_STACK)
 }
 
-/// Runs a long parallel job on threads other than those that load, so that no edit has to wait for it.
-pub(super) fn beside_loads<T: Send>(job: impl FnOnce() -> T + Send) -> T {
-    static POOL: LazyLock<Option<ThreadPool>> =
-        LazyLock::new(|| ThreadPoolBuilder::new().stack_size(WORKER_STACK).build().ok());
-    match &*POOL {
+/// Loads have threads of their own, so that no edit queues behind the parallel work of a query.
+static LOADERS: LazyLock<Option<ThreadPool>> =
+    LazyLock::new(|| ThreadPoolBuilder::new().stack_size(WORKER_STACK).build().ok());
+
+fn on_loaders<T: Send>(job: impl FnOnce() -> T + Send) -> T {
+    match &*LOADERS {
         Some(pool) => pool.install(job),
-        None => job(),
+        None => rayon::scope(|_| job()),
     }
+}
+
+/// Has each thread of the pools do something when it is next idle.
+pub fn on_every_pooled_thread(job: fn()) {
+    rayon::spawn_broadcast(move |_| job());
+    LOADERS.iter().for_each(|pool| pool.spawn_broadcast(move |_| job()));
 }
 
 fn unit_id(spec: &UnitSpec, root: &Path) -> u64 {
@@ -161,7 +168,8 @@ impl Workspace {
         match state.snapshot.clone().filter(|_| !state.is_stale) {
             Some(current) => current,
             None => {
-                let snapshot = rayon::scope(|_| Arc::new(self.load(&state, progress)));
+                let current = &*state;
+                let snapshot = Arc::new(on_loaders(|| self.load(current, progress)));
                 (state.is_stale, state.only_edited) = (false, Some(Vec::new()));
                 *self.first_load.lock() = None;
                 state.snapshot.insert(snapshot).clone()

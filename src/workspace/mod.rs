@@ -7,6 +7,7 @@ mod explain;
 mod glance;
 mod host;
 pub mod index;
+mod lineage;
 pub mod messages;
 mod path;
 mod platform;
@@ -25,7 +26,7 @@ mod worlds;
 mod writers;
 
 pub use glance::Bundle;
-pub use host::{Change, Workspace, worker_thread};
+pub use host::{Change, Workspace, on_every_pooled_thread, worker_thread};
 pub use problems::RootCause;
 pub use queries::Control;
 pub use referent::Referent;

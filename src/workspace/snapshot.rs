@@ -4,14 +4,14 @@
 //! *everything*, in which unseen callers call it. So code that never runs widens no answer about code that does.
 
 use std::path::Path;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use dashmap::DashMap;
-use parking_lot::Mutex;
 use rayon::prelude::*;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::index::SolutionFile;
+use super::lineage::Lineage;
 use super::messages::{Location, QueryError, Target};
 use super::target::{Instance, Locator, TargetError, Targets};
 use super::worlds::Worlds;
@@ -40,11 +40,8 @@ pub struct Snapshot {
     /// By key: the body, and the index of its item in the program.
     by_key: FxHashMap<u64, (Arc<Body>, usize)>,
     /// Linked at once, unless queries assume `programs` and so may never need it.
-    live: OnceLock<Arc<Solver>>,
-    everything: OnceLock<Arc<Solver>>,
-    /// The last graphs of those two kinds, to link the next from.
-    earlier_live: Mutex<Option<Arc<Solver>>>,
-    earlier_everything: Mutex<Option<Arc<Solver>>>,
+    live: Lineage,
+    everything: Lineage,
     /// By the key of a body and a token.
     pub(super) locations: DashMap<(u64, u32), Location, FxBuildHasher>,
 }
@@ -86,9 +83,9 @@ impl Snapshot {
         solution_file: Option<Arc<SolutionFile>>,
         previous: Option<&Snapshot>,
     ) -> Snapshot {
-        let is_new = |(_, unit): &&(u64, Arc<_>)| {
-            previous.is_none_or(|old| old.program.units.iter().all(|(_, old)| !Arc::ptr_eq(old, unit)))
-        };
+        let known: FxHashSet<_> =
+            previous.iter().flat_map(|old| &old.program.units).map(|it| Arc::as_ptr(&it.1)).collect();
+        let is_new = |(_, unit): &&(u64, Arc<_>)| !known.contains(&Arc::as_ptr(unit));
         let expanded = program.units.iter().filter(is_new).map(|(_, unit)| unit.expanded_items).sum();
         problems.extend(project.problems.iter().cloned());
         let hides_code = problems.iter().any(Problem::hides_code)
@@ -130,21 +127,19 @@ impl Snapshot {
             let origin = program.items.iter().find(is_new)?.origins[0];
             Some(rayon::join(|| program.source_map(origin), || targets.origins(origin)))
         };
-        let mut earlier_live =
-            previous.and_then(|old| old.live.get().cloned().or_else(|| old.earlier_live.lock().clone()));
-        let is_needed = !project.settings.assumptions().programs;
-        let link_live = || is_needed.then(|| link(&bodies, &linkage, earlier_live.take().as_ref(), &solution_file));
-        let (live, linked) = rayon::join(link_live, prepare_edited).0.unzip();
-        let earlier =
-            previous.and_then(|old| old.everything.get().cloned().or_else(|| old.earlier_everything.lock().clone()));
+        let (live, everything) = previous.map(|old| (old.live.next(), old.everything.next())).unwrap_or_default();
+        let mut linked = 0;
+        let link_live = || {
+            live.get_or_link(|earlier| {
+                let (solver, count) = link(&bodies, &linkage, earlier, &solution_file);
+                linked = count;
+                solver
+            })
+        };
+        rayon::join(|| (!project.settings.assumptions().programs).then(link_live), prepare_edited);
         let worlds = Worlds::after(previous, &project, &program);
         Snapshot {
-            work: Work {
-                units: program.work.units,
-                expanded,
-                lowered: program.work.items,
-                linked: linked.unwrap_or(0),
-            },
+            work: Work { units: program.work.units, expanded, lowered: program.work.items, linked },
             targets,
             project,
             program,
@@ -155,10 +150,8 @@ impl Snapshot {
             solution_file,
             bodies,
             by_key,
-            live: live.map(OnceLock::from).unwrap_or_default(),
-            earlier_live: Mutex::new(earlier_live),
-            everything: OnceLock::new(),
-            earlier_everything: Mutex::new(earlier),
+            live,
+            everything,
             locations: DashMap::default(),
         }
     }
@@ -184,22 +177,13 @@ impl Snapshot {
     }
 
     pub fn live(&self) -> &Arc<Solver> {
-        self.live.get_or_init(|| {
-            let earlier = self.earlier_live.lock().take();
-            link(&self.bodies, &self.linkage, earlier.as_ref(), &self.solution_file).0
-        })
+        self.live.get_or_link(|earlier| link(&self.bodies, &self.linkage, earlier, &self.solution_file).0)
     }
 
     pub fn everything(&self) -> &Arc<Solver> {
-        self.everything.get_or_init(|| {
-            let earlier = self.earlier_everything.lock().take();
-            link(
-                &self.bodies,
-                &Linkage { everything: true, ..self.linkage.clone() },
-                earlier.as_ref().or(Some(self.live())),
-                &self.solution_file,
-            )
-            .0
+        self.everything.get_or_link(|earlier| {
+            let linkage = Linkage { everything: true, ..self.linkage.clone() };
+            link(&self.bodies, &linkage, Some(earlier.unwrap_or_else(|| self.live())), &self.solution_file).0
         })
     }
 

@@ -85,7 +85,7 @@ impl Snapshot {
                 .filter(|(function, problems)| !function.opaque && problems.iter().any(is_unparsed))
                 .count(),
             nodes: graph.node_count(),
-            edges: graph.edge_count(),
+            edges: graph.edge_count,
             unseen_functions,
             unseen_ranking,
             targets: targets.into_iter().collect(),

@@ -292,8 +292,8 @@ impl Targets {
             .map(|origin| (origin, self.statement_on(origin, source.id, &line), origin.item as usize))
             .collect();
         if places.is_empty() {
-            let units = self.program.units.iter().zip(0..).filter(|((_, unit), _)| unit.file(source.id).is_some());
-            places.extend(units.filter_map(|((_, unit), index)| {
+            places.extend(self.program.readers(source.id).iter().filter_map(|&index| {
+                let unit = &self.program.units[index as usize].1;
                 let next = unit.items_in(source.id, line.start..source.text().len() as u32).first().copied();
                 let nearby = next.or(unit.items.len().checked_sub(1))?;
                 Some((Origin { unit: index, item: unit.items.len() as u32 }, 0, nearby))

@@ -11,6 +11,7 @@ use fixedbitset::FixedBitSet;
 use lru::LruCache;
 use parking_lot::Mutex;
 
+use super::lineage::Lineage;
 use super::messages::QueryError;
 use super::programs::Programs;
 use super::snapshot::{Snapshot, link};
@@ -41,9 +42,7 @@ type Key = (Vec<u64>, Callers);
 
 pub(super) struct Worlds {
     programs: OnceLock<Arc<Programs>>,
-    graphs: Mutex<LruCache<Key, Arc<OnceLock<Arc<Solver>>>>>,
-    /// Those of earlier snapshots, to link from.
-    earlier: Mutex<Vec<(Key, Arc<Solver>)>>,
+    graphs: Mutex<LruCache<Key, Arc<Lineage>>>,
 }
 
 impl Worlds {
@@ -52,18 +51,13 @@ impl Worlds {
             let found = old.worlds.programs.get().filter(|_| Arc::ptr_eq(&old.project, project))?;
             Programs::are_alike(&old.program, program).then(|| OnceLock::from(found.clone()))
         });
-        let mut earlier = Vec::new();
-        if let Some(previous) = previous.map(|old| &old.worlds) {
-            let graphs = previous.graphs.lock();
-            earlier.extend(graphs.iter().filter_map(|(key, solver)| Some((key.clone(), solver.get()?.clone()))));
-            earlier.extend(previous.earlier.lock().iter().cloned());
-            earlier.truncate(KEPT_GRAPHS.get());
+        let mut graphs = LruCache::new(KEPT_GRAPHS);
+        if let Some(previous) = previous {
+            for (key, lineage) in previous.worlds.graphs.lock().iter().rev() {
+                graphs.put(key.clone(), Arc::new(lineage.next()));
+            }
         }
-        Worlds {
-            programs: programs.unwrap_or_default(),
-            graphs: Mutex::new(LruCache::new(KEPT_GRAPHS)),
-            earlier: Mutex::new(earlier),
-        }
+        Worlds { programs: programs.unwrap_or_default(), graphs: Mutex::new(graphs) }
     }
 
     /// The most recently used first.
@@ -178,11 +172,11 @@ impl Snapshot {
             }
         }
         let key: Key = (units.ones().map(|unit| self.program.units[unit].0).collect(), callers);
-        let slot = self.worlds.graphs.lock().get_or_insert(key.clone(), Arc::default).clone();
-        slot.get_or_init(|| self.link_units(&units, key)).clone()
+        let lineage = self.worlds.graphs.lock().get_or_insert(key, Arc::default).clone();
+        lineage.get_or_link(|earlier| self.link_units(&units, callers, earlier)).clone()
     }
 
-    fn link_units(&self, units: &FixedBitSet, key: Key) -> Arc<Solver> {
+    fn link_units(&self, units: &FixedBitSet, callers: Callers, earlier: Option<&Arc<Solver>>) -> Arc<Solver> {
         let is_linked = |body: &&Arc<Body>| {
             self.item_of(body)
                 .is_some_and(|item| self.program.items[item].origins.iter().any(|it| units[it.unit as usize]))
@@ -190,11 +184,10 @@ impl Snapshot {
         let bodies = self.bodies.iter().filter(is_linked).cloned().collect();
         let hides_code = self.problems.iter().any(Problem::hides_code)
             || units.ones().any(|unit| self.program.units[unit].1.problems().iter().any(Problem::hides_code));
-        let world = if key.1 == Callers::Programs { World::Closed } else { World::Open };
-        let (analysis, everything) = (Analysis { world, ..self.linkage.analysis }, key.1 == Callers::Everything);
-        let earlier: Vec<_> = self.worlds.earlier.lock().extract_if(.., |(other, _)| *other == key).collect();
+        let world = if callers == Callers::Programs { World::Closed } else { World::Open };
+        let (analysis, everything) = (Analysis { world, ..self.linkage.analysis }, callers == Callers::Everything);
         let linkage = Linkage { analysis, hides_code, everything, ..self.linkage.clone() };
-        link(&bodies, &linkage, earlier.first().map(|(_, solver)| solver), &self.solution_file).0
+        link(&bodies, &linkage, earlier, &self.solution_file).0
     }
 
     fn are_live(&self, solver: &Solver, targets: &[&[Instance]]) -> bool {

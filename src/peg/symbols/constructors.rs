@@ -15,24 +15,16 @@ const MOST_CHANGES: u8 = 4;
 impl Symbols {
     /// In the end each function either lifts nothing, or just what its body gives under the final answers.
     pub(super) fn find_constructors(&mut self) {
-        let functions: Vec<(SymbolId, Arc<Body>)> =
-            self.live.iter().filter_map(|&symbol| Some((symbol, self.sole_body(symbol)?.clone()))).collect();
         let mut changes: FxHashMap<SymbolId, u8> = FxHashMap::default();
         let allocates = |&symbol: &SymbolId| self.summary(symbol).is_some_and(|summary| summary.fresh.is_some());
         let mut changed: FxHashSet<SymbolId> = self.live.iter().copied().filter(allocates).collect();
-        let mut is_first_round = true;
+        let calls_indirectly = |&symbol: &SymbolId| self.sole_body(symbol).is_some_and(|body| body.calls_indirectly);
+        let mut affected: FxHashSet<SymbolId> = self.live.iter().copied().filter(calls_indirectly).collect();
         while !changed.is_empty() {
-            let is_affected = |(symbol, body): &&(SymbolId, Arc<Body>)| {
-                changes.get(symbol).is_none_or(|&count| count <= MOST_CHANGES)
-                    && (is_first_round && body.calls_indirectly
-                        || body.callees.iter().any(|&callee| changed.contains(&self.canonical(callee))))
-            };
-            let answers: Vec<_> = functions
-                .par_iter()
-                .filter(is_affected)
-                .map(|(symbol, body)| (*symbol, self.lifted_by(body)))
-                .collect();
-            (changed, is_first_round) = (FxHashSet::default(), false);
+            affected.extend(changed.drain().flat_map(|callee| self.callers(callee)).filter_map(|body| body.function()));
+            affected.retain(|symbol| changes.get(symbol).is_none_or(|&count| count <= MOST_CHANGES));
+            let answer = |symbol| Some((symbol, self.lifted_by(self.sole_body(symbol)?)));
+            let answers: Vec<_> = affected.par_drain().filter_map(answer).collect();
             for (symbol, ownership) in answers {
                 if ownership.as_ref() != self.ownership(symbol) {
                     let count = changes.entry(symbol).or_default();

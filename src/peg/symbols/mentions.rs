@@ -23,8 +23,14 @@ impl Symbols {
             return None;
         }
         let mut symbols = Symbols { bodies: bodies.clone(), ..self.clone() };
-        symbols.entities.resize(SymbolId::count(), Entity::default());
         for ((before, after), number) in edited {
+            if before.callees != after.callees {
+                symbols.callers = Arc::default();
+            }
+            if before.symbols == after.symbols {
+                continue;
+            }
+            symbols.entities.resize(SymbolId::count(), Entity::default());
             for (body, other) in [(before, after), (after, before)] {
                 for (global, &symbol) in body.fragment.globals.iter().zip(&body.symbols) {
                     if global.kind == GlobalKind::Literal && mention(other, symbol).is_none() {

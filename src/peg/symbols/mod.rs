@@ -7,7 +7,7 @@ mod mentions;
 mod reach;
 mod summaries;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use fixedbitset::FixedBitSet;
 use smallvec::SmallVec;
@@ -15,9 +15,11 @@ use smallvec::SmallVec;
 pub(super) use self::library::loads_by_name;
 use super::body::Body;
 use super::link::Linkage;
+use super::lists::Lists;
 use super::models::Model;
 use super::node::{Node, Object, ObjectKind, Signature, SymbolId};
 use super::owned::Ownership;
+use super::shared::CopyOnWrite;
 use super::summary::Summary;
 use crate::lower::fragment::{Callee, Declarer, Global, GlobalId, GlobalKind, Symbol, Value};
 use crate::source::Name;
@@ -66,7 +68,9 @@ pub struct Symbols {
     resolution: Arc<()>,
     pub(super) hides_code: bool,
     pub(super) everything: bool,
-    entities: Vec<Entity>,
+    entities: CopyOnWrite<Vec<Entity>>,
+    /// By function: the live bodies that call it by name.
+    callers: Arc<OnceLock<Lists<u32>>>,
     /// The live symbols, in an order that depends only on the program.
     pub live: Vec<SymbolId>,
     pub live_bodies: FixedBitSet,
@@ -99,7 +103,8 @@ impl Symbols {
             everything: linkage.everything,
             live_bodies: FixedBitSet::with_capacity(bodies.len()),
             bodies,
-            entities: vec![Entity::default(); SymbolId::count()],
+            entities: vec![Entity::default(); SymbolId::count()].into(),
+            callers: Arc::default(),
             live: Vec::new(),
             main: None,
             has_unseen_code: false,
@@ -146,6 +151,17 @@ impl Symbols {
 
     pub fn definitions(&self, symbol: SymbolId) -> impl Iterator<Item = &Arc<Body>> {
         self.entity(symbol).into_iter().flat_map(|entity| &entity.definitions).map(|&body| &self.bodies[body as usize])
+    }
+
+    /// The live bodies that call a function by name. Only for use once it is known which are live.
+    pub fn callers(&self, function: SymbolId) -> impl Iterator<Item = &Arc<Body>> {
+        let callers = self.callers.get_or_init(|| {
+            let callees = |number: usize| {
+                self.bodies[number].callees.iter().map(move |&callee| (self.canonical(callee).0, number as u32))
+            };
+            Lists::new(SymbolId::count(), self.live_bodies.ones().flat_map(callees))
+        });
+        callers.get(function.0).iter().map(|&number| &self.bodies[number as usize])
     }
 
     /// Follows `alias` attributes. A cycle of them ends anywhere on it. A library function keeps the name that its model

@@ -70,7 +70,11 @@ impl Code<'_> {
         }
     }
 
-    /// The same, but a copy out of a scratch buffer is one from whatever was copied in.
+    pub fn is_library_copy(&self, call: Value) -> bool {
+        self.symbols.called_model(self.body, call).is_some_and(|model| modelled_copies(model).next().is_some())
+    }
+
+    /// Like `own_copies`, but a copy out of a scratch buffer is one from whatever was copied in.
     pub fn copies(&self, call: Value) -> SmallVec<[ByteCopy<Value>; 1]> {
         let mut copies = SmallVec::new();
         for copy in self.own_copies(call).into_iter().filter(|copy| self.scratch_copies(copy.to).is_none()) {

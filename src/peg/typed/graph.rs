@@ -6,11 +6,12 @@ use smallvec::{SmallVec, smallvec};
 
 use super::allocators::{Allocators, Returns};
 use super::build::extend;
-use super::index::{Index, Uses};
+use super::index::Index;
 use super::part::{Evidence, Part};
 use super::records::Records;
 use super::roots::Code;
 use super::rule::{Node, Object};
+use super::uses::{Use, Uses};
 use super::world::WORLD;
 use crate::lower::fragment::{Class, GlobalKind, RecordKey, Shape, Symbol, Value};
 use crate::peg::symbols::Symbols;
@@ -64,21 +65,21 @@ impl TypedGraph {
 
     /// The rules that add to a port or a cell.
     pub fn defining(&self, node: Node) -> &[RuleId] {
-        self.uses().defining.get(&node).map_or(&[], |rules| rules)
+        self.uses().get(Use::Defining(node))
     }
 
     pub fn shared_nodes(&self) -> impl Iterator<Item = Node> {
-        self.uses().defining.keys().copied()
+        self.uses().defined_nodes()
     }
 
     /// The stores that go through a pointer's set.
     pub fn stores(&self) -> &[RuleId] {
-        &self.uses().stores
+        self.uses().get(Use::Stores)
     }
 
     /// The calls through pointers, by which of their arguments can be pointers.
     pub fn calls(&self) -> impl Iterator<Item = (u32, &[RuleId])> {
-        self.uses().calls.iter().map(|(&wide, calls)| (wide, &calls[..]))
+        self.uses().call_shapes.iter().map(|&wide| (wide, self.uses().get(Use::Calls(wide))))
     }
 
     pub fn is_addressed(&self, cell: Node) -> bool {

@@ -2,15 +2,12 @@
 
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-use smallvec::SmallVec;
+use rustc_hash::FxHashSet;
 
 use super::allocators::Allocators;
-use super::graph::RuleId;
 use super::part::{Evidence, Part};
 use super::records::Records;
 use super::relatives::Relatives;
-use super::rule::{Node, Rule};
 use super::world::{Shared, World};
 use crate::peg::symbols::Symbols;
 
@@ -49,35 +46,5 @@ impl Index {
     pub fn allows(&self, before: &Part, after: &Part) -> bool {
         let kept: FxHashSet<&Evidence> = after.evidence.iter().collect();
         before.evidence.iter().all(|it| kept.contains(it)) && kept.iter().all(|it| self.evidence.contains(it))
-    }
-}
-
-/// Where a search finds the rules of other parts. A query that has the exhaustive solution needs none of it.
-#[derive(Default)]
-pub(super) struct Uses {
-    /// The rules that add to each node that is not a part's own.
-    pub defining: FxHashMap<Node, SmallVec<[RuleId; 1]>>,
-    pub stores: Vec<RuleId>,
-    /// By which of their arguments can be pointers.
-    pub calls: FxHashMap<u32, Vec<RuleId>>,
-}
-
-impl Uses {
-    pub fn of<'a>(parts: impl Iterator<Item = &'a Part>) -> Uses {
-        let mut uses = Uses::default();
-        for part in parts {
-            for (rule, index) in part.rules.iter().zip(0..) {
-                let id = RuleId { part: part.id, index };
-                for to in rule.targets().filter(|to| !matches!(to, Node::Value(..))) {
-                    uses.defining.entry(to).or_default().push(id);
-                }
-                match rule {
-                    Rule::Store { .. } => uses.stores.push(id),
-                    Rule::Call(call) => uses.calls.entry(call.wide).or_default().push(id),
-                    _ => {}
-                }
-            }
-        }
-        uses
     }
 }

@@ -54,7 +54,7 @@ impl TypedGraph {
         if !old.is_resolved_like(symbols) {
             return None;
         }
-        let (mut parts, mut rule_count) = (self.parts.clone(), self.rule_count);
+        let (mut parts, mut rule_count, mut uses) = (self.parts.clone(), self.rule_count, self.uses.clone());
         let (records, allocators) = (self.records.clone(), self.allocators.clone());
         for (before, body) in old.bodies.iter().zip(symbols.bodies.iter()).filter(|(a, b)| !Arc::ptr_eq(a, b)) {
             if !self.keeps_records(before, body) {
@@ -68,10 +68,11 @@ impl TypedGraph {
                 return None;
             }
             rule_count = rule_count + part.rules.len() - replaced.rules.len();
+            uses.get_mut().into_iter().for_each(|uses| uses.replace(replaced, &part));
             parts[id.0 as usize] = Some(Arc::new(part));
         }
         let (plain, index) = (plain.clone(), self.index.clone());
-        Some(TypedGraph { plain, records, allocators, parts, rule_count, index, uses: OnceLock::new() })
+        Some(TypedGraph { plain, records, allocators, parts, rule_count, index, uses })
     }
 
     /// Equal for two graphs, of any processes and with the same models, only if they have the same solution.

@@ -24,6 +24,7 @@ mod relatives;
 mod revision;
 mod roots;
 mod rule;
+mod uses;
 mod world;
 
 pub use graph::{RuleId, Storage, TypedGraph};

@@ -12,12 +12,14 @@
 //! | `sum`, `algebra` | Offsets and lengths as polynomials |
 //! | `branches` | What the conditions on the way to the call say, and whether they guard it |
 //! | `placement` | Whether the arguments start from one place, and how far apart |
+//! | `partition` | Whether that place is a block that was allocated for several buffers |
 //! | `ranges` | Whether their bytes then meet |
 //! | `inferred` | An overlap that only points-to sets show |
 
 mod algebra;
 mod branches;
 mod inferred;
+mod partition;
 mod placement;
 mod ranges;
 mod reaching;

@@ -1,6 +1,7 @@
 //! Under one chain of callers: whether two arguments start from one place, and how they lie there.
 
 use super::algebra::{Address, Algebra, Array};
+use super::partition::boundaries;
 use super::sum::Sum;
 use super::{Certainty, Conflict};
 use crate::lower::fragment::BlockId;
@@ -39,7 +40,9 @@ impl Algebra<'_, '_> {
         let (mut outcome, has_unresolved_offsets) = (Outcome::Unrelated, self.is_unresolved);
         for (placement, origins) in self.placements(conflict, &addresses)? {
             outcome = Outcome::Harmless;
-            if self.rests_on_unknown_types(conflict, &placement, has_unresolved_offsets) {
+            if self.rests_on_unknown_types(conflict, &placement, has_unresolved_offsets)
+                || placement.gap.is_none() && self.are_in_separate_buffers(pointers)
+            {
                 continue;
             }
             if let Some(certainty) = self.certainty(conflict, &placement)? {
@@ -58,6 +61,11 @@ impl Algebra<'_, '_> {
             Some(gap) => has_unresolved_offsets && gap.constant().is_none(),
             None => self.calls(conflict).iter().any(|call| self.frames().body(call.frame).fragment.has_unknown_types),
         }
+    }
+
+    fn are_in_separate_buffers(&self, pointers: [At; 2]) -> bool {
+        let [a, b] = pointers.map(|at| boundaries(&self.frames().body(at.frame), at.value));
+        a != b && a.is_disjoint(&b)
     }
 
     /// The call, and those that lead to it.

@@ -92,3 +92,10 @@ void buffers_in_turn(int rounds) {
         last = next;
     }
 }
+
+void one_block_for_two_buffers(const char *word, size_t n, size_t at, int quotes) {
+    char *line = malloc(3 * (n + 1)), *scratch = line + 2 * n + 2;
+    const char *piece = quotes ? scratch : word, *again = quotes ? line + quotes : word;
+    memcpy(line + at, piece, n);
+    memcpy(line + at, again, n); //~ warning overlap
+}

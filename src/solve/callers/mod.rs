@@ -6,7 +6,7 @@
 
 pub mod sites;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use dashmap::DashMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
@@ -15,27 +15,27 @@ use super::demand::Search;
 use super::demand::cache::Cache;
 use super::trace::Code;
 use crate::lower::fragment::{Callee, Value};
-use crate::peg::lists::Lists;
 use crate::peg::node::{Signature, Slot};
 use crate::peg::{Body, Cell, EdgeId, Graph, Node, Port, SymbolId};
 
-/// An address that travels farther than this is taken to be called somewhere.
+/// An address that travels farther than this is presumed to be called somewhere.
 const LONGEST_SEARCH: u64 = 3000;
-/// The same in a large graph, where a longer search has nearly always run into the one large cycle.
-const LONGEST_SEARCH_IF_LARGE: u64 = 400;
-const LARGE_PART_COUNT: usize = 10_000;
-/// A search for any call looks for one after this many steps.
-const STRIDE: u64 = 16;
 
 pub type Calls = Option<Arc<[(Code, Value)]>>;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Called {
+    Never,
+    /// Its address was lost sight of. Should nothing call it after all, its parameters hold nothing.
+    Presumably,
+    Surely,
+}
+
 #[derive(Default)]
 pub struct Callers {
-    /// By function: the live bodies that call it by name.
-    bodies: OnceLock<Lists<u32>>,
     calls: DashMap<SymbolId, Calls, FxBuildHasher>,
-    is_called: DashMap<SymbolId, bool, FxBuildHasher>,
-    reaches_a_call: DashMap<SymbolId, bool, FxBuildHasher>,
+    called: DashMap<SymbolId, Called, FxBuildHasher>,
+    called_by_address: DashMap<SymbolId, Called, FxBuildHasher>,
 }
 
 impl Callers {
@@ -53,14 +53,14 @@ impl Callers {
             (true, true) => indirect_calls_to(graph, function),
         };
         let calls: Arc<[_]> = indirect
-            .map(|indirect| self.direct_calls_to(graph, function).chain(indirect).collect())
+            .map(|indirect| Callers::direct_calls_to(graph, function).chain(indirect).collect())
             .unwrap_or_default();
         self.calls.entry(function).or_insert((!calls.is_empty()).then_some(calls)).clone()
     }
 
     /// The calls of a function by name.
-    pub fn direct_calls_to(&self, graph: &Graph, function: SymbolId) -> impl Iterator<Item = (Code, Value)> {
-        let callers = self.calling(graph, function).filter_map(|body| Some((body, graph.part_of(body)?)));
+    pub fn direct_calls_to(graph: &Graph, function: SymbolId) -> impl Iterator<Item = (Code, Value)> {
+        let callers = graph.symbols.callers(function).filter_map(|body| Some((body, graph.part_of(body)?)));
         callers.flat_map(move |(body, part)| {
             let is_call = move |&value: &Value| {
                 matches!(body.call(value), Some((Callee::Direct(global), _)) if graph.symbols.global(body, global) == function)
@@ -71,76 +71,65 @@ impl Callers {
     }
 
     /// Whether anything calls a live function. It may be live only because its address sits in a table.
-    pub fn is_called(&self, graph: &Graph, function: SymbolId) -> bool {
-        if let Some(known) = self.is_called.get(&function) {
+    pub fn called(&self, graph: &Graph, function: SymbolId) -> Called {
+        if let Some(known) = self.called.get(&function) {
             return *known;
         }
         let symbols = &graph.symbols;
         let (mut seen, mut pending, mut addressed) = (FxHashSet::from_iter([function]), vec![function], Vec::new());
-        let is_called = loop {
+        let called = loop {
             let Some(next) = pending.pop() else {
-                break addressed.into_iter().any(|function| self.reaches_a_call(graph, function));
+                let mut each = addressed.into_iter().map(|function| self.called_by_address(graph, function));
+                break each.find(|&called| called != Called::Never).unwrap_or(Called::Never);
             };
             let Some(entity) = symbols.entity(next) else { continue };
-            if entity.exposed || symbols.main == Some(next) || self.is_called.get(&next).is_some_and(|it| *it) {
-                break true;
+            if entity.exposed || symbols.main == Some(next) {
+                break Called::Surely;
             }
             if entity.addressed {
                 addressed.push(next);
             }
-            pending.extend(
-                self.calling(graph, next).filter_map(|body| body.function()).filter(|&caller| seen.insert(caller)),
-            );
+            pending
+                .extend(symbols.callers(next).filter_map(|body| body.function()).filter(|&caller| seen.insert(caller)));
         };
-        *self.is_called.entry(function).or_insert(is_called)
+        *self.called.entry(function).or_insert(called)
     }
 
-    fn reaches_a_call(&self, graph: &Graph, function: SymbolId) -> bool {
-        if let Some(known) = self.reaches_a_call.get(&function) {
+    fn called_by_address(&self, graph: &Graph, function: SymbolId) -> Called {
+        if let Some(known) = self.called_by_address.get(&function) {
             return *known;
         }
-        let reaches = calls_through(graph, function, 1).is_none_or(|calls| !calls.is_empty());
-        *self.reaches_a_call.entry(function).or_insert(reaches)
-    }
-
-    fn calling<'g>(&self, graph: &'g Graph, function: SymbolId) -> impl Iterator<Item = &'g Arc<Body>> {
-        let symbols = &graph.symbols;
-        let bodies = self.bodies.get_or_init(|| {
-            let callees = |number: usize| {
-                symbols.bodies[number].callees.iter().map(move |&callee| (symbols.canonical(callee).0, number as u32))
-            };
-            Lists::new(SymbolId::count(), symbols.live_bodies.ones().flat_map(callees))
-        });
-        bodies.get(function.0).iter().map(|&number| &symbols.bodies[number as usize])
+        let called = match calls_through(graph, function, 1) {
+            (calls, _) if !calls.is_empty() => Called::Surely,
+            (_, true) => Called::Never,
+            (_, false) => Called::Presumably,
+        };
+        *self.called_by_address.entry(function).or_insert(called)
     }
 }
 
-/// The edges by which calls go through a function's address; `None` if the address travels too far, or once `enough`
-/// are found. It is a search of its own, so that the answer does not depend on what is cached.
-fn calls_through(graph: &Graph, function: SymbolId, enough: usize) -> Option<Vec<(Slot, EdgeId)>> {
+/// The edges by which calls go through a function's address, and whether they are all. It stops once `enough` are found,
+/// and is a search of its own, so that the answer does not depend on what is cached.
+fn calls_through(graph: &Graph, function: SymbolId, enough: usize) -> (Vec<(Slot, EdgeId)>, bool) {
     let (cache, address) = (Cache::default(), Node::port(function, Port::Address));
-    let (mut search, mut spent) = (Search::new(graph, &cache), 0);
-    let longest = if graph.slot_count() < LARGE_PART_COUNT { LONGEST_SEARCH } else { LONGEST_SEARCH_IF_LARGE };
+    let (mut search, mut spent, mut calls, mut seen) = (Search::new(graph, &cache), 0, Vec::new(), 0);
     search.follow(address);
-    loop {
-        spent += search.run(STRIDE);
-        let calls = search.accesses(address).iter().filter_map(|&(cell, edge)| match cell {
-            Cell::Slot(slot) if slot.caller => Some((slot, edge)),
+    while !search.is_finished() && calls.len() < enough && spent + search.next_fan_out() as u64 <= LONGEST_SEARCH {
+        spent += search.step();
+        let accesses = search.accesses(address);
+        calls.extend(accesses[seen..].iter().filter_map(|touch| match touch.cell {
+            Cell::Slot(slot) if slot.caller => Some((slot, touch.edge)),
             _ => None,
-        });
-        if search.is_finished() {
-            return Some(calls.collect());
-        }
-        if spent > longest || calls.count() >= enough {
-            return None;
-        }
+        }));
+        seen = accesses.len();
     }
+    (calls, search.is_finished())
 }
 
 /// In an order that depends only on the program. `None` if a library or unseen code may call it too.
 fn indirect_calls_to(graph: &Graph, function: SymbolId) -> Option<Vec<(Code, Value)>> {
-    let mut calls = Vec::new();
-    for (slot, edge) in calls_through(graph, function, usize::MAX)? {
+    let ((edges, true), mut calls) = (calls_through(graph, function, usize::MAX), Vec::new()) else { return None };
+    for (slot, edge) in edges {
         let part = graph.part(edge.part);
         if slot.signature == Signature::ANY_CALL {
             return None;

@@ -12,7 +12,8 @@ use lru::LruCache;
 use parking_lot::Mutex;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use crate::peg::{Cell, EdgeId, Node, Owner, Pointee};
+use super::Touch;
+use crate::peg::{Node, Owner, Pointee};
 
 /// About 64 MB.
 const MOST_ELEMENTS: usize = 1 << 21;
@@ -50,7 +51,7 @@ pub enum Key {
 pub enum Fact {
     Pointees(Arc<[Pointee]>),
     /// The loads and stores that may touch an object.
-    Accesses(Arc<[(Cell, EdgeId)]>),
+    Accesses(Arc<[Touch]>),
 }
 
 impl Fact {

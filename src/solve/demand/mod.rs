@@ -80,17 +80,33 @@ struct Dereference {
     aliases: Vec<EdgeId>,
 }
 
+/// A load or store, with what it touches in one object.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Touch {
+    pub cell: Cell,
+    pub edge: EdgeId,
+    pub is_store: bool,
+}
+
+impl Touch {
+    /// The stores that a load sees among `candidates`, or the loads that see a store.
+    fn opposites(self, candidates: &[Touch]) -> SmallVec<[EdgeId; 4]> {
+        let is_opposite = |other: &&Touch| other.is_store != self.is_store && other.cell.overlaps(self.cell);
+        candidates.iter().filter(is_opposite).map(|other| other.edge).collect()
+    }
+}
+
 #[derive(Default)]
 struct Followed {
     /// The loads and stores that the object has reached.
-    accesses: Vec<(Cell, EdgeId)>,
+    accesses: Vec<Touch>,
     /// The loads and stores that want to know their aliases in it.
-    watchers: Vec<(Cell, EdgeId)>,
+    watchers: Vec<Touch>,
 }
 
 impl Followed {
     /// What a sample supplied is found again.
-    fn distinct_accesses(&self) -> impl Iterator<Item = (Cell, EdgeId)> {
+    fn distinct_accesses(&self) -> impl Iterator<Item = Touch> {
         let mut seen = FxHashSet::default();
         self.accesses.iter().copied().filter(move |&access| seen.insert(access))
     }
@@ -181,14 +197,32 @@ impl<'a> Search<'a> {
 
     /// Works until the worklist is empty or more than `allowance` items were inserted. Returns how many were.
     pub fn run(&mut self, allowance: u64) -> u64 {
-        while self.insertions <= allowance {
-            match self.queue.pop_front() {
-                Some(Work::Visit(item)) => self.visit(item),
-                Some(Work::Found(pointer)) => self.announce(pointer),
-                None => break,
-            }
-        }
+        while self.insertions <= allowance && self.work() {}
         std::mem::take(&mut self.insertions)
+    }
+
+    /// How many parts the next piece of work looks through.
+    pub fn next_fan_out(&self) -> usize {
+        match self.queue.front() {
+            Some(&Work::Visit(Item { vertex: Vertex::Value(node), .. })) => self.graph.fan_out(node),
+            _ => 0,
+        }
+    }
+
+    /// Does one piece of work. Returns how many items were inserted.
+    pub fn step(&mut self) -> u64 {
+        self.work();
+        std::mem::take(&mut self.insertions)
+    }
+
+    /// Returns false if there is none to do.
+    fn work(&mut self) -> bool {
+        match self.queue.pop_front() {
+            Some(Work::Visit(item)) => self.visit(item),
+            Some(Work::Found(pointer)) => self.announce(pointer),
+            None => return false,
+        }
+        true
     }
 
     /// So far; complete once the search is finished.
@@ -205,7 +239,7 @@ impl<'a> Search<'a> {
         objects.iter().flat_map(offsets).collect()
     }
 
-    pub fn accesses(&self, object: Node) -> &[(Cell, EdgeId)] {
+    pub fn accesses(&self, object: Node) -> &[Touch] {
         self.objects.get(&object).map_or(&[], |followed| &followed.accesses)
     }
 
@@ -359,17 +393,18 @@ impl<'a> Search<'a> {
     }
 
     fn go_up(&mut self, pointee: Pointee, id: EdgeId) {
-        let Some(cell) = self.touched(pointee, id) else { return };
+        let Some(touch) = self.touch(pointee, id) else { return };
         let followed = self.objects.entry(pointee.object).or_default();
-        followed.accesses.push((cell, id));
-        for watcher in opposites(self.graph, &followed.watchers, cell, id) {
+        followed.accesses.push(touch);
+        for watcher in touch.opposites(&followed.watchers) {
             self.record_memory_alias(watcher, id);
         }
     }
 
-    fn touched(&self, pointee: Pointee, id: EdgeId) -> Option<Cell> {
+    fn touch(&self, pointee: Pointee, id: EdgeId) -> Option<Touch> {
         let edge = self.graph.edge(id);
-        self.graph.touched(pointee, edge.dereference()?.1, edge.is_store())
+        let is_store = edge.is_store();
+        Some(Touch { cell: self.graph.touched(pointee, edge.dereference()?.1, is_store)?, edge: id, is_store })
     }
 
     fn record_memory_alias(&mut self, watcher: EdgeId, alias: EdgeId) {
@@ -406,21 +441,14 @@ impl<'a> Search<'a> {
                 self.find(pointer, Pointee { offset: self.graph.shift(pointee.offset, shift), ..pointee });
             }
             Listener::Dereference(id) => {
-                let Some(cell) = self.touched(pointee, id) else { return };
+                let Some(touch) = self.touch(pointee, id) else { return };
                 self.ask_accesses(pointee.object);
                 let followed = self.objects.entry(pointee.object).or_default();
-                followed.watchers.push((cell, id));
-                for alias in opposites(self.graph, &followed.accesses, cell, id) {
+                followed.watchers.push(touch);
+                for alias in touch.opposites(&followed.accesses) {
                     self.record_memory_alias(id, alias);
                 }
             }
         }
     }
-}
-
-/// The stores that a load sees among `candidates`, or the loads that see a store.
-fn opposites(graph: &Graph, candidates: &[(Cell, EdgeId)], cell: Cell, id: EdgeId) -> SmallVec<[EdgeId; 4]> {
-    let is_store = graph.edge(id).is_store();
-    let overlapping = candidates.iter().filter(|(other, _)| other.overlaps(cell)).map(|&(_, other)| other);
-    overlapping.filter(|&other| graph.edge(other).is_store() != is_store).collect()
 }

@@ -54,7 +54,7 @@ impl Solver {
             let flows = [flow(oracle, object, &routes[0])?, flow(oracle, object, &routes[1])?];
             let is_seen = !flows.iter().any(|flow| flow.is_through_unseen_code);
             meetings.push(Meeting { object: Some(object), is_shared_value, flows });
-            if is_seen && self.edge_count > TINY_GRAPH {
+            if is_seen && self.graph.edge_count > TINY_GRAPH {
                 break;
             }
         }

@@ -27,6 +27,9 @@ const MOST_LITERAL_PAIRS: usize = 1 << 14;
 #[derive(Clone, Default)]
 pub struct Held(Set);
 
+/// Whether a search may stop, given what its nodes hold so far.
+type Goal<'g> = &'g dyn Fn(&[Held]) -> bool;
+
 pub struct Query<'a> {
     pub graph: &'a TypedGraph,
     typed: &'a Typed,
@@ -121,17 +124,44 @@ impl<'a> Query<'a> {
     }
 
     pub fn solve(&mut self, meter: &Meter, nodes: &[Node]) -> Result<Vec<Held>, Exhausted> {
+        Ok(self.solve_until(meter, nodes, &|_| false)?.unwrap_or_default())
+    }
+
+    /// What the nodes on each of two sides hold. `None` if a search from both has seen them hold one location before it
+    /// has found all.
+    pub(super) fn solve_unless_met(
+        &mut self,
+        meter: &Meter,
+        sides: [&[Node]; 2],
+    ) -> Result<Option<[Held; 2]>, Exhausted> {
+        let by_side = |sets: &[Held]| {
+            let (first, second) = sets.split_at(sides[0].len());
+            [first, second].map(|sets| sets.iter().fold(Held::default(), Held::union))
+        };
+        let locations = self.locations();
+        let have_met = |sets: &[Held]| {
+            let [first, second] = by_side(sets);
+            locations.of(&(&*first.0 & &*second.0)).any(|at| at.place != Place::Carved)
+        };
+        Ok(self.solve_until(meter, &sides.concat(), &have_met)?.map(|sets| by_side(&sets)))
+    }
+
+    /// `None` if what the nodes were found to hold was enough before it was all.
+    fn solve_until(&mut self, meter: &Meter, nodes: &[Node], is_enough: Goal) -> Result<Option<Vec<Held>>, Exhausted> {
         loop {
             let sets = nodes.iter().map(|&node| self.known(self.rules().original(node)).map(Held));
             if let Some(sets) = sets.collect::<Option<Vec<Held>>>() {
-                return meter.spend(0).map(|()| sets);
+                return meter.spend(0).map(|()| Some(sets));
             }
             let may_wait = meter.is_unlimited() || self.plan.fallback != Fallback::IfReady && self.typed.is_small();
             let will_wait = self.whole.is_none() && self.may_hand_over() && may_wait;
             let limit = if will_wait { HANDOVER.min(meter.remaining()) } else { meter.remaining() };
             let own = Meter::new(Some(limit), meter.cancel.clone());
-            let outcome = self.search(&own, nodes);
+            let outcome = self.search(&own, nodes, is_enough);
             meter.spend(own.spent())?;
+            if outcome == Ok(false) {
+                return Ok(None);
+            }
             if outcome.is_err() {
                 if will_wait {
                     self.wait();
@@ -145,14 +175,16 @@ impl<'a> Query<'a> {
         }
     }
 
-    fn search(&mut self, meter: &Meter, nodes: &[Node]) -> Result<(), Exhausted> {
+    /// Returns whether the sets are whole.
+    fn search(&mut self, meter: &Meter, nodes: &[Node], is_enough: Goal) -> Result<bool, Exhausted> {
         let known = |node| self.known(node);
         let mut search = Search::new(self.rules(), self.locations(), &known);
         nodes.iter().for_each(|&node| _ = search.ask(node));
-        if search.run(meter, |_| false).is_err() {
-            let so_far = nodes.iter().fold(Held::default(), |all, &node| all.union(&Held(search.set(node))));
-            self.unfinished = so_far;
-            return Err(Exhausted);
+        let so_far = |search: &mut Search| -> Vec<Held> { nodes.iter().map(|&node| Held(search.set(node))).collect() };
+        let outcome = search.run(meter, |search| is_enough(&so_far(search)));
+        if outcome != Ok(true) {
+            self.unfinished = so_far(&mut search).iter().fold(Held::default(), Held::union);
+            return outcome;
         }
         let sets: Vec<(Node, Set)> = search.into_sets().collect();
         for (node, set) in sets {
@@ -161,7 +193,7 @@ impl<'a> Query<'a> {
             }
             self.found.insert(node, set);
         }
-        Ok(())
+        Ok(true)
     }
 
     pub fn places<'h>(&self, held: &'h Held) -> impl Iterator<Item = Location> + use<'a, 'h> {

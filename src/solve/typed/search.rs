@@ -4,9 +4,12 @@
 //! the stores of that member. Any other load, and a cell whose address is taken, need the memory aliases *M*: the
 //! search goes back from both pointers, and joins the load to the store once they hold one cell. The addresses that it
 //! finds then flow forward (S3) over the edges that it has walked. Asked for every node, it is the exhaustive solver.
+//!
+//! It goes back in strides that double, the nearest and cheapest first, and lets the addresses flow after each. So a
+//! search that cannot finish has still found what is near.
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 use std::sync::Arc;
 
 use roaring::RoaringBitmap;
@@ -27,6 +30,16 @@ use crate::solve::traversal::{components, reverse_postorder};
 const BATCH: u64 = 64;
 /// A set that is this many times smaller than another is added to it one by one.
 const FEW: u64 = 32;
+/// In rules.
+const FIRST_STRIDE: usize = 128;
+/// A search that has met more rules than its budget can pay for ends after this stride.
+const LAST_HOPELESS_STRIDE: usize = 4096;
+
+enum Task<'a> {
+    Expand(Node, u32),
+    /// A whole list of stores or calls.
+    Open(&'a [RuleId]),
+}
 
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 enum Demand {
@@ -61,15 +74,13 @@ pub struct Search<'a> {
     variables: Vec<Variable>,
     /// By variable: one of its cycle that stands for it.
     leaders: Vec<u32>,
-    unexpanded: Vec<(Node, u32)>,
+    tasks: VecDeque<Task<'a>>,
     /// The variables that have grown: those that this sweep has yet to reach, and those that it has passed.
     ahead: BinaryHeap<Reverse<(u32, u32)>>,
     behind: Vec<u32>,
     position: u32,
     edges: FxHashSet<(u32, u32, Transfer)>,
     ordered_edges: usize,
-    /// Whole lists of stores or calls.
-    unopened: Vec<&'a [RuleId]>,
     opened: FxHashSet<RuleId>,
     opened_calls: FxHashSet<u32>,
     has_opened_stores: bool,
@@ -78,11 +89,6 @@ pub struct Search<'a> {
     has_outgrown: Option<bool>,
     empty: Set,
     unpaid: u64,
-}
-
-/// A budget that cannot pay for a list of rules ends the search before it starts on them.
-fn afford(meter: &Meter, rules: &[RuleId]) -> Result<(), Exhausted> {
-    if rules.len() as u64 > meter.remaining() { meter.spend(rules.len() as u64) } else { Ok(()) }
 }
 
 impl<'a> Search<'a> {
@@ -95,13 +101,12 @@ impl<'a> Search<'a> {
             numbers: FxHashMap::default(),
             variables: Vec::new(),
             leaders: Vec::new(),
-            unexpanded: Vec::new(),
+            tasks: VecDeque::new(),
             ahead: BinaryHeap::new(),
             behind: Vec::new(),
             position: u32::MAX,
             edges: FxHashSet::default(),
             ordered_edges: 0,
-            unopened: Vec::new(),
             opened: FxHashSet::default(),
             opened_calls: FxHashSet::default(),
             has_opened_stores: false,
@@ -188,7 +193,7 @@ impl<'a> Search<'a> {
         let variable = self.variable(node);
         if self.variables[variable as usize].demand == Demand::None {
             self.variables[variable as usize].demand = Demand::Asked;
-            self.unexpanded.push((self.rules.original(node), variable));
+            self.tasks.push_back(Task::Expand(self.rules.original(node), variable));
             self.unpaid += 1;
         }
         variable
@@ -196,39 +201,66 @@ impl<'a> Search<'a> {
 
     /// Runs until every set that was asked for is whole, or `is_done` after a sweep. Returns whether they are whole.
     pub fn run(&mut self, meter: &Meter, mut is_done: impl FnMut(&mut Self) -> bool) -> Result<bool, Exhausted> {
+        let mut stride = if self.is_exhaustive { usize::MAX } else { FIRST_STRIDE };
         loop {
-            while let Some((node, variable)) = self.unexpanded.pop() {
-                // Asking about a part's own node would build the table of all shared ones, to find nothing.
-                if !matches!(node, Node::Value(..)) {
-                    afford(meter, self.rules.graph.defining(node))?;
-                }
-                self.expand(node, variable);
-                self.pay(meter, BATCH)?;
-            }
-            if let Some(rules) = self.unopened.pop() {
-                afford(meter, rules)?;
-                rules.iter().for_each(|&rule| self.open(rule));
-                continue;
-            }
-            if self.behind.is_empty() {
+            let dearest = self.go_back(meter, stride)? as u64;
+            if self.tasks.is_empty() && self.behind.is_empty() {
                 return self.pay(meter, 0).map(|()| true);
             }
-            if self.edges.len() > self.ordered_edges + self.ordered_edges / 16 + 32 {
-                self.collapse_and_order();
-            }
-            for variable in std::mem::take(&mut self.behind) {
-                self.ahead.push(Reverse((self.variables[variable as usize].rank, variable)));
-            }
-            while let Some(Reverse((rank, variable))) = self.ahead.pop() {
-                self.position = rank;
-                self.propagate(variable);
-                self.pay(meter, BATCH)?;
-            }
-            self.position = u32::MAX;
+            self.sweep(meter)?;
             if is_done(self) {
                 return self.pay(meter, 0).map(|()| false);
             }
+            if dearest > meter.remaining() && stride >= LAST_HOPELESS_STRIDE {
+                meter.spend(dearest)?;
+            }
+            stride = stride.saturating_mul(2);
         }
+    }
+
+    /// Works on about `stride` rules. Returns how many the largest task has that it put off.
+    fn go_back(&mut self, meter: &Meter, stride: usize) -> Result<usize, Exhausted> {
+        let (mut done, mut dearest, mut put_off) = (0, 0, Vec::new());
+        while done < stride
+            && let Some(task) = self.tasks.pop_front()
+        {
+            let size = match task {
+                // Asking about a part's own node would build the table of all shared ones, to find nothing.
+                Task::Expand(Node::Value(..), _) => 1,
+                Task::Expand(node, _) => self.rules.graph.defining(node).len(),
+                Task::Open(rules) => rules.len(),
+            };
+            match task {
+                _ if size > stride || size as u64 > meter.remaining().max(1) => {
+                    dearest = dearest.max(size);
+                    put_off.push(task);
+                    continue;
+                }
+                Task::Expand(node, variable) => self.expand(node, variable),
+                Task::Open(rules) => rules.iter().for_each(|&rule| self.open(rule)),
+            }
+            done += size;
+            self.pay(meter, BATCH)?;
+        }
+        put_off.into_iter().rev().for_each(|task| self.tasks.push_front(task));
+        Ok(dearest)
+    }
+
+    /// Lets the addresses flow forward once over all edges.
+    fn sweep(&mut self, meter: &Meter) -> Result<(), Exhausted> {
+        if self.edges.len() > self.ordered_edges + self.ordered_edges / 16 + 32 {
+            self.collapse_and_order();
+        }
+        for variable in std::mem::take(&mut self.behind) {
+            self.ahead.push(Reverse((self.variables[variable as usize].rank, variable)));
+        }
+        while let Some(Reverse((rank, variable))) = self.ahead.pop() {
+            self.position = rank;
+            self.propagate(variable);
+            self.pay(meter, BATCH)?;
+        }
+        self.position = u32::MAX;
+        Ok(())
     }
 
     fn pay(&mut self, meter: &Meter, batch: u64) -> Result<(), Exhausted> {
@@ -272,14 +304,14 @@ impl<'a> Search<'a> {
 
     fn open_stores(&mut self) {
         if !std::mem::replace(&mut self.has_opened_stores, true) {
-            self.unopened.push(self.rules.graph.stores());
+            self.tasks.push_back(Task::Open(self.rules.graph.stores()));
         }
     }
 
     fn open_calls(&mut self, fits: impl Fn(u32) -> bool) {
         for (wide, calls) in self.rules.graph.calls() {
             if fits(wide) && self.opened_calls.insert(wide) {
-                self.unopened.push(calls);
+                self.tasks.push_back(Task::Open(calls));
             }
         }
     }

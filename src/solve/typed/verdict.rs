@@ -10,11 +10,20 @@ use crate::solve::meter::{Exhausted, Meter};
 use crate::solve::trace::Leaf;
 use crate::solve::{Plan, Solver, Subject};
 
+/// Two pointers that share more locations than this are not worth tracing.
+const WIDEST: u64 = 512;
+
 /// What the typed sets of two pointers say.
 pub enum Overlap {
     /// A set is empty, which says only that the program has defeated the assumption.
     Unknown,
     In(Shared),
+}
+
+impl Overlap {
+    fn somewhere() -> Overlap {
+        Overlap::In(Shared { objects: FxHashSet::from_iter([Object::OUTSIDE]), carved: None })
+    }
 }
 
 pub struct Shared {
@@ -47,17 +56,34 @@ impl<'a> Query<'a> {
     }
 
     pub fn overlap(&mut self, meter: &Meter, a: &Subject, b: &Subject) -> Result<Overlap, Exhausted> {
-        const WIDEST: u64 = 512;
-        self.overlap_within(meter, a, b, WIDEST)
+        let sets = [self.held_by(meter, a)?, self.held_by(meter, b)?];
+        self.overlap_of(meter, [a, b], sets, WIDEST)
     }
 
-    fn overlap_within(&mut self, meter: &Meter, a: &Subject, b: &Subject, most: u64) -> Result<Overlap, Exhausted> {
-        let (first, second) = (self.held_by(meter, a)?, self.held_by(meter, b)?);
+    /// For targets that no trace can tell apart once their sets meet, so that one common location settles the matter.
+    pub fn first_overlap(&mut self, meter: &Meter, a: &Subject, b: &Subject) -> Result<Overlap, Exhausted> {
+        let [first, second] = [a, b].map(|subject| -> Vec<Node> {
+            let (code, operand) = subject.alone();
+            self.nodes(code.part.id, &code.body, &operand.values).into_iter().flatten().collect()
+        });
+        match self.solve_unless_met(meter, [&first, &second])? {
+            Some(sets) => self.overlap_of(meter, [a, b], sets, WIDEST),
+            None => Ok(Overlap::somewhere()),
+        }
+    }
+
+    fn overlap_of(
+        &mut self,
+        meter: &Meter,
+        [a, b]: [&Subject; 2],
+        [first, second]: [Held; 2],
+        most: u64,
+    ) -> Result<Overlap, Exhausted> {
         if first.is_empty() || second.is_empty() {
             return Ok(Overlap::Unknown);
         }
         if first.common_count(&second) > most {
-            return Ok(Overlap::In(Shared { objects: FxHashSet::from_iter([Object::OUTSIDE]), carved: None }));
+            return Ok(Overlap::somewhere());
         }
         let (first, second) = (self.spelled_out(meter, first)?, self.spelled_out(meter, second)?);
         let objects = self.shared((&first, a.probe.extent), (&second, b.probe.extent));
@@ -160,7 +186,9 @@ impl Solver {
         let (Some(mut query), meter) = (self.typed_query(plan), plan.meter()) else { return Vec::new() };
         let mut objects = Vec::new();
         for (a, b) in a.iter().flat_map(|a| b.iter().map(move |b| (a, b))) {
-            if let Ok(Overlap::In(shared)) = query.overlap_within(&meter, a, b, u64::MAX) {
+            if let (Ok(first), Ok(second)) = (query.held_by(&meter, a), query.held_by(&meter, b))
+                && let Ok(Overlap::In(shared)) = query.overlap_of(&meter, [a, b], [first, second], u64::MAX)
+            {
                 objects.extend(shared.objects);
             }
         }

@@ -10,7 +10,6 @@ use crate::preprocess::{BodyToken, Unit};
 use crate::source::{FileId, SourceFile, Span};
 use crate::syntax::tree::Span as Tokens;
 use crate::syntax::written;
-use crate::workspace::host::beside_loads;
 
 /// The expressions that a token of a macro's body has become.
 pub type Expansions = Arc<[(Origin, Expression)]>;
@@ -33,7 +32,7 @@ impl Targets {
 
     pub(super) fn resolve_in_body(&self, source: &SourceFile, offset: u32, token: BodyToken, kind: Kind) -> Resolved {
         let known = self.expansions.lock().get(&(source.id, offset)).cloned();
-        let expansions = known.unwrap_or_else(|| beside_loads(|| self.find_expansions(token)));
+        let expansions = known.unwrap_or_else(|| self.find_expansions(token));
         self.expansions.lock().put((source.id, offset), expansions.clone());
         let body = token.body.start as usize..token.body.end as usize;
         let span = written::expression_in_body(source.text(), body, offset as usize).map_or(token.body, |found| Span {

@@ -209,6 +209,19 @@ fn code_that_never_runs_is_called_from_outside_and_widens_nothing() {
 }
 
 #[test]
+fn an_uncalled_function_whose_address_travels_far_proves_nothing_by_being_empty() {
+    let relay: String = (1..4000).map(|step| format!("static void *h{step}; h{step} = h{}; ", step - 1)).collect();
+    let program = format!(
+        "static void unused(int *p, int *q) {{
+          *p = *q; //? p, q
+          *q = 1; //? p
+        }}
+        int main(void) {{ void *h0 = unused; {relay} return !h3999; }}"
+    );
+    check(&[], unlimited(), &program, expect![[r#""#]]);
+}
+
+#[test]
 fn types_are_trusted_only_on_request() {
     let program = "struct base { int kind; }; struct derived { struct base base; long more; };
     struct circle { int kind; double radius; }; struct other { char *name; }; struct holder { long x; struct other inside; };

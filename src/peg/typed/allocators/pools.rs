@@ -4,7 +4,7 @@
 //! - it takes a size, and owns its memory: it can allocate more, or cuts from a global array;
 //! - its callers take the result for several different structs.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::{Allocators, returned_values};
 use crate::lower::fragment::{Base, Callee, Class, Op, Place, RecordKey, Value};
@@ -36,20 +36,11 @@ pub fn find(
             pools.insert(function);
         }
     }
-    if pools.is_empty() {
-        return pools;
-    }
-    let mut callers: FxHashMap<SymbolId, Vec<usize>> = FxHashMap::default();
-    for number in symbols.live_bodies.ones() {
-        for &callee in &symbols.bodies[number].callees {
-            callers.entry(symbols.canonical(callee)).or_default().push(number);
-        }
-    }
     pools.retain(|&pool| {
         let (mut types, mut pending) = (FxHashSet::default(), vec![(pool, DEEPEST)]);
         while let Some((function, depth)) = pending.pop().filter(|_| types.len() < 2) {
-            for &number in callers.get(&function).into_iter().flatten() {
-                let code = code(&symbols.bodies[number]);
+            for body in symbols.callers(function) {
+                let code = code(body);
                 let (structs, is_returned) = uses_of(&code, calls_of(&code, function));
                 types.extend(structs);
                 if depth > 0 && is_returned {

@@ -2,7 +2,6 @@
 
 use super::values::Builder;
 use crate::lower::fragment::{Base, Inst, LocalId, Op, Place, Shape, Value};
-use crate::peg::models::Effect;
 use crate::peg::typed::allocators::Returns;
 use crate::peg::typed::part::Evidence;
 use crate::peg::typed::roots::Flow;
@@ -170,13 +169,8 @@ impl Builder<'_> {
 
     /// `void *p; memcpy(&p, bytes, sizeof p)` is a load from memory, and so no direct flow.
     fn is_filled_by_copies(&self, local: LocalId) -> bool {
-        let (body, symbols) = (self.code.body, self.code.symbols);
-        let is_copy = |&user: &Value| match self.code.op(user) {
-            Some(Op::Call { .. }) => symbols
-                .called_model(body, user)
-                .is_some_and(|model| model.effects.iter().any(|effect| matches!(effect, Effect::Copy { .. }))),
-            _ => false,
-        };
+        let body = self.code.body;
+        let is_copy = |&user: &Value| self.code.is_library_copy(user);
         let is_assigned = |inst: &Inst| matches!(inst.op, Op::Store { to, value, .. } if to.base == Base::Local(local) && body.constant(value).is_none());
         let only_copied = |address: Value| {
             let uses = self.code.derived(address);
