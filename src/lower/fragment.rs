@@ -137,6 +137,13 @@ pub struct Global {
     pub token: u32,
 }
 
+impl Global {
+    /// What is left to compare when the tokens around it have moved.
+    pub fn unplaced(&self) -> Global {
+        Global { token: 0, ..self.clone() }
+    }
+}
+
 /// Who declares a name in a unit. The later of two says more about whose it is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Declarer {

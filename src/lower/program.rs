@@ -30,13 +30,14 @@ pub struct Origin {
     pub item: u32,
 }
 
+#[derive(Clone)]
 pub struct ProgramItem {
     /// Unique in a program, and the same after an edit of the item's body. An item of a header that is shared
     /// between units is the exception: its key covers its content.
     pub key: u64,
     pub lowered: Arc<Lowered>,
     /// In order, and never empty.
-    pub origins: SmallVec<[Origin; 1]>,
+    pub origins: Arc<[Origin]>,
 }
 
 impl ProgramItem {
@@ -127,35 +128,18 @@ impl Lowerer {
         }
     }
 
-    /// `progress` is called once for each unit that is done.
-    pub fn update(&self, units: &[(u64, Arc<Unit>)], progress: &(dyn Fn() + Sync)) -> Program {
-        let lower = |(id, unit): &(u64, Arc<Unit>)| {
-            let lowered = self.unit(*id, unit);
-            progress();
-            lowered
-        };
-        let lowered: Vec<_> = units.par_iter().map(lower).collect();
+    pub fn update(&self, units: &[(u64, Arc<Unit>)], previous: Option<&Program>) -> Program {
+        let lowered: Vec<_> = units.par_iter().map(|(id, unit)| self.unit(*id, unit)).collect();
         let ids: FxHashSet<u64> = units.iter().map(|(id, _)| *id).collect();
         self.units.lock().retain(|id, _| ids.contains(id));
         self.shared.cache.sweep();
 
-        let (mut items, mut by_digest) = (Vec::<ProgramItem>::new(), FxHashMap::default());
-        for (unit, each) in lowered.iter().enumerate() {
-            for entry in &each.entries {
-                let index = *by_digest.entry(entry.lowered.digest).or_insert_with(|| {
-                    items.push(ProgramItem {
-                        key: entry.key,
-                        lowered: entry.lowered.clone(),
-                        origins: SmallVec::new(),
-                    });
-                    items.len() - 1
-                });
-                items[index].origins.push(Origin { unit: unit as u32, item: entry.position });
-            }
-        }
+        let patched = previous.and_then(|previous| previous.patched(&lowered));
+        let Items { items, by_digest, edited } = patched.unwrap_or_else(|| Items::of(&lowered));
         Program {
             units: units.to_vec(),
             items,
+            edited,
             work: Work {
                 units: self.units_lowered.swap(0, Relaxed),
                 items: self.shared.cache.lowered.swap(0, Relaxed),
@@ -235,12 +219,41 @@ fn entries(id: u64, environment: &Environment, needed: &[bool]) -> Vec<Entry> {
     entries
 }
 
+struct Items {
+    items: Vec<ProgramItem>,
+    by_digest: FxHashMap<u64, usize>,
+    edited: Option<Vec<usize>>,
+}
+
+impl Items {
+    fn of(units: &[Arc<LoweredUnit>]) -> Items {
+        let (mut distinct, mut by_digest) = (Vec::<(&Entry, SmallVec<[Origin; 1]>)>::new(), FxHashMap::default());
+        for (each, unit) in units.iter().zip(0..) {
+            for entry in &each.entries {
+                let index = *by_digest.entry(entry.lowered.digest).or_insert_with(|| {
+                    distinct.push((entry, SmallVec::new()));
+                    distinct.len() - 1
+                });
+                distinct[index].1.push(Origin { unit, item: entry.position });
+            }
+        }
+        let item = |(entry, origins): (&Entry, SmallVec<_>)| ProgramItem {
+            key: entry.key,
+            lowered: entry.lowered.clone(),
+            origins: origins[..].into(),
+        };
+        Items { items: distinct.into_iter().map(item).collect(), by_digest, edited: None }
+    }
+}
+
 /// An immutable snapshot.
 pub struct Program {
     /// With their ids, as given to `Lowerer::update`.
     pub units: Vec<(u64, Arc<Unit>)>,
     /// The distinct items that define something or have problems, in the order of their first origins.
     pub items: Vec<ProgramItem>,
+    /// The indices of the items that differ from the previous program's, if all have kept their places.
+    pub edited: Option<Vec<usize>>,
     pub work: Work,
     lowered: Vec<Arc<LoweredUnit>>,
     by_digest: FxHashMap<u64, usize>,
@@ -250,6 +263,27 @@ pub struct Program {
 }
 
 impl Program {
+    /// The short cut for edits inside items that no two places share.
+    fn patched(&self, units: &[Arc<LoweredUnit>]) -> Option<Items> {
+        let changed = || self.lowered.iter().zip(units).filter(|(before, after)| !Arc::ptr_eq(before, after));
+        let places = |unit: &LoweredUnit| unit.entries.iter().map(|it| (it.position, it.key)).collect::<Vec<_>>();
+        if self.lowered.len() != units.len() || changed().any(|(before, after)| places(before) != places(after)) {
+            return None;
+        }
+        let (mut items, mut by_digest, mut edited) = (self.items.clone(), self.by_digest.clone(), Vec::new());
+        for (before, after) in changed().flat_map(|(before, after)| before.entries.iter().zip(&after.entries)) {
+            if before.lowered.digest != after.lowered.digest {
+                let index = by_digest.remove(&before.lowered.digest)?;
+                if items[index].origins.len() > 1 || by_digest.insert(after.lowered.digest, index).is_some() {
+                    return None;
+                }
+                items[index].lowered = after.lowered.clone();
+                edited.push(index);
+            }
+        }
+        Some(Items { items, by_digest, edited: Some(edited) })
+    }
+
     pub fn entries(&self, unit: usize) -> &[Entry] {
         &self.lowered[unit].entries
     }

@@ -35,12 +35,12 @@ impl Fixture {
     }
 
     pub fn program(&self) -> Program {
-        WORKERS.install(|| self.lowerer.update(&self.units, &|| ()))
+        WORKERS.install(|| self.lowerer.update(&self.units, None))
     }
 
     /// What a first load of the files as they are now would give.
     pub fn fresh_program(&self) -> Program {
-        WORKERS.install(|| Lowerer::default().update(&self.units, &|| ()))
+        WORKERS.install(|| Lowerer::default().update(&self.units, None))
     }
 
     pub fn replace(&mut self, path: &str, old: &str, new: &str) {

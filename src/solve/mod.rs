@@ -18,6 +18,7 @@ mod callers;
 mod demand;
 mod escape;
 mod explain;
+mod lineage;
 mod meter;
 mod modref;
 mod numbering;
@@ -35,7 +36,6 @@ mod writers;
 
 use std::sync::{Arc, OnceLock};
 
-use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use self::andersen::Solution;
@@ -44,6 +44,7 @@ use self::callers::{Called, Callers, Calls};
 use self::demand::cache::Cache;
 use self::escape::Escapes;
 pub use self::explain::{Flow, Hop, Meeting, Passage, chain};
+pub use self::lineage::Lineage;
 pub use self::meter::{Cancel, Exhausted, Meter};
 use self::modref::ModRef;
 pub use self::oracle::Oracle;
@@ -137,9 +138,7 @@ pub struct Solver {
     exhaustive: Background<Solution>,
     unification: OnceLock<Unification>,
     callers: Callers,
-    typed: OnceLock<Arc<Typed>>,
-    /// The last typed graph, to link the next from.
-    earlier_typed: Mutex<Option<Arc<Typed>>>,
+    typed: Lineage<Typed>,
     shelf: Option<Arc<dyn Shelf>>,
 }
 
@@ -147,6 +146,8 @@ impl Solver {
     /// Keeps what the previous solver knew, as far as the changes cannot have touched it.
     pub fn new(graph: Graph, previous: Option<(&Solver, &Changes)>) -> Solver {
         let survivors = previous.and_then(|(solver, changes)| Some(solver.cache.surviving(changes.owners.as_ref()?)));
+        let is_same_kind = |earlier: &Solver| earlier.graph.symbols.everything == graph.symbols.everything;
+        let typed = previous.map(|(it, _)| if is_same_kind(it) { it.typed.next() } else { it.typed.fork() });
         Solver {
             graph: Arc::new(graph),
             cache: survivors.unwrap_or_default(),
@@ -156,8 +157,7 @@ impl Solver {
             exhaustive: Background::default(),
             unification: OnceLock::new(),
             callers: Callers::default(),
-            typed: OnceLock::new(),
-            earlier_typed: Mutex::new(previous.and_then(|(solver, _)| solver.last_typed())),
+            typed: typed.unwrap_or_default(),
             shelf: None,
         }
     }
@@ -188,16 +188,12 @@ impl Solver {
 
     /// Linked when first needed.
     pub fn typed(&self) -> &Typed {
-        self.typed.get_or_init(|| {
-            let earlier = self.earlier_typed.lock().clone();
-            let typed = Arc::new(Typed::new(self.graph.clone(), earlier.as_deref(), self.shelf.as_deref()));
-            self.earlier_typed.lock().take();
-            typed
-        })
+        let shelf = self.shelf.as_deref();
+        self.typed.get_or_link(|earlier| Arc::new(Typed::new(self.graph.clone(), earlier.map(Arc::as_ref), shelf)))
     }
 
     pub fn last_typed(&self) -> Option<Arc<Typed>> {
-        self.typed.get().cloned().or_else(|| self.earlier_typed.lock().clone())
+        self.typed.last()
     }
 
     /// Whether a query under `types` also asks the plain graph, whose cells are those of single objects.

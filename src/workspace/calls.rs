@@ -201,7 +201,7 @@ impl Snapshot {
             }
         }
         // A call by name counts even where nothing runs it.
-        for body in self.bodies.iter().filter(|body| body.callees.iter().any(|&it| self.is_among(it, &symbols))) {
+        for body in self.bodies.all.iter().filter(|body| body.callees.iter().any(|&it| self.is_among(it, &symbols))) {
             for inst in &body.fragment.insts {
                 if matches!(inst.op, Op::Call { callee: Callee::Direct(it), .. } if self.is_among(body.symbols[it.index()], &symbols))
                 {

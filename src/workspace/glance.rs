@@ -58,7 +58,9 @@ impl Snapshot {
     /// In the order in which to show them. Unless the list `is_long`, each block stands alone.
     pub fn bundles<'r>(&self, referents: &'r [Referent], from: &Instance, is_long: bool) -> Vec<Bundle<'r>> {
         let mut sorted: Vec<&Referent> = referents.iter().collect();
-        sorted.sort_by_cached_key(|it| (it.has_escaped, self.distance(it, from), self.referent_order(it), it.offset));
+        sorted.sort_by_cached_key(|it| {
+            (it.has_escaped, it.remoteness, self.distance(it, from), self.referent_order(it), it.offset)
+        });
         let count = |kind| referents.iter().filter(|referent| referent.kind == kind).count();
         let folded =
             [ObjectKind::Literal, ObjectKind::Library].map(|kind| (count(kind) > MOST_UNFOLDED).then_some(kind));

@@ -282,7 +282,7 @@ impl Workspace {
             }
         }
         tracing::debug!(units = units.len(), "lowered");
-        let program = Arc::new(self.lowerer.update(&units, &|| {}));
+        let program = Arc::new(self.lowerer.update(&units, previous.map(|old| &*old.program)));
         index.inspect(|index| index.offer(&program, restored.load(Relaxed)));
         let sources = self.preprocessor.sources().clone();
         let (project, models, problems) = (state.project.clone(), state.models.clone(), state.problems.clone());

@@ -1,13 +1,13 @@
 //! Edits and targets, turned into immutable snapshots and answers in source terms.
 
 mod aliases;
+mod bodies;
 mod calls;
 mod describe;
 mod explain;
 mod glance;
 mod host;
 pub mod index;
-mod lineage;
 pub mod messages;
 mod path;
 mod platform;

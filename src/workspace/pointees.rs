@@ -40,6 +40,20 @@ impl Snapshot {
         all
     }
 
+    /// In a long list, what a pointer is plainly given says more than what it gets by way of generic code.
+    pub(super) fn mark_nearest(&self, found: &mut Pointees, instances: &[Instance], plan: &Plan) {
+        for referents in found.referents.chunk_by_mut(|a, b| Arc::ptr_eq(&a.solver, &b.solver)) {
+            if let (Err(_), true) = (referents[0].found_as, referents.len() > SHORT) {
+                let solver = &referents[0].solver;
+                let nearest = solver.nearest_pointees(&self.subjects(solver, instances), plan);
+                for referent in referents {
+                    let rank = referent.found_as.err().and_then(|object| nearest.get(&object));
+                    referent.remoteness = rank.copied().unwrap_or(u8::MAX);
+                }
+            }
+        }
+    }
+
     /// The object with a name, which may have been given by either analysis.
     pub(super) fn find_named(&self, instances: &[Instance], name: &str, plan: &Plan) -> (Pointees, Option<Referent>) {
         let extent = instances[0].probe.extent;

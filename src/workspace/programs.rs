@@ -60,12 +60,15 @@ struct Linker<'a> {
     definers: FxHashMap<Name, Vec<usize>>,
 }
 
+fn globals(item: &ProgramItem) -> impl Iterator<Item = &Global> {
+    let fragment = item.fragment();
+    fragment.globals.iter().chain(fragment.statics.iter().flat_map(|statics| &statics.globals))
+}
+
 fn names(program: &Program, has_database: bool) -> Vec<Names> {
     let mut units: Vec<Names> = program.units.iter().map(|_| Names::default()).collect();
     for item in &program.items {
-        let fragment = item.fragment();
-        let globals = fragment.globals.iter().chain(fragment.statics.iter().flat_map(|statics| &statics.globals));
-        for global in globals {
+        for global in globals(item) {
             let (name, is_external) = (global.symbol.name, global.symbol.scope == Symbol::EXTERNAL);
             for unit in item.origins.iter().map(|origin| origin.unit as usize) {
                 let unit = &mut units[unit];
@@ -124,10 +127,8 @@ impl Programs {
     /// Whether an edit has left alone all that [`Programs::find`] reads.
     pub fn are_alike(before: &Program, after: &Program) -> bool {
         let names = |item: &ProgramItem| -> Vec<Global> {
-            let fragment = item.fragment();
-            let globals = fragment.globals.iter().chain(fragment.statics.iter().flat_map(|statics| &statics.globals));
             let matters = |global: &&Global| global.symbol.scope == Symbol::EXTERNAL || global.entry;
-            globals.filter(matters).map(|global| Global { token: 0, ..global.clone() }).collect()
+            globals(item).filter(matters).map(Global::unplaced).collect()
         };
         let is_same_item = |(a, b): (&ProgramItem, &ProgramItem)| {
             a.origins.iter().map(|it| it.unit).eq(b.origins.iter().map(|it| it.unit))
@@ -143,7 +144,10 @@ impl Programs {
                 .iter()
                 .zip(&after.units)
                 .all(|((_, a), (_, b))| Arc::ptr_eq(a, b) || reading(a) == reading(b))
-            && before.items.iter().zip(&after.items).all(is_same_item)
+            && match &after.edited {
+                Some(edited) => edited.iter().all(|&item| is_same_item((&before.items[item], &after.items[item]))),
+                None => before.items.iter().zip(&after.items).all(is_same_item),
+            }
     }
 
     pub fn linking(&self, unit: usize) -> &FixedBitSet {

@@ -75,6 +75,7 @@ impl Snapshot {
         let mut found = self.find_pointees(&instances, &plan);
         if params.glance.is_some() {
             found.mark_escaped(&plan);
+            self.mark_nearest(&mut found, &instances, &plan);
         }
         let (objects, omitted) = self.list(&found.referents, instances[0].probe.extent, params.limit);
         Ok(PointsToAnswer {

@@ -26,6 +26,8 @@ pub struct Referent {
     /// Its object in the plain graph, or else in the typed one.
     pub found_as: Result<Node, typed::Object>,
     pub has_escaped: bool,
+    /// Lower for an object that comes to the pointer by fewer steps. Known only for the first in a long list.
+    pub remoteness: u8,
     /// The place is in a struct, and in none of its arrays of bytes.
     pub is_struct: bool,
 }
@@ -106,6 +108,7 @@ impl Referent {
             solver: solver.clone(),
             found_as: Ok(object),
             has_escaped: false,
+            remoteness: u8::MAX,
             is_struct: false,
         })
     }
@@ -130,6 +133,7 @@ impl Referent {
             solver: solver.clone(),
             found_as: Err(at.object),
             has_escaped: false,
+            remoteness: u8::MAX,
             is_struct,
         })
     }

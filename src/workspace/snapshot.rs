@@ -8,22 +8,19 @@ use std::sync::Arc;
 
 use dashmap::DashMap;
 use rayon::prelude::*;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
+use super::bodies::Bodies;
 use super::index::SolutionFile;
-use super::lineage::Lineage;
 use super::messages::{Location, QueryError, Target};
 use super::target::{Instance, Locator, TargetError, Targets};
 use super::worlds::Worlds;
-use crate::lower::{Kind, Origin, Program, ProgramItem};
+use crate::lower::{Kind, Origin, Program};
 use crate::peg::{Body, Graph, Linkage, Models, Part};
 use crate::solve::typed::Shelf;
-use crate::solve::{Solver, Subject};
+use crate::solve::{Lineage, Solver, Subject};
 use crate::source::settings::{Analysis, World};
 use crate::source::{Assumptions, Problem, Project, SourceFile, Sources};
-
-/// Turns the key of a function into that of its static locals.
-const STATICS: u64 = 0x9e37_79b9_7f4a_7c15;
 
 pub struct Snapshot {
     pub project: Arc<Project>,
@@ -36,12 +33,10 @@ pub struct Snapshot {
     pub(super) linkage: Linkage,
     pub(super) worlds: Worlds,
     pub(super) solution_file: Option<Arc<SolutionFile>>,
-    pub(super) bodies: Arc<[Arc<Body>]>,
-    /// By key: the body, and the index of its item in the program.
-    by_key: FxHashMap<u64, (Arc<Body>, usize)>,
+    pub(super) bodies: Bodies,
     /// Linked at once, unless queries assume `programs` and so may never need it.
-    live: Lineage,
-    everything: Lineage,
+    live: Lineage<Solver>,
+    everything: Lineage<Solver>,
     /// By the key of a body and a token.
     pub(super) locations: DashMap<(u64, u32), Location, FxBuildHasher>,
 }
@@ -99,45 +94,25 @@ impl Snapshot {
             old.linkage.analysis == linkage.analysis && Arc::ptr_eq(&old.linkage.models, &linkage.models)
         });
 
-        let fragments = program.items.par_iter().with_min_len(1024).enumerate().flat_map_iter(|(index, item)| {
-            let statics = item.fragment().statics.as_ref().map(|statics| (item.key ^ STATICS, statics));
-            std::iter::once((item.key, item.fragment()))
-                .chain(statics)
-                .map(move |(key, fragment)| (key, fragment, index))
-        });
-        let bodies: Vec<(Arc<Body>, usize)> = fragments
-            .map(|(key, fragment, index)| {
-                let old = previous
-                    .and_then(|old| old.by_key.get(&key))
-                    .filter(|(old, _)| Arc::ptr_eq(&old.fragment, fragment));
-                let digest = program.items[index].lowered.digest;
-                let new = || Arc::new(Body::new(key, fragment.clone(), linkage.analysis.flow).with_digest(digest));
-                (old.map_or_else(new, |(old, _)| old.clone()), index)
-            })
-            .collect();
-        let by_key = bodies.iter().map(|entry| (entry.0.key, entry.clone())).collect();
-        let bodies = bodies.into_iter().map(|(body, _)| body).collect();
+        let bodies = Bodies::of(&program, linkage.analysis.flow, previous.map(|old| &old.bodies));
         let targets = Targets::new(program.clone());
         // The next query is likely to be about the item that was just edited.
         let prepare_edited = || {
-            let old = previous.filter(|_| program.work.items == 1)?;
-            let is_new = |item: &&ProgramItem| {
-                old.by_key.get(&item.key).is_none_or(|(body, _)| !Arc::ptr_eq(&body.fragment, item.fragment()))
-            };
-            let origin = program.items.iter().find(is_new)?.origins[0];
+            let &[edited] = program.edited.as_deref()? else { return None };
+            let origin = program.items[edited].origins[0];
             Some(rayon::join(|| program.source_map(origin), || targets.origins(origin)))
         };
         let (live, everything) = previous.map(|old| (old.live.next(), old.everything.next())).unwrap_or_default();
         let mut linked = 0;
         let link_live = || {
             live.get_or_link(|earlier| {
-                let (solver, count) = link(&bodies, &linkage, earlier, &solution_file);
+                let (solver, count) = link(&bodies.all, &linkage, earlier, &solution_file);
                 linked = count;
                 solver
             })
         };
         rayon::join(|| (!project.settings.assumptions().programs).then(link_live), prepare_edited);
-        let worlds = Worlds::after(previous, &project, &program);
+        let worlds = Worlds::after(previous, &project, &program, &bodies);
         Snapshot {
             work: Work { units: program.work.units, expanded, lowered: program.work.items, linked },
             targets,
@@ -149,7 +124,6 @@ impl Snapshot {
             worlds,
             solution_file,
             bodies,
-            by_key,
             live,
             everything,
             locations: DashMap::default(),
@@ -177,24 +151,24 @@ impl Snapshot {
     }
 
     pub fn live(&self) -> &Arc<Solver> {
-        self.live.get_or_link(|earlier| link(&self.bodies, &self.linkage, earlier, &self.solution_file).0)
+        self.live.get_or_link(|earlier| link(&self.bodies.all, &self.linkage, earlier, &self.solution_file).0)
     }
 
     pub fn everything(&self) -> &Arc<Solver> {
         self.everything.get_or_link(|earlier| {
             let linkage = Linkage { everything: true, ..self.linkage.clone() };
-            link(&self.bodies, &linkage, Some(earlier.unwrap_or_else(|| self.live())), &self.solution_file).0
+            link(&self.bodies.all, &linkage, Some(earlier.unwrap_or_else(|| self.live())), &self.solution_file).0
         })
     }
 
     /// The body of an item of the program.
     pub fn body(&self, item: usize) -> &Arc<Body> {
-        &self.by_key[&self.program.items[item].key].0
+        self.bodies.get(self.program.items[item].key).expect("each item has a body")
     }
 
     /// The index in the program of the item that a body came from.
     pub fn item_of(&self, body: &Body) -> Option<usize> {
-        self.by_key.get(&body.key).map(|(_, item)| *item)
+        self.bodies.item_of(body)
     }
 
     pub fn origin_of(&self, body: &Body) -> Option<Origin> {

@@ -11,15 +11,15 @@ use fixedbitset::FixedBitSet;
 use lru::LruCache;
 use parking_lot::Mutex;
 
-use super::lineage::Lineage;
+use super::bodies::Bodies;
 use super::messages::QueryError;
 use super::programs::Programs;
 use super::snapshot::{Snapshot, link};
 use super::target::Instance;
 use crate::lower::Program;
 use crate::lower::fragment::Op;
-use crate::peg::{Body, Linkage, SymbolId};
-use crate::solve::Solver;
+use crate::peg::{Linkage, SymbolId};
+use crate::solve::{Lineage, Solver};
 use crate::source::settings::{Analysis, World};
 use crate::source::{Assumptions, Problem, Project};
 
@@ -40,21 +40,31 @@ enum Callers {
 /// The ids of the units.
 type Key = (Vec<u64>, Callers);
 
+/// The graph of some of the units.
+#[derive(Default)]
+struct Selection {
+    /// The indices of their bodies.
+    bodies: Arc<OnceLock<Vec<usize>>>,
+    lineage: Lineage<Solver>,
+}
+
 pub(super) struct Worlds {
     programs: OnceLock<Arc<Programs>>,
-    graphs: Mutex<LruCache<Key, Arc<Lineage>>>,
+    graphs: Mutex<LruCache<Key, Arc<Selection>>>,
 }
 
 impl Worlds {
-    pub fn after(previous: Option<&Snapshot>, project: &Arc<Project>, program: &Program) -> Worlds {
+    pub fn after(previous: Option<&Snapshot>, project: &Arc<Project>, program: &Program, bodies: &Bodies) -> Worlds {
         let programs = previous.and_then(|old| {
             let found = old.worlds.programs.get().filter(|_| Arc::ptr_eq(&old.project, project))?;
             Programs::are_alike(&old.program, program).then(|| OnceLock::from(found.clone()))
         });
         let mut graphs = LruCache::new(KEPT_GRAPHS);
         if let Some(previous) = previous {
-            for (key, lineage) in previous.worlds.graphs.lock().iter().rev() {
-                graphs.put(key.clone(), Arc::new(lineage.next()));
+            let keeps_places = bodies.are_placed_like(&previous.bodies);
+            for (key, old) in previous.worlds.graphs.lock().iter().rev() {
+                let bodies = if keeps_places { old.bodies.clone() } else { Arc::default() };
+                graphs.put(key.clone(), Arc::new(Selection { bodies, lineage: old.lineage.next() }));
             }
         }
         Worlds { programs: programs.unwrap_or_default(), graphs: Mutex::new(graphs) }
@@ -62,7 +72,7 @@ impl Worlds {
 
     /// The most recently used first.
     pub fn solvers(&self) -> Vec<Arc<Solver>> {
-        self.graphs.lock().iter().filter_map(|(_, solver)| solver.get().cloned()).collect()
+        self.graphs.lock().iter().filter_map(|(_, selection)| selection.lineage.get().cloned()).collect()
     }
 }
 
@@ -172,22 +182,29 @@ impl Snapshot {
             }
         }
         let key: Key = (units.ones().map(|unit| self.program.units[unit].0).collect(), callers);
-        let lineage = self.worlds.graphs.lock().get_or_insert(key, Arc::default).clone();
-        lineage.get_or_link(|earlier| self.link_units(&units, callers, earlier)).clone()
+        let selection = self.worlds.graphs.lock().get_or_insert(key, Arc::default).clone();
+        let link = |earlier: Option<&Arc<Solver>>| {
+            let bodies = selection.bodies.get_or_init(|| self.bodies_of(&units));
+            let bodies = bodies.iter().map(|&index| self.bodies.all[index].clone()).collect();
+            link(&bodies, &self.linkage_of(&units, callers), earlier, &self.solution_file).0
+        };
+        selection.lineage.get_or_link(link).clone()
     }
 
-    fn link_units(&self, units: &FixedBitSet, callers: Callers, earlier: Option<&Arc<Solver>>) -> Arc<Solver> {
-        let is_linked = |body: &&Arc<Body>| {
-            self.item_of(body)
+    fn bodies_of(&self, units: &FixedBitSet) -> Vec<usize> {
+        let is_linked = |&index: &usize| {
+            self.item_of(&self.bodies.all[index])
                 .is_some_and(|item| self.program.items[item].origins.iter().any(|it| units[it.unit as usize]))
         };
-        let bodies = self.bodies.iter().filter(is_linked).cloned().collect();
+        (0..self.bodies.all.len()).filter(is_linked).collect()
+    }
+
+    fn linkage_of(&self, units: &FixedBitSet, callers: Callers) -> Linkage {
         let hides_code = self.problems.iter().any(Problem::hides_code)
             || units.ones().any(|unit| self.program.units[unit].1.problems().iter().any(Problem::hides_code));
         let world = if callers == Callers::Programs { World::Closed } else { World::Open };
         let (analysis, everything) = (Analysis { world, ..self.linkage.analysis }, callers == Callers::Everything);
-        let linkage = Linkage { analysis, hides_code, everything, ..self.linkage.clone() };
-        link(&bodies, &linkage, earlier, &self.solution_file).0
+        Linkage { analysis, hides_code, everything, ..self.linkage.clone() }
     }
 
     fn are_live(&self, solver: &Solver, targets: &[&[Instance]]) -> bool {

@@ -10,10 +10,6 @@ fn mention(body: &Body, symbol: SymbolId) -> Option<GlobalId> {
     body.symbols.iter().position(|&other| other == symbol).map(|index| GlobalId(index as u32))
 }
 
-fn unplaced(global: &Global) -> Global {
-    Global { token: 0, ..global.clone() }
-}
-
 impl Symbols {
     /// The same facts about other versions of the bodies. `None` if the symbols have to be resolved again.
     pub(in crate::peg) fn with_bodies(&self, bodies: Arc<[Arc<Body>]>) -> Option<Symbols> {
@@ -69,7 +65,7 @@ impl Symbols {
                 && mentions.all(|(index, (global, &symbol))| {
                     let is_in_place = other.symbols.get(index) == Some(&symbol);
                     match if is_in_place { Some(GlobalId(index as u32)) } else { mention(other, symbol) } {
-                        Some(id) => unplaced(global) == unplaced(&other.fragment.globals[id.index()]),
+                        Some(id) => global.unplaced() == other.fragment.globals[id.index()].unplaced(),
                         None => global.kind == GlobalKind::Literal || is_settled(global, symbol, is_new),
                     }
                 })

@@ -67,7 +67,7 @@ pub struct Symbols {
     /// Shared with those that differ only in bodies which look the same from outside.
     resolution: Arc<()>,
     pub(super) hides_code: bool,
-    pub(super) everything: bool,
+    pub everything: bool,
     entities: CopyOnWrite<Vec<Entity>>,
     /// By function: the live bodies that call it by name.
     callers: Arc<OnceLock<Lists<u32>>>,

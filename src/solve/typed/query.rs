@@ -21,6 +21,7 @@ use crate::solve::{Engine, Fallback, Plan};
 
 /// A budget no larger than this gets the demand search alone.
 const HANDOVER: u64 = 2000;
+const MOST_NEAREST: usize = 50;
 const MOST_LITERAL_PAIRS: usize = 1 << 14;
 
 /// What a pointer may hold.
@@ -194,6 +195,21 @@ impl<'a> Query<'a> {
             self.found.insert(node, set);
         }
         Ok(true)
+    }
+
+    /// The first objects that a search of its own finds for some nodes, each with how soon.
+    pub(super) fn nearest(&self, nodes: &[Node]) -> FxHashMap<Object, u8> {
+        let (mut nearest, mut sweep) = (FxHashMap::default(), 0_u8);
+        let mut search = Search::new(self.rules(), self.locations(), &|_| None);
+        nodes.iter().for_each(|&node| _ = search.ask(node));
+        _ = search.run(&Meter::new(Some(HANDOVER), self.plan.cancel.clone()), |search| {
+            for &node in nodes {
+                self.locations().of(&search.set(node)).for_each(|at| _ = nearest.entry(at.object).or_insert(sweep));
+            }
+            sweep += 1;
+            nearest.len() > MOST_NEAREST || sweep == u8::MAX
+        });
+        nearest
     }
 
     pub fn places<'h>(&self, held: &'h Held) -> impl Iterator<Item = Location> + use<'a, 'h> {

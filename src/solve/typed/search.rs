@@ -31,7 +31,7 @@ const BATCH: u64 = 64;
 /// A set that is this many times smaller than another is added to it one by one.
 const FEW: u64 = 32;
 /// In rules.
-const FIRST_STRIDE: usize = 128;
+const FIRST_STRIDE: usize = 4;
 /// A search that has met more rules than its budget can pay for ends after this stride.
 const LAST_HOPELESS_STRIDE: usize = 4096;
 
@@ -203,7 +203,7 @@ impl<'a> Search<'a> {
     pub fn run(&mut self, meter: &Meter, mut is_done: impl FnMut(&mut Self) -> bool) -> Result<bool, Exhausted> {
         let mut stride = if self.is_exhaustive { usize::MAX } else { FIRST_STRIDE };
         loop {
-            let dearest = self.go_back(meter, stride)? as u64;
+            let debt = self.go_back(meter, stride)? as u64;
             if self.tasks.is_empty() && self.behind.is_empty() {
                 return self.pay(meter, 0).map(|()| true);
             }
@@ -211,16 +211,16 @@ impl<'a> Search<'a> {
             if is_done(self) {
                 return self.pay(meter, 0).map(|()| false);
             }
-            if dearest > meter.remaining() && stride >= LAST_HOPELESS_STRIDE {
-                meter.spend(dearest)?;
+            if debt > meter.remaining() && stride >= LAST_HOPELESS_STRIDE {
+                meter.spend(debt)?;
             }
             stride = stride.saturating_mul(2);
         }
     }
 
-    /// Works on about `stride` rules. Returns how many the largest task has that it put off.
+    /// Works on about `stride` rules. Returns how many it put off.
     fn go_back(&mut self, meter: &Meter, stride: usize) -> Result<usize, Exhausted> {
-        let (mut done, mut dearest, mut put_off) = (0, 0, Vec::new());
+        let (mut done, mut debt, mut put_off) = (0, 0, Vec::new());
         while done < stride
             && let Some(task) = self.tasks.pop_front()
         {
@@ -232,7 +232,7 @@ impl<'a> Search<'a> {
             };
             match task {
                 _ if size > stride || size as u64 > meter.remaining().max(1) => {
-                    dearest = dearest.max(size);
+                    debt += size;
                     put_off.push(task);
                     continue;
                 }
@@ -243,7 +243,7 @@ impl<'a> Search<'a> {
             self.pay(meter, BATCH)?;
         }
         put_off.into_iter().rev().for_each(|task| self.tasks.push_front(task));
-        Ok(dearest)
+        Ok(debt)
     }
 
     /// Lets the addresses flow forward once over all edges.

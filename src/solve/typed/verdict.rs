@@ -55,6 +55,11 @@ impl<'a> Query<'a> {
         self.held(meter, code.part.id, &code.body, &operand.values)
     }
 
+    fn nodes_of(&mut self, subject: &Subject) -> Vec<Node> {
+        let (code, operand) = subject.alone();
+        self.nodes(code.part.id, &code.body, &operand.values).into_iter().flatten().collect()
+    }
+
     pub fn overlap(&mut self, meter: &Meter, a: &Subject, b: &Subject) -> Result<Overlap, Exhausted> {
         let sets = [self.held_by(meter, a)?, self.held_by(meter, b)?];
         self.overlap_of(meter, [a, b], sets, WIDEST)
@@ -62,10 +67,7 @@ impl<'a> Query<'a> {
 
     /// For targets that no trace can tell apart once their sets meet, so that one common location settles the matter.
     pub fn first_overlap(&mut self, meter: &Meter, a: &Subject, b: &Subject) -> Result<Overlap, Exhausted> {
-        let [first, second] = [a, b].map(|subject| -> Vec<Node> {
-            let (code, operand) = subject.alone();
-            self.nodes(code.part.id, &code.body, &operand.values).into_iter().flatten().collect()
-        });
+        let [first, second] = [a, b].map(|subject| self.nodes_of(subject));
         match self.solve_unless_met(meter, [&first, &second])? {
             Some(sets) => self.overlap_of(meter, [a, b], sets, WIDEST),
             None => Ok(Overlap::somewhere()),
@@ -167,6 +169,13 @@ impl Solver {
         self.typed_set(plan, |query, meter| {
             subjects.iter().try_fold(Held::default(), |held, subject| Ok(query.held_by(meter, subject)?.union(&held)))
         })
+    }
+
+    /// The objects that come to a target by the fewest steps, each with a rank that is lower for fewer.
+    pub fn nearest_pointees(&self, subjects: &[Subject], plan: &Plan) -> FxHashMap<Object, u8> {
+        let mut query = Query::new(self.typed(), plan);
+        let nodes: Vec<Node> = subjects.iter().flat_map(|subject| query.nodes_of(subject)).collect();
+        query.nearest(&nodes)
     }
 
     /// What some cells hold.
