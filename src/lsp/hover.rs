@@ -19,7 +19,7 @@ use crate::workspace::messages::{
 const MOST_OBJECTS: usize = 6;
 const MOST_ALIASES: usize = 8;
 /// A function with more pointers than this is left to Find Aliases.
-const MOST_COMPARED: usize = 300;
+const MOST_COMPARED: usize = 250;
 /// How many of the nearest aliases are asked about again, at the hovered line.
 const MOST_RETRIES: usize = 12;
 /// After an edit that changes how pointers flow, a true list is worth a moment's wait.

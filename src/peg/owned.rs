@@ -167,7 +167,8 @@ fn inherited_link(body: &Body, symbols: &Symbols, call: Value, link: &Link) -> O
 /// The one parameter or new block that a pointer lies a fixed distance into. What the allocating call returns besides
 /// is no matter here: the stores of that, and through that, stay where they are.
 fn only_source(body: &Body, symbols: &Symbols, pointer: Value) -> Option<(Inner, i32)> {
-    let sources = Sources::of(body, symbols, vec![(pointer, Path::default())]);
+    let has_more = |it: &Sources| it.params.len() + it.blocks.len() > 1 || !it.others.is_empty();
+    let sources = Sources::until(body, symbols, vec![(pointer, Path::default())], has_more);
     let (end, path) = match (&sources.params[..], &sources.blocks[..], &sources.others[..]) {
         ([(index, path)], [], []) => (Inner::Param(*index), path),
         ([], [(call, path)], []) => (Inner::Made(Made { call: *call, owned: None }), path),

@@ -85,10 +85,20 @@ impl Sources {
         Sources::of(body, symbols, returned.collect())
     }
 
-    pub fn of(body: &Body, symbols: &Symbols, mut stack: Vec<(Value, Path)>) -> Sources {
+    pub fn of(body: &Body, symbols: &Symbols, values: Vec<(Value, Path)>) -> Sources {
+        Sources::until(body, symbols, values, |_| false)
+    }
+
+    /// Stops as soon as those found so far are `enough`.
+    pub fn until(
+        body: &Body,
+        symbols: &Symbols,
+        mut stack: Vec<(Value, Path)>,
+        enough: fn(&Sources) -> bool,
+    ) -> Sources {
         let mut sources = Sources::default();
         let mut seen: FxHashMap<Value, SmallVec<[Path; 1]>> = FxHashMap::default();
-        while let Some((value, path)) = stack.pop() {
+        while let Some((value, path)) = stack.pop().filter(|_| !enough(&sources)) {
             let known = seen.entry(value).or_default();
             let Some(path) = novel(known, &path) else { continue };
             known.push(path.clone());
@@ -115,9 +125,9 @@ impl Sources {
 
     /// The parameters that an argument derives from, if it derives from nothing else.
     pub fn params_behind(body: &Body, symbols: &Symbols, argument: Value, path: &Path) -> Option<Vec<(u32, Path)>> {
-        let sources = Sources::of(body, symbols, vec![(argument, path.clone())]);
-        (sources.blocks.is_empty() && sources.remainders.is_empty() && sources.others.is_empty())
-            .then_some(sources.params)
+        let has_more = |it: &Sources| !(it.blocks.is_empty() && it.remainders.is_empty() && it.others.is_empty());
+        let sources = Sources::until(body, symbols, vec![(argument, path.clone())], has_more);
+        (!has_more(&sources)).then_some(sources.params)
     }
 }
 

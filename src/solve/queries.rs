@@ -248,7 +248,7 @@ impl Solver {
         })
     }
 
-    fn may_lack_calls(&self, subject: &Subject) -> bool {
+    pub fn may_lack_calls(&self, subject: &Subject) -> bool {
         subject.part.body().is_some_and(|body| self.called(body) == Called::Presumably)
     }
 

@@ -14,12 +14,14 @@ use crate::preprocess::TokenKind;
 use crate::solve::{Comparison, Solver, Verdict};
 use crate::source::{Name, Span};
 
+const NEAREST_FEW: usize = 16;
+
 impl Snapshot {
     pub fn aliases(&self, params: &AliasesParams, control: &Control) -> Result<AliasesAnswer, QueryError> {
         self.nearest_aliases(params, usize::MAX, control)
     }
 
-    /// If the scope is one function with more than `most` expressions, the answer leaves out the farthest.
+    /// If the scope is one function with more than `most` expressions, only the nearest few are compared.
     pub fn nearest_aliases(
         &self,
         params: &AliasesParams,
@@ -34,10 +36,10 @@ impl Snapshot {
         let found: Vec<Vec<Instance>> = match &items[..] {
             &[item] => {
                 let (origin, mut expressions) = self.visible_expressions(item, params.kind);
-                if expressions.len() > most {
+                if expressions.len() > most.max(NEAREST_FEW) {
                     let at = self.program.source_map(origin).statements()[target[0].statement].span.start;
-                    expressions.select_nth_unstable_by_key(most, |it| (it.token.abs_diff(at), it.token));
-                    expressions.truncate(most);
+                    expressions.select_nth_unstable_by_key(NEAREST_FEW, |it| (it.token.abs_diff(at), it.token));
+                    expressions.truncate(NEAREST_FEW);
                     has_all = false;
                 }
                 vec![self.instances(origin, &expressions, params.kind)]

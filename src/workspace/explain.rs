@@ -56,6 +56,9 @@ impl Snapshot {
             return bare(Cause::Budget, reason, Some(MORE_BUDGET));
         }
         let solvers = self.solvers_for(&[a, b], plan.assumes);
+        let may_lack_calls = |solver: &Arc<Solver>| {
+            [a, b].iter().flat_map(|side| self.subjects(solver, side)).any(|subject| solver.may_lack_calls(&subject))
+        };
         match (solvers.iter().find_map(|solver| self.encounter(solver, a, b, plan)), plan.engine) {
             (Some(encounter), _) => self.explained(answer, &encounter, plan),
             (None, Engine::Steensgaard) => bare(
@@ -66,6 +69,12 @@ impl Snapshot {
             (None, _) if answer.verdict == Verdict::MustAlias => {
                 bare(Cause::Proved, "both hold the same value".into(), None)
             }
+            (None, _) if solvers.iter().any(may_lack_calls) => bare(
+                Cause::UnseenCode,
+                "no call of the function was found, so callers that the workspace does not have may pass anything"
+                    .into(),
+                None,
+            ),
             (None, _) => bare(
                 Cause::Budget,
                 "they may alias, but the budget ran out before a chain was found".into(),

@@ -50,6 +50,8 @@ impl Callers {
         let indirect = match (is_closed, entity.addressed) {
             (false, _) => None,
             (true, false) => Some(Vec::new()),
+            // The same search has been given up before.
+            (true, true) if self.called_by_address.get(&function).is_some_and(|it| *it == Called::Presumably) => None,
             (true, true) => indirect_calls_to(graph, function),
         };
         let calls: Arc<[_]> = indirect

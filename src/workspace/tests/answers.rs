@@ -218,10 +218,15 @@ fn an_uncalled_function_whose_address_travels_far_proves_nothing_by_being_empty(
         }}
         int main(void) {{ void *h0 = unused; {relay} return !h3999; }}"
     );
-    check(&[], unlimited(), &program, expect![[r#"
-        p, q: MayAlias, they may alias, but the budget ran out before a chain was found.
+    check(
+        &[],
+        unlimited(),
+        &program,
+        expect![[r#"
+        p, q: MayAlias, no call of the function was found, so callers that the workspace does not have may pass anything.
         p: unknown, null
-    "#]]);
+    "#]],
+    );
 }
 
 #[test]
