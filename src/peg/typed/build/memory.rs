@@ -183,8 +183,22 @@ impl Builder<'_> {
                 let bytes = Operand::of(Node::Outside, Shape::NUMBER);
                 let [to, from] = [copy.to, copy.from].map(|end| end.map_or(bytes, |pointer| self.operand(pointer)));
                 self.out.copy(to, from);
+                // One pointer that is copied to or from an offset may be a member there.
+                if from.content.is_pointer() && self.is_at_offset(copy.to) {
+                    self.out.copy(Operand { content: from.content, ..to }, from);
+                }
+                if to.content.is_pointer() && self.is_at_offset(copy.from) {
+                    self.out.copy(to, Operand { content: to.content, ..from });
+                }
             }
         }
+    }
+
+    /// Whether a pointer to bytes is some way into what may be a struct, as `(char *)base + offset` is.
+    fn is_at_offset(&self, pointer: Option<Value>) -> bool {
+        self.code.roots(pointer, false).iter().any(|&(root, way)| {
+            way.forward && self.code.pointee(root).is_some_and(|to| to == Shape::VOID || to.record().is_some())
+        })
     }
 
     pub(super) fn copy_aggregate(&mut self, to: Value, from: Value) {
