@@ -115,6 +115,14 @@ impl TypedGraph {
         self.index.relatives.are_related(a, b)
     }
 
+    /// Whether an object has one struct at its start, and the other only after the end of that.
+    pub fn precedes(&self, object: Object, head: RecordKey, next: RecordKey) -> bool {
+        let Object::Block(part, number) = object else { return false };
+        self.find_part(part).is_some_and(|part| part.blocks[number as usize].successions.contains(&(head, next)))
+            && !self.shows(Evidence::Indexed(head))
+            && !self.are_related(head, next)
+    }
+
     pub fn kin(&self, wanted: RecordKey) -> Vec<RecordKey> {
         self.index.relatives.kin(&self.records, wanted)
     }

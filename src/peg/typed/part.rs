@@ -32,6 +32,8 @@ pub struct Block {
     pub call: Cause,
     /// The types that it is converted to where it is made. Never empty: `void` if there is none.
     pub views: SmallVec<[Shape; 1]>,
+    /// Pairs of those, of which the second lies wholly after the first.
+    pub successions: Vec<(RecordKey, RecordKey)>,
     /// It may be larger than its type, or than an array of it.
     pub has_room: bool,
     pub is_from_pool: bool,
@@ -44,6 +46,8 @@ pub enum Evidence {
     Addressed(Node),
     /// It makes an object of a struct.
     Instantiated(RecordKey),
+    /// It moves a pointer to a struct by whole structs, and goes on using it as one.
+    Indexed(RecordKey),
     /// It casts between pointers to two structs.
     Cast(RecordKey, RecordKey),
     /// It takes a pointer of the first type, in place, for one of the second.

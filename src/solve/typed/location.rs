@@ -62,6 +62,14 @@ impl Location {
         graph.records.fields_at(record, offset.into()).iter().any(|it| it.is_open_ended() && it.member.buffer)
     }
 
+    /// Whether a pointer to `extent` bytes stays in a struct that the other's struct comes after.
+    fn precedes(self, extent: Option<u64>, other: Location, graph: &TypedGraph) -> bool {
+        let (Some(head), Some(next), Place::At(_)) = (self.view.record(), other.view.record(), other.place) else {
+            return false;
+        };
+        graph.precedes(self.object, head, next) && self.reach(graph, extent).is_some()
+    }
+
     /// Whether pointers to two places in one object may overlap.
     pub fn overlaps(self, extent: Option<u64>, other: Location, other_extent: Option<u64>, graph: &TypedGraph) -> bool {
         let records = &graph.records;
@@ -71,6 +79,7 @@ impl Location {
                 (Some(a), Some(b)) => a.start < b.end && b.start < a.end,
                 _ => true,
             },
+            _ if self.precedes(extent, other, graph) || other.precedes(other_extent, self, graph) => false,
             // Memory outside is many objects, each of one type, but any of them may lie in another's buffer.
             (Some(a), Some(b)) if self.object.is_abstract() && !self.is_room(graph) && !other.is_room(graph) => {
                 records.embeds(a, b) || records.embeds(b, a) || graph.are_related(a, b) || records.share_a_union(a, b)

@@ -3,6 +3,7 @@
 mod calls;
 mod casts;
 mod effects;
+mod layout;
 mod memory;
 mod numbers;
 mod values;
@@ -77,7 +78,8 @@ impl<'a> Emitter<'a> {
     }
 
     fn new_plain_block(&mut self, view: Shape) -> Node {
-        self.new_block(Block { call: self.cause, views: smallvec![view], has_room: true, is_from_pool: false })
+        let (views, successions) = (smallvec![view], Vec::new());
+        self.new_block(Block { call: self.cause, views, successions, has_room: true, is_from_pool: false })
     }
 
     fn note_addressed(&mut self, cells: impl IntoIterator<Item = Node>) {

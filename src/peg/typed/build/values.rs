@@ -60,12 +60,15 @@ pub fn extend(
     let mut builder = Builder::new(code, id, earlier.map_or(id, |part| part.id), earlier);
     let mut node = |value| {
         let own = builder.node(value).or_else(|| builder.number_as_address(value))?;
-        let marks = if adds_marks && code.is_typed(value) { builder.marks(value) } else { Vec::new() };
-        if marks.is_empty() {
+        let mut more = if adds_marks && code.is_typed(value) { builder.marks(value) } else { Vec::new() };
+        if builder.is_stepped_struct(value) {
+            more.push(builder.out.transferred(own, Transfer::Payload(Shape::NUMBER)));
+        }
+        if more.is_empty() {
             return Some(own);
         }
         let all = builder.out.new_node();
-        marks.into_iter().chain([own]).for_each(|from| builder.out.assign(all, from));
+        more.into_iter().chain([own]).for_each(|from| builder.out.assign(all, from));
         Some(all)
     };
     let nodes = values.iter().map(|&value| node(value)).collect();
@@ -99,6 +102,7 @@ impl<'a> Builder<'a> {
             Some(Op::Call { .. }) => self.call(value),
             Some(Op::Unknown(operands)) => self.unknown(value, self.code.body.fragment.operands(operands)),
             Some(Op::Convert(source)) => self.note_conversion(value, source),
+            Some(Op::Step { .. }) => self.note_step(value),
             Some(Op::Compare { left, right, .. }) => self.note_comparison(left, right),
             _ => {}
         }
