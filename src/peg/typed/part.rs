@@ -32,7 +32,7 @@ pub struct Block {
     pub call: Cause,
     /// The types that it is converted to where it is made. Never empty: `void` if there is none.
     pub views: SmallVec<[Shape; 1]>,
-    /// Pairs of those, of which the second lies wholly after the first.
+    /// Pairs of structs in it, of which the second lies wholly after the first.
     pub successions: Vec<(RecordKey, RecordKey)>,
     /// It may be larger than its type, or than an array of it.
     pub has_room: bool,

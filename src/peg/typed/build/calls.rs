@@ -194,7 +194,7 @@ impl Builder<'_> {
         let size = sizes.map(|record| self.code.records.size(record)).max().filter(|_| views.len() == 1);
         let is_exact = |size| self.code.body.arguments(call).iter().any(|&argument| self.is_multiple(argument, size));
         let has_room = !size.is_some_and(is_exact);
-        let successions = self.successions(call, &views);
+        let successions = self.successions(call);
         self.out.new_block(Block { call: Some(call), views, successions, has_room, is_from_pool: returns.is_pooled })
     }
 

@@ -28,44 +28,46 @@ impl Position {
 }
 
 impl Builder<'_> {
-    /// Pairs of a block's views, of which the first is only at its start and the second only past the end of that.
-    pub(super) fn successions(&self, call: Value, views: &[Shape]) -> Vec<(RecordKey, RecordKey)> {
+    /// Pairs of the structs that a new block is converted to, of which the first is only at its start and the second
+    /// only past the end of that.
+    pub(super) fn successions(&self, call: Value) -> Vec<(RecordKey, RecordKey)> {
         let (code, records) = (&self.code, self.code.records);
-        let structs: Vec<RecordKey> = views.iter().filter_map(|&view| records.record(view)).collect();
-        if structs.len() < 2 {
-            return Vec::new();
-        }
         let is_conversion = |value: &Value| match code.op(*value) {
             Some(Op::Convert(source)) => code.pointee(source) != code.pointee(*value),
             _ => *value == call,
         };
-        let conversions = code.derived(call).into_iter().filter(is_conversion);
-        let placed =
-            conversions.filter_map(|it| Some((code.pointee(it)?.record()?, self.position(it, call, LONGEST_WAY))));
-        let placed: Vec<(RecordKey, Option<Position>)> = placed.collect();
-        // A view also stands for the bases and unions that it was chosen over.
-        if placed.iter().any(|(record, _)| !structs.contains(record)) {
-            return Vec::new();
-        }
-        let always = |record: RecordKey, holds: &dyn Fn(Position) -> bool| {
-            let mut positions = placed.iter().filter(|it| it.0 == record).map(|it| it.1).peekable();
-            positions.peek().is_some() && positions.all(|position| position.is_some_and(holds))
-        };
-        // A pointer to a struct that both hold may be taken to be in the wrong one.
+        let place = |value| Some((code.pointee(value)?.record()?, self.position(value, call, LONGEST_WAY)));
+        let placed: Vec<_> = code.derived(call).into_iter().filter(is_conversion).filter_map(place).collect();
         let contents = |record: RecordKey| -> FxHashSet<RecordKey> {
             records.fields(record).iter().filter_map(|field| field.member.shape.record()).chain([record]).collect()
         };
+        // A pointer to a struct that both hold may be taken to be in the wrong one.
         let is_succession = |&(head, next): &(RecordKey, RecordKey)| {
-            always(head, &|position| position == Position::Exactly(0))
-                && always(next, &|position| position.least() >= records.size(head))
-                && contents(head).is_disjoint(&contents(next))
+            let (size, in_head, in_next) = (records.size(head), contents(head), contents(next));
+            let agrees = |&(record, position): &(RecordKey, Option<Position>)| match position {
+                _ if record == head => position == Some(Position::Exactly(0)),
+                Some(position) if position.least() >= size => !in_head.contains(&record),
+                _ => !in_next.contains(&record) && !records.embeds(record, next) && !records.derives_from(next, record),
+            };
+            size > 0 && in_head.is_disjoint(&in_next) && placed.iter().all(agrees)
         };
-        structs.iter().flat_map(|&head| structs.iter().map(move |&next| (head, next))).filter(is_succession).collect()
+        let at =
+            |is_start| placed.iter().filter(move |it| (it.1 == Some(Position::Exactly(0))) == is_start).map(|it| it.0);
+        let mut pairs: Vec<_> = at(true).flat_map(|head| at(false).map(move |next| (head, next))).collect();
+        pairs.sort_unstable();
+        pairs.dedup();
+        pairs.retain(is_succession);
+        pairs
     }
 
     /// `None` unless the pointer comes from the call by casts and steps alone.
     fn position(&self, pointer: Value, call: Value, depth: u32) -> Option<Position> {
         let (pointer, depth) = (self.code.body.original(pointer), depth.checked_sub(1)?);
+        if let Some(phi) = self.code.body.phi(pointer) {
+            let mut inputs = phi.inputs.iter().filter(|it| self.code.body.constant(it.1) != Some(0));
+            let (&(_, only), None) = (inputs.next()?, inputs.next()) else { return None };
+            return self.position(only, call, depth);
+        }
         match self.code.op(pointer)? {
             _ if pointer == call => Some(Position::Exactly(0)),
             _ if self.code.pointee(pointer).is_none() => None,
