@@ -100,8 +100,7 @@ impl Pair {
     ) -> Result<bool, Exhausted> {
         let (Pair::Together(code, operands), true) = (self, refines) else { return Ok(shared.objects.is_empty()) };
         let effort = if shared.objects.is_empty() { Effort::Local } else { Effort::Traced };
-        let mut arbiter = query.arbiter(shared);
-        trace::are_judged_apart(oracle, code, operands, effort, &mut |meter, a, b| arbiter.may_meet(meter, a, b))
+        trace::are_judged_apart(oracle, code, operands, effort, &mut query.arbiter(shared))
     }
 
     fn are_equal(&self, oracle: &mut Oracle, effort: Effort) -> Result<bool, Exhausted> {

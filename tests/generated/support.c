@@ -20,6 +20,13 @@ DEFINED void *with_owner(size_t size, int *owner) {
   made->older = newest, made->owner = owner, newest = made;
   return made + 1;
 }
+DEFINED void *piece(size_t size) {
+  static char *next, *end;
+  if (end - next < 256) next = malloc(4096), end = next + 4096;
+  void *own = next;
+  next += size;
+  return own;
+}
 DEFINED int *owner_of(void *block) { return ((header *)block - 1)->owner; }
 
 /* Constructors */

@@ -54,6 +54,7 @@ SHARED variant v0;
 SHARED leaf *some_leaf;
 SHARED label *some_label;
 SHARED picker pick;
+SHARED void *piece(size_t size);
 SHARED void *(*allocator)(size_t), *with_header(size_t), *with_owner(size_t, int *);
 SHARED node *new_node(int *, node *), *joined(int *, int *), *clone(const node *), *remembered(node *), *cached(void);
 SHARED node *regrown(node *), *nested(int *, int *), *linked(int *);

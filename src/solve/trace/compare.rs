@@ -54,7 +54,7 @@ impl Tracer<'_, '_> {
         a: &Pointer,
         b: &Pointer,
         guard: &Guard,
-        judge: Option<Judge>,
+        judge: Option<&mut dyn Judge>,
     ) -> Result<Option<(Origin, Origin)>, Exhausted> {
         let mut open = Vec::new();
         for (x, y) in a.origins.iter().flat_map(|x| b.origins.iter().map(move |y| (x, y))) {
@@ -67,7 +67,7 @@ impl Tracer<'_, '_> {
         }
         if let Some(judge) = judge {
             for (x, y) in open {
-                if judge(&self.oracle.meter, &self.leaf(x), &self.leaf(y))? {
+                if judge.may_meet(&self.oracle.meter, &self.leaf(x), &self.leaf(y))? {
                     return Ok(Some((x.clone(), y.clone())));
                 }
             }

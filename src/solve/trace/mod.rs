@@ -23,6 +23,7 @@ mod location;
 mod lockstep;
 mod memory;
 mod origin;
+mod pieces;
 mod written;
 
 use std::rc::Rc;
@@ -78,8 +79,14 @@ pub enum Leaf {
     Anything,
 }
 
-/// Says whether pointers from two leaves may overlap, in place of the graph.
-pub type Judge<'a> = &'a mut dyn FnMut(&Meter, &Leaf, &Leaf) -> Result<bool, Exhausted>;
+/// Decides in place of the graph.
+pub trait Judge {
+    /// Whether pointers from two leaves may overlap.
+    fn may_meet(&mut self, meter: &Meter, a: &Leaf, b: &Leaf) -> Result<bool, Exhausted>;
+
+    /// Whether a call returns nothing that either pointer could have held before.
+    fn is_allocation(&mut self, meter: &Meter, code: &Code, call: Value) -> Result<bool, Exhausted>;
+}
 
 /// One way in which a pointer comes to be what it is: the steps that a trace took, and where the graph goes on.
 pub struct Route {
@@ -192,7 +199,7 @@ impl<'a, 'o> Tracer<'a, 'o> {
         &mut self,
         a: &Operand,
         b: &Operand,
-        judge: Option<Judge>,
+        judge: Option<&mut dyn Judge>,
     ) -> Result<Option<(Origin, Origin)>, Exhausted> {
         let (first, second) = (self.pointer(a)?, self.pointer(b)?);
         let (here, there) = (self.guard_at(a)?, self.guard_at(b)?);
@@ -277,8 +284,12 @@ pub fn are_judged_apart(
     code: &Code,
     [a, b]: &[Operand; 2],
     effort: Effort,
-    judge: Judge,
+    judge: &mut dyn Judge,
 ) -> Result<bool, Exhausted> {
+    let mut tracer = Tracer::new(oracle, code, &Callers::new(), effort, 0);
+    if tracer.is_later_piece(a, b, judge)? || tracer.is_later_piece(b, a, judge)? {
+        return Ok(true);
+    }
     under_callers(oracle, code, effort, |tracer| Ok(tracer.judged_contact_of(a, b, Some(&mut *judge))?.is_none()))
 }
 

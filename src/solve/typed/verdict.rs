@@ -3,11 +3,12 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Held, Location, Place, Query};
-use crate::lower::fragment::{Shape, Value};
-use crate::peg::typed::{Node, Object};
+use crate::lower::fragment::{Callee, Shape, Value};
+use crate::peg::symbols::Behaviour;
+use crate::peg::typed::{Node, Object, Port};
 use crate::peg::{Owner, PartId};
 use crate::solve::meter::{Exhausted, Meter};
-use crate::solve::trace::Leaf;
+use crate::solve::trace::{Code, Judge, Leaf};
 use crate::solve::{Plan, Solver, Subject};
 
 /// Two pointers that share more locations than this are not worth tracing.
@@ -105,8 +106,8 @@ impl<'a> Query<'a> {
     }
 }
 
-impl Arbiter<'_, '_> {
-    pub fn may_meet(&mut self, meter: &Meter, a: &Leaf, b: &Leaf) -> Result<bool, Exhausted> {
+impl Judge for Arbiter<'_, '_> {
+    fn may_meet(&mut self, meter: &Meter, a: &Leaf, b: &Leaf) -> Result<bool, Exhausted> {
         if self.shared.is_empty() || self.is_wide {
             return Ok(self.is_wide);
         }
@@ -127,6 +128,24 @@ impl Arbiter<'_, '_> {
         })
     }
 
+    /// A pool's piece is new, but not to a pointer that may be into the pool's own memory.
+    fn is_allocation(&mut self, meter: &Meter, code: &Code, call: Value) -> Result<bool, Exhausted> {
+        let (graph, Some((Callee::Direct(global), _))) = (self.query.graph, code.body.call(call)) else {
+            return Ok(false);
+        };
+        let function = graph.symbols().global(&code.body, global);
+        let (returns, is_defined) =
+            (graph.returns(function), matches!(graph.symbols().behaviour(function), Behaviour::Defined));
+        let is_wrapper = is_defined && returns.is_fresh && returns.passes == 0;
+        if self.is_wide || !self.shared.is_disjoint(&self.carved) || !is_wrapper {
+            return Ok(false);
+        }
+        let rest = self.query.solve(meter, &[Node::Port(function, Port::Result)])?;
+        Ok(self.query.places(&rest[0]).all(|at| at.place == Place::Carved))
+    }
+}
+
+impl Arbiter<'_, '_> {
     fn candidates(&mut self, meter: &Meter, leaf: &Leaf) -> Result<Candidates, Exhausted> {
         let (code, value) = match *leaf {
             Leaf::Value(ref code, value) => (code, value),
