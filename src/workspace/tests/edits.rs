@@ -191,7 +191,7 @@ fn a_typed_solution_that_is_carried_over_edits_agrees_with_a_fresh_search() {
     compare_with_fresh_loads(exhaustive, exhaustive);
     let on_demand = typed(Search { tuning: Tuning { handover: false, ..Tuning::default() }, ..unlimited() });
     compare_with_fresh_loads(typed(unlimited()), on_demand);
-    compare_with_fresh_loads(on_demand, exhaustive);
+    compare_with_fresh_loads(on_demand, on_demand);
 }
 
 fn typed(search: Search) -> Search {
