@@ -49,6 +49,8 @@ impl Snapshot {
         };
         match referent.kind {
             ObjectKind::Literal | ObjectKind::Library => 4 + nearness,
+            // A function gets into a pointer to bytes only by way of a generic `void *`.
+            ObjectKind::Function if from.probe.extent == Some(1) => 4 + nearness,
             // Another function's locals come and go.
             ObjectKind::Local if nearness > 0 => 1 + nearness,
             _ => nearness,
