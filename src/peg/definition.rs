@@ -2,6 +2,7 @@
 //! refinement all read it, so they cannot disagree.
 
 use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashSet;
 
 use super::body::Body;
 use super::offset::{Shift, Stepping};
@@ -82,6 +83,20 @@ impl Body {
                 _ => return value,
             }
         }
+    }
+
+    /// Some values, and all that they come from by copies, steps and joins.
+    pub fn ancestors(&self, values: &[Value]) -> FxHashSet<Value> {
+        let (mut seen, mut pending) = (FxHashSet::default(), values.to_vec());
+        while let Some(value) = pending.pop() {
+            match self.definition(value) {
+                _ if !seen.insert(value) => {}
+                Definition::Derived(from, _) => pending.push(from),
+                Definition::Phi(phi) => pending.extend(phi.inputs.iter().map(|&(_, input)| input)),
+                _ => {}
+            }
+        }
+        seen
     }
 
     /// Like [`Body::original`], also through conversions that keep every number as it is.

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use crate::lower::fragment::{Op, Value};
-use crate::peg::{Body, Definition};
+use crate::peg::Body;
 
 /// The steps by which a pointer may have come to a later buffer of a block: those that go from what a call returned, by
 /// a distance which is made of the same numbers as its arguments.
@@ -17,17 +17,7 @@ pub fn boundaries(body: &Body, pointer: Value) -> FxHashSet<Value> {
         }
         _ => false,
     };
-    let (mut seen, mut pending) = (FxHashSet::default(), vec![pointer]);
-    while let Some(value) = pending.pop() {
-        match body.definition(value) {
-            _ if !seen.insert(value) => {}
-            Definition::Derived(from, _) => pending.push(from),
-            Definition::Phi(phi) => pending.extend(phi.inputs.iter().map(|&(_, input)| input)),
-            _ => {}
-        }
-    }
-    seen.retain(is_boundary);
-    seen
+    body.ancestors(&[pointer]).into_iter().filter(is_boundary).collect()
 }
 
 /// The values, other than constants, that a number is computed from.

@@ -1,8 +1,6 @@
 //! What a pool or a wrapper hands out is new under `types`. A trace would follow it into the allocator's own memory and
 //! function pointers, and lose sight of that.
 
-use rustc_hash::FxHashSet;
-
 use super::frames::Moment;
 use super::{Judge, Operand, Tracer};
 use crate::lower::fragment::Value;
@@ -11,17 +9,11 @@ use crate::solve::meter::Exhausted;
 
 /// The values, other than null, that a pointer comes from by copies, steps and joins in its function.
 fn local_sources(body: &Body, operand: &Operand) -> Vec<Value> {
-    let (mut sources, mut seen, mut pending) = (Vec::new(), FxHashSet::default(), operand.values.clone());
-    while let Some(value) = pending.pop() {
-        match body.definition(value) {
-            _ if !seen.insert(value) || body.constant(value) == Some(0) => {}
-            Definition::Derived(from, _) => pending.push(from),
-            Definition::Phi(phi) => pending.extend(phi.inputs.iter().map(|&(_, input)| input)),
-            Definition::Plain => {}
-            _ => sources.push(value),
-        }
-    }
-    sources
+    let is_source = |&value: &Value| {
+        !matches!(body.definition(value), Definition::Derived(..) | Definition::Phi(_) | Definition::Plain)
+            && body.constant(value) != Some(0)
+    };
+    body.ancestors(&operand.values).into_iter().filter(is_source).collect()
 }
 
 impl Tracer<'_, '_> {
