@@ -81,8 +81,11 @@ pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
         return Err(format!("`{}` does not exist", missing.display()).into());
     }
     let mut backend = Backend::open(workspace, args.paths.first().map(PathBuf::as_path))?;
-    let params =
-        CheckParams { paths: args.paths.iter().map(|path| paths::canonical(path)).collect(), budget: args.budget };
+    let params = CheckParams {
+        paths: args.paths.iter().map(|path| paths::canonical(path)).collect(),
+        budget: args.budget,
+        lifetimes: None,
+    };
     let (root, mut fails) = (backend.root.clone(), false);
     let mut show = |found: &review::Report, sources: Arc<Sources>| {
         let mut all = found.findings.iter().chain(&found.undecided);
@@ -153,6 +156,14 @@ fn describe_finding(report: &mut Report, finding: &Finding) {
     let title = format!("{} [{}]", finding.message, finding.rule.name());
     report.section(level, &title, &[Mark { at: finding.location.clone(), label: String::new() }]);
     report.note(&finding.reason);
+    match &finding.pointers {
+        Some(pointers) => describe_ways(report, finding, pointers),
+        None => report.steps(&finding.path.iter().collect::<Vec<_>>(), false),
+    }
+    finding.help.iter().for_each(|help| report.help(help));
+}
+
+fn describe_ways(report: &mut Report, finding: &Finding, [a, b]: &[String; 2]) {
     // A finding's own line is already on show.
     let is_elsewhere = |at: &Location| (&at.file, at.line) != (&finding.location.file, finding.location.line);
     let lines = |side: Side| -> Vec<String> {
@@ -167,7 +178,6 @@ fn describe_finding(report: &mut Report, finding: &Finding) {
             })
             .collect()
     };
-    let [a, b] = finding.pointers.clone().unwrap_or_default();
     let ways = [
         ("from".to_owned(), lines(Side::Both)),
         (format!("to `{a}`"), lines(Side::A)),
@@ -176,5 +186,4 @@ fn describe_finding(report: &mut Report, finding: &Finding) {
     for (heading, lines) in ways.iter().filter(|(_, lines)| !lines.is_empty()) {
         report.list(heading, lines);
     }
-    finding.help.iter().for_each(|help| report.help(help));
 }

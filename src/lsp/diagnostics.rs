@@ -36,6 +36,7 @@ pub fn clear(server: &Server, uri: Uri) {
 async fn publish_all(server: Server) {
     tokio::time::sleep(PAUSE).await;
     let is_wanted = server.settings.lock().editor.diagnostics;
+    let lifetimes = server.settings.lock().checks_lifetimes();
     let open: Vec<(PathBuf, Uri)> = server
         .folders
         .lock()
@@ -45,15 +46,15 @@ async fn publish_all(server: Server) {
         .collect();
     for (path, uri) in open {
         let found = match is_wanted {
-            true => server.query(Lane::Search, &uri, move |view| diagnose(view, &path)).await,
+            true => server.query(Lane::Search, &uri, move |view| diagnose(view, &path, lifetimes)).await,
             false => Ok(Vec::new()),
         };
         server.client.publish_diagnostics(uri, found.unwrap_or_default(), None).await;
     }
 }
 
-fn diagnose(view: &View, path: &Path) -> Result<Vec<Diagnostic>, QueryError> {
-    let params = CheckParams { paths: vec![path.into()], budget: None };
+fn diagnose(view: &View, path: &Path, lifetimes: bool) -> Result<Vec<Diagnostic>, QueryError> {
+    let params = CheckParams { paths: vec![path.into()], budget: None, lifetimes: Some(lifetimes) };
     review::require_asserted_code(view.snapshot, &params.paths)?;
     let report = review::check(view.snapshot, &params, &view.control.cancel);
     // An assertion was asked for, and its author wants to know. A call was not.

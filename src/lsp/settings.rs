@@ -12,12 +12,21 @@ use crate::workspace::{Change, Snapshot};
 const SECTION: &str = "aliasd";
 const EDITOR: &str = "editor";
 /// Anything else, like the path of the binary, is for the client.
-const TABLES: [&str; 4] = ["analysis", "query", "models", "workspace"];
+const TABLES: [&str; 5] = ["analysis", "query", "check", "models", "workspace"];
 
 #[derive(Default)]
 pub struct Settings {
     pub editor: Editor,
     overrides: Vec<Override>,
+}
+
+impl Settings {
+    /// Editors have `check.lifetimes` on, unless their own settings turn it off.
+    pub fn checks_lifetimes(&self) -> bool {
+        let mut settings = source::Settings::default();
+        settings.check.lifetimes = true;
+        self.overrides.iter().all(|each| settings.apply(each).is_ok()) && settings.check.lifetimes
+    }
 }
 
 #[derive(Clone, Copy, Deserialize)]

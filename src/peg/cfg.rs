@@ -21,7 +21,7 @@ pub struct Cfg {
 const UNREACHED: u32 = u32::MAX;
 pub const ENTRY: BlockId = BlockId(0);
 
-fn successors(exit: &Exit) -> Blocks {
+pub fn successors(exit: &Exit) -> Blocks {
     let mut targets: Blocks = match exit {
         Exit::Jump(target) => [*target].into_iter().collect(),
         Exit::Branch { then, otherwise, .. } => [*then, *otherwise].into(),

@@ -82,6 +82,18 @@ pub struct Model {
     pub stateful: bool,
     /// The argument that gives the size of an `element`. Without one, the array's type does.
     pub element_size: Option<u32>,
+    pub invalidates: Option<Invalidates>,
+}
+
+/// The pointers that must not be used after a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Invalidates {
+    /// Those into the block that this argument points to.
+    Freed(u32),
+    /// The same, unless the call fails and returns null.
+    Moved(u32),
+    /// The earlier results of the functions that name this static buffer.
+    Reused(Name),
 }
 
 /// The memory that a function may write, besides `errno`.
@@ -235,6 +247,8 @@ impl<'a> Parser<'a> {
                 model.writes = Writes::Arguments;
             } else if self.eat("stateful") {
                 model.stateful = true;
+            } else if let Some(invalidates) = self.invalidates()? {
+                model.invalidates = Some(invalidates);
             } else {
                 model.effects.extend(summarise(self.effect()?, &mut summary));
             }
@@ -243,6 +257,18 @@ impl<'a> Parser<'a> {
             }
         }
         Ok(Model { summary: Arc::new(summary), element_size: self.element_size, ..model })
+    }
+
+    fn invalidates(&mut self) -> Result<Option<Invalidates>, String> {
+        let Some(claim) = ["frees", "moves", "reuses"].into_iter().find(|claim| self.eat(claim)) else {
+            return Ok(None);
+        };
+        match (claim, self.only()?) {
+            ("frees", Term::Argument(index)) => Ok(Some(Invalidates::Freed(index))),
+            ("moves", Term::Argument(index)) => Ok(Some(Invalidates::Moved(index))),
+            ("reuses", Term::Buffer(buffer)) => Ok(Some(Invalidates::Reused(buffer.symbol().name))),
+            _ => Err("write `frees(argN)`, `moves(argN)` or `reuses(&name)`".into()),
+        }
     }
 
     fn effect(&mut self) -> Result<Effect, String> {

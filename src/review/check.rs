@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::comments::{self, Comment, Directive};
 use super::overlap::StoredMembers;
-use super::{Finding, Report, assertions, calls, indirect};
+use super::{Finding, Report, assertions, calls, indirect, lifetimes};
 use crate::solve::{Cancel, Plan};
 use crate::source::{Budget, SourceFile, paths};
 use crate::workspace::messages::{Location, QueryError, Search};
@@ -21,12 +21,16 @@ pub struct CheckParams {
     pub paths: Vec<PathBuf>,
     /// For each assertion, and each pair of arguments.
     pub budget: Option<Budget>,
+    /// Replaces the setting `check.lifetimes`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lifetimes: Option<bool>,
 }
 
 /// One run over one snapshot.
 pub(super) struct Checker<'a> {
     pub snapshot: &'a Snapshot,
     pub plan: Plan,
+    checks_lifetimes: bool,
     /// Canonical.
     paths: Vec<PathBuf>,
     comments: Vec<(&'a SourceFile, Comment)>,
@@ -120,7 +124,8 @@ impl<'a> Checker<'a> {
         let plan = snapshot.plan(&search, &Control { cancel: cancel.clone(), waits: true });
         let paths: Vec<_> =
             params.paths.iter().map(|path| paths::canonical(&snapshot.project.root.join(path))).collect();
-        Checker { snapshot, plan, comments: comments_in(snapshot, &paths), paths }
+        let checks_lifetimes = params.lifetimes.unwrap_or(snapshot.project.settings.check.lifetimes);
+        Checker { snapshot, plan, checks_lifetimes, comments: comments_in(snapshot, &paths), paths }
     }
 
     /// The functions to check, as indices of items.
@@ -139,7 +144,8 @@ impl<'a> Checker<'a> {
         let (snapshot, plan) = (self.snapshot, &self.plan);
         let comments: Vec<_> = self.comments.iter().filter(|(file, _)| is_among(file.path(), &self.paths)).collect();
         let indirect = indirect::takes_address_of_library(snapshot).then_some(plan);
-        let sites = in_parallel(&self.functions(), &plan.cancel, |&item| calls::sites(snapshot, item, indirect));
+        let functions = self.functions();
+        let sites = in_parallel(&functions, &plan.cancel, |&item| calls::sites(snapshot, item, indirect));
         let sites: Vec<_> = sites.into_iter().flatten().collect();
         let mut report = Report {
             assertions: comments
@@ -155,6 +161,11 @@ impl<'a> Checker<'a> {
         let stored = StoredMembers::default();
         let called = in_parallel(&sites, &plan.cancel, |site| site.check(snapshot, &stored, plan));
         self.add_to(&mut report, asserted.into_iter().flatten().chain(called.into_iter().flatten()));
+        if self.checks_lifetimes {
+            let is_wanted =
+                |finding: &Finding| is_among(&snapshot.project.root.join(&finding.location.file), &self.paths);
+            self.add_to(&mut report, lifetimes::check(snapshot, &functions, plan).into_iter().filter(is_wanted));
+        }
         report
     }
 

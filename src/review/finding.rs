@@ -25,10 +25,26 @@ pub enum Rule {
     Overlap,
     Restrict,
     NewAlias,
+    UseAfterFree,
+    DoubleFree,
+    UseAfterRealloc,
+    UseAfterReturn,
+    StaticBuffer,
 }
 
 impl Rule {
-    pub const ALL: [Rule; 5] = [Rule::Assertion, Rule::BadAssertion, Rule::Overlap, Rule::Restrict, Rule::NewAlias];
+    pub const ALL: [Rule; 10] = [
+        Rule::Assertion,
+        Rule::BadAssertion,
+        Rule::Overlap,
+        Rule::Restrict,
+        Rule::NewAlias,
+        Rule::UseAfterFree,
+        Rule::DoubleFree,
+        Rule::UseAfterRealloc,
+        Rule::UseAfterReturn,
+        Rule::StaticBuffer,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -37,6 +53,11 @@ impl Rule {
             Rule::Overlap => "overlap",
             Rule::Restrict => "restrict",
             Rule::NewAlias => "new-alias",
+            Rule::UseAfterFree => "use-after-free",
+            Rule::DoubleFree => "double-free",
+            Rule::UseAfterRealloc => "use-after-realloc",
+            Rule::UseAfterReturn => "use-after-return",
+            Rule::StaticBuffer => "static-buffer",
         }
     }
 
@@ -47,6 +68,11 @@ impl Rule {
             Rule::Overlap => "A library function is given buffers that overlap",
             Rule::Restrict => "A restrict parameter aliases another argument",
             Rule::NewAlias => "Two pointers that were proved distinct may alias after the change",
+            Rule::UseAfterFree => "A block is used after it was freed",
+            Rule::DoubleFree => "A block is freed twice",
+            Rule::UseAfterRealloc => "A pointer is used after its block may have been moved",
+            Rule::UseAfterReturn => "A local's address is used after its function has returned",
+            Rule::StaticBuffer => "A result is used after a later call has overwritten its static buffer",
         }
     }
 }
@@ -64,7 +90,8 @@ pub struct Finding {
     pub help: Option<String>,
     /// The two expressions that the path's sides lead to.
     pub pointers: Option<[String; 2]>,
-    /// As in an explanation: the object, the way to the first pointer, and the way to the second.
+    /// As in an explanation: the object, the way to the first pointer, and the way to the second. Without `pointers`,
+    /// the events in the order in which they happen, each with a note.
     pub path: Vec<PathStep>,
     /// The calls under which it happens, innermost first.
     pub callers: Vec<Caller>,
@@ -94,6 +121,7 @@ impl Finding {
     pub fn role_of(&self, step: &PathStep) -> String {
         match (step.side, &self.pointers) {
             (Side::A, Some([pointer, _])) | (Side::B, Some([_, pointer])) => format!("on the way to `{pointer}`"),
+            (_, None) if let Some(note) = &step.note => note.clone(),
             _ => "both come from here".into(),
         }
     }

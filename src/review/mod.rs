@@ -1,7 +1,7 @@
 //! A snapshot and a diff, turned into findings and pictures.
 //!
 //! `assertions` checks what `comments` finds, and `calls` checks the arguments that `library` and `restrict` say must
-//! not overlap. `check` runs both, and `diff` keeps what a change introduced. Every query is repeatable, and findings
+//! not overlap. `lifetimes` finds pointers that outlive their object. `check` runs all three, and `diff` keeps what a change introduced. Every query is repeatable, and findings
 //! are sorted, so a report depends on nothing but the program and the budget.
 
 mod assertions;
@@ -12,6 +12,7 @@ pub mod diff;
 mod finding;
 mod indirect;
 mod library;
+mod lifetimes;
 mod overlap;
 pub mod picture;
 mod pointers;

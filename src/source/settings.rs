@@ -17,6 +17,7 @@ pub const FILE_NAME: &str = "aliasd.toml";
 pub struct Settings {
     pub analysis: Analysis,
     pub query: Query,
+    pub check: Check,
     pub models: Models,
     pub workspace: Workspace,
 }
@@ -103,6 +104,12 @@ impl FromStr for Assumptions {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Query {
     pub budget: Budget,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Check {
+    /// Also report pointers that outlive their object.
+    pub lifetimes: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -166,7 +166,7 @@ impl Snapshot {
     }
 
     /// A value of an item as a target; without one, the item's entry.
-    fn instance_in(&self, item: usize, value: Option<Value>) -> Instance {
+    pub(super) fn instance_in(&self, item: usize, value: Option<Value>) -> Instance {
         let (origin, body) = (self.program.items[item].origins[0], self.body(item));
         let at = value.and_then(|value| body.point_of(value)).unwrap_or(Point { block: BlockId(0), before: 0 });
         let (insts, globals, pointees, extent, type_name, text) = Default::default();

@@ -4,6 +4,7 @@ mod aliases;
 mod bodies;
 mod calls;
 mod describe;
+mod engine;
 mod explain;
 mod glance;
 mod host;

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::{checkout, in_checkout};
 use crate::review::{Finding, Level, Report, Rule};
 use crate::source::{LineColumn, Sources};
-use crate::workspace::messages::{Location, Side};
+use crate::workspace::messages::{Location, PathStep, Side};
 
 const SCHEMA: &str = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
 const BASE: &str = "SRCROOT";
@@ -65,6 +65,31 @@ fn describe(rule: Rule) -> Value {
             "Two pointers of a changed function were proved distinct before the change, and are not now.",
             "Check that the function still works if both point to the same memory. If it relies on their being distinct, say so in a comment `aliasd: no-alias(a, b)`.",
         ),
+        Rule::UseAfterFree => (
+            "warning",
+            "A block is freed, perhaps by a callee or through another pointer, and is then read, written or returned.",
+            "Free the block after its last use, or copy what is needed first. If the path cannot be taken, put the comment `aliasd: ignore(use-after-free)` on the use.",
+        ),
+        Rule::DoubleFree => (
+            "warning",
+            "Two calls free one block, often because two pointers each count as its owner.",
+            "Give the block one owner, and set the other pointer to null. If the path cannot be taken, put the comment `aliasd: ignore(double-free)` on the second call.",
+        ),
+        Rule::UseAfterRealloc => (
+            "warning",
+            "A pointer into a block is kept over a call that may reallocate the block, and so move it.",
+            "Keep an index, or load the pointer again after the call. If the block cannot grow there, put the comment `aliasd: ignore(use-after-realloc)` on the use.",
+        ),
+        Rule::UseAfterReturn => (
+            "warning",
+            "The address of a local variable is returned, or is stored and then used after its function has returned.",
+            "Keep a copy on the heap, or withdraw the pointer before returning. If the path cannot be taken, put the comment `aliasd: ignore(use-after-return)` where it is stored.",
+        ),
+        Rule::StaticBuffer => (
+            "warning",
+            "A function returns a static buffer, and one of its results is used after another call has overwritten it.",
+            "Copy the first result before the second call, or use a reentrant function. If both have the same contents, put the comment `aliasd: ignore(static-buffer)` on the use.",
+        ),
     };
     json!({
         "id": rule.name(),
@@ -109,8 +134,10 @@ impl Writer<'_> {
             "message": message(&format!("{}: {}.{help}", finding.message, finding.reason)),
             "locations": [self.location(&finding.location)],
         });
-        let flows: Vec<Value> =
-            [Side::A, Side::B].into_iter().filter_map(|side| self.thread_flow(finding, side)).collect();
+        let flows: Vec<Value> = match finding.pointers {
+            Some(_) => [Side::A, Side::B].into_iter().filter_map(|side| self.thread_flow(finding, side)).collect(),
+            None => self.events(finding).into_iter().collect(),
+        };
         if !flows.is_empty() {
             result["codeFlows"] = json!([{ "message": message(&finding.reason), "threadFlows": flows }]);
         }
@@ -128,6 +155,12 @@ impl Writer<'_> {
         let locations: Vec<Value> =
             steps.iter().map(|step| json!({ "location": self.told(&step.location, &step.text) })).collect();
         Some(json!({ "message": message(&finding.role_of(steps.last()?)), "locations": locations }))
+    }
+
+    fn events(&self, finding: &Finding) -> Option<Value> {
+        let event = |step: &PathStep| json!({ "location": self.told(&step.location, &finding.role_of(step)) });
+        let locations: Vec<Value> = finding.path.iter().map(event).collect();
+        (!locations.is_empty()).then(|| json!({ "locations": locations }))
     }
 
     fn told(&self, at: &Location, text: &str) -> Value {

@@ -94,8 +94,9 @@ fn a_report_does_not_depend_on_earlier_queries() {
     let tree = Tree::new(include_str!("chains.c"));
     on_worker(|| {
         let snapshot = snapshot_for_review(&open(tree.root()));
-        let run =
-            |budget| check(&snapshot, &CheckParams { budget: Some(budget), paths: Vec::new() }, &Cancel::default());
+        let run = |budget| {
+            check(&snapshot, &CheckParams { budget: Some(budget), ..CheckParams::default() }, &Cancel::default())
+        };
         let cold = run(Budget::Steps(60));
         assert_ne!(run(Budget::Unlimited), cold);
         assert_eq!(run(Budget::Steps(60)), cold);

@@ -1,0 +1,260 @@
+//! A call of the program's own functions: their summaries, put in the caller's terms.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::execute::Execution;
+use super::facts::{Fact, Facts, Interval, Refuted};
+use super::memory::{Fill, Write};
+use super::state::{End, Evidence, Release, State};
+use super::summary::{Outcome, Summary};
+use super::term::{Decider, Source, Symbolic, Term, TermId};
+use super::uses::Access;
+use crate::lower::fragment::{Callee, Relation, Value};
+use crate::peg::SymbolId;
+use crate::peg::symbols::Behaviour;
+
+/// One path after a call, before it is known what else the call might have done.
+pub struct Continuation {
+    pub state: State,
+    pub result: Option<Symbolic>,
+    pub releases: Vec<Release>,
+    /// What had to be assumed of the caller's values for the call to end so, if that is all that it takes.
+    pub needs: Option<Vec<Fact>>,
+}
+
+impl Continuation {
+    pub fn new(state: State, result: Symbolic) -> Continuation {
+        Continuation { state, result: Some(result), releases: Vec::new(), needs: Some(Vec::new()) }
+    }
+}
+
+pub type Continuations = SmallVec<[Continuation; 2]>;
+
+/// A summary at one call on one path.
+struct Instantiation<'a> {
+    summary: &'a Summary,
+    state: &'a State,
+    call: Value,
+    event: u32,
+    /// By term of the summary.
+    known: Vec<Option<Symbolic>>,
+}
+
+impl Execution<'_> {
+    pub fn call(&mut self, state: State, call: Value, event: u32) -> SmallVec<[State; 2]> {
+        let mut continuations = match self.body.call(call) {
+            Some((Callee::Direct(global), _)) => {
+                self.call_function(state, self.functions.symbols.global(self.body, global), call, event)
+            }
+            Some((Callee::Indirect(pointer), _)) => self.call_through(state, pointer, call, event),
+            None => smallvec![],
+        };
+        self.weigh_evidence(&mut continuations, call);
+        let resume = |Continuation { mut state, result, releases, .. }| {
+            releases.into_iter().for_each(|release| state.release(&self.terms, release));
+            let result = result.unwrap_or_else(|| self.terms.fresh(Source::Unknown, event, 0));
+            self.define(&mut state, call, result);
+            state
+        };
+        continuations.into_iter().map(resume).collect()
+    }
+
+    /// A callee that frees on only some of its ways may count references, or follow a protocol that its callers know.
+    /// That is evidence only if its result tells the caller so, or nothing but the environment decides. Growth is
+    /// different: callers cannot know when a block moves.
+    fn weigh_evidence(&self, continuations: &mut Continuations, call: Value) {
+        let is_result_used = self.layout.last_use[call.index()] > 0;
+        let result = |it: &Continuation| {
+            it.result
+                .filter(|_| is_result_used)
+                .map_or(Interval::ANY, |result| it.state.facts.interval(&self.terms, result))
+        };
+        for index in 0..continuations.len() {
+            for number in 0..continuations[index].releases.len() {
+                let (own, release) = (&continuations[index], &continuations[index].releases[number]);
+                let spares = |other: &Continuation| {
+                    !other.releases.iter().any(|it| it.object == release.object)
+                        && !other.state.lacks(&self.terms, release.object)
+                        && result(other).meet(result(own)).is_some()
+                };
+                if release.end != End::Moved && continuations.iter().any(spares) {
+                    let evidence = match own.needs.as_deref() {
+                        Some(needs)
+                            if needs.iter().all(|&(term, _)| self.terms.decider(term) == Decider::Environment) =>
+                        {
+                            Evidence::Firm
+                        }
+                        Some(needs) => Evidence::If(needs.into()),
+                        None => Evidence::None,
+                    };
+                    continuations[index].releases[number].evidence = evidence;
+                }
+            }
+        }
+    }
+
+    fn call_through(&mut self, state: State, pointer: Value, call: Value, event: u32) -> Continuations {
+        let pointer = self.operand(&state, pointer);
+        if let Term::Global(function) = self.terms.get(pointer.term) {
+            return self.call_function(state, function, call, event);
+        }
+        let Some(callees) = self.functions.callees(self.item, call) else {
+            return self.call_unknown(state, call, event);
+        };
+        if let [only] = *callees {
+            return self.call_function(state, only, call, event);
+        }
+        let mut continuations = Continuations::new();
+        for &function in callees {
+            let address = self.terms.intern(Term::Global(function));
+            let (is_callee, mut state) = (self.terms.compare(Relation::Equal, pointer, address), state.clone());
+            if state.facts.assume(&self.terms, is_callee, Interval::NOT_ZERO).is_ok() {
+                let event = self.terms.next_event();
+                for mut continuation in self.call_function(state, function, call, event) {
+                    continuation.needs.iter_mut().for_each(|needs| needs.push((is_callee.term, Interval::NOT_ZERO)));
+                    continuations.push(continuation);
+                }
+            }
+        }
+        continuations
+    }
+
+    fn call_function(&mut self, state: State, function: SymbolId, call: Value, event: u32) -> Continuations {
+        if let Behaviour::Modelled(model) = self.functions.symbols.behaviour(function) {
+            return self.call_library(state, model, call, event);
+        }
+        let Some(summary) = self.functions.summary(function, self.item) else {
+            return self.call_unknown(state, call, event);
+        };
+        self.use_variable_arguments(&state, function, call);
+        let mut at = Instantiation { summary, state: &state, call, event, known: vec![None; summary.terms.len()] };
+        self.check_uses(&mut at);
+        self.check_suspicions(&mut at);
+        let continuations: Continuations =
+            summary.outcomes.iter().filter_map(|it| self.continuation(&mut at, it).ok()).collect();
+        // Loops were cut short, so the outcomes may not cover this call.
+        if continuations.is_empty() && !summary.outcomes.is_empty() {
+            self.call_unknown(state, call, event)
+        } else {
+            continuations
+        }
+    }
+
+    fn instantiate(&mut self, at: &mut Instantiation, Symbolic { term, offset }: Symbolic) -> Symbolic {
+        if let Some(known) = at.known[term.0 as usize] {
+            return known.plus(offset);
+        }
+        let value = match at.summary.terms[term.0 as usize] {
+            Term::Param(index) => match self.body.arguments(at.call).get(index as usize) {
+                Some(&argument) => self.operand(at.state, argument),
+                None => self.terms.unknown(),
+            },
+            Term::Content { at: address, .. } => {
+                let address = self.instantiate(at, address);
+                self.load(at.state, address)
+            }
+            Term::Element { base, index, unit } => {
+                let [base, index] = [base, index].map(|operand| self.instantiate(at, operand.into()));
+                self.terms.element(base, index, unit)
+            }
+            Term::Binary(operator, a, b) => {
+                let [a, b] = [a, b].map(|operand| self.instantiate(at, operand));
+                self.terms.binary(operator, a, b)
+            }
+            term @ (Term::Equal(a, b) | Term::Less(a, b)) => {
+                let [a, b] = [a, b].map(|operand| self.instantiate(at, operand));
+                self.terms.compare(if let Term::Equal(..) = term { Relation::Equal } else { Relation::Less }, a, b)
+            }
+            Term::Fresh { source, .. } => self.terms.fresh(source, at.event, term.0),
+            term @ (Term::Zero | Term::Global(_) | Term::Local(_)) => self.terms.intern(term),
+        };
+        at.known[term.0 as usize].insert(value).plus(offset)
+    }
+
+    /// The caller's object for one of the summary's, and the argument that points to it.
+    fn object_at(&mut self, at: &mut Instantiation, object: TermId) -> (TermId, Option<Value>) {
+        let argument = match at.summary.terms[object.0 as usize] {
+            Term::Param(index) => self.body.arguments(at.call).get(index as usize).copied(),
+            _ => None,
+        };
+        let address = self.instantiate(at, object.into());
+        (self.terms.object(address.term), argument)
+    }
+
+    fn releases_at(&mut self, at: &mut Instantiation, releases: &[Release]) -> Vec<Release> {
+        let token = self.body.fragment.inst(at.call).token;
+        let at_call = |release: &Release| {
+            let (object, pointer) = self.object_at(at, release.object);
+            Release { object, trail: self.trail(token, pointer, Some(&release.trail)), ..release.clone() }
+        };
+        releases.iter().map(at_call).collect()
+    }
+
+    /// The caller's facts, with the callee's added.
+    fn assume_all(&mut self, at: &mut Instantiation, facts: impl Iterator<Item = Fact>) -> Result<Facts, Refuted> {
+        let mut all = at.state.facts.clone();
+        for (term, interval) in facts {
+            let value = self.instantiate(at, term.into());
+            all.assume(&self.terms, value, interval)?;
+        }
+        Ok(all)
+    }
+
+    fn check_uses(&mut self, at: &mut Instantiation) {
+        let token = self.body.fragment.inst(at.call).token;
+        for usage in &at.summary.uses {
+            let (object, pointer) = self.object_at(at, usage.object);
+            let is_for_callers = self.terms.is_input(object) && !self.terms.is_variable(object);
+            let may_matter = is_for_callers || !usage.after.is_empty() || at.state.release_of(object).is_some();
+            if object != TermId::ZERO
+                && may_matter
+                && let Ok(facts) = &self.assume_all(at, usage.facts.iter())
+            {
+                let after = &self.releases_at(at, &usage.after);
+                self.check(
+                    at.state,
+                    Access { object, frees: usage.frees, token, pointer, inner: Some(&usage.trail), facts, after },
+                );
+            }
+        }
+    }
+
+    fn check_suspicions(&mut self, at: &mut Instantiation) {
+        for suspicion in &at.summary.suspicions {
+            if let Ok(facts) = self.assume_all(at, suspicion.needs.iter().copied()) {
+                let mut fault = suspicion.fault.clone();
+                fault.callers.push(self.trail(self.body.fragment.inst(at.call).token, None, None));
+                self.report(fault, &facts.beyond(&at.state.facts).collect::<Vec<_>>());
+            }
+        }
+    }
+
+    fn continuation(&mut self, at: &mut Instantiation, outcome: &Outcome) -> Result<Continuation, Refuted> {
+        let (token, event) = (self.body.fragment.inst(at.call).token, at.event);
+        let facts = self.assume_all(at, outcome.facts.iter().copied())?;
+        let releases = self.releases_at(at, &outcome.releases);
+        let needs = (outcome.is_exact && !releases.is_empty()).then(|| facts.beyond(&at.state.facts).collect());
+        let mut state = State { facts, ..at.state.clone() };
+        state.is_joined |= !outcome.is_exact && !releases.is_empty();
+        state.forget_dangling(&mut self.terms, at.summary.unlisted_stores);
+        self.unlisted_stores.0 |= at.summary.unlisted_stores.0;
+        for &buffer in &outcome.overwritten_buffers {
+            state.overwrite_buffer(&self.terms, buffer, &self.trail(token, None, None));
+        }
+        for fill in &outcome.fills {
+            let fill = Fill { start: self.instantiate(at, fill.start), event: fill.event.map(|_| event), ..*fill };
+            if fill.event.is_some() { state.memory.forget_reachable(fill) } else { state.memory.fill(fill) }
+        }
+        for write in &outcome.writes {
+            let write = Write { at: self.instantiate(at, write.at), value: self.instantiate(at, write.value), token };
+            if write.value.as_constant().is_none_or(|number| number == 0) {
+                self.note_pointer_store(&mut state, write.at);
+            }
+            state.memory.store(write);
+        }
+        let result = outcome.result.map(|result| self.instantiate(at, result));
+        let is_lent = |result: &TermId| matches!(self.terms.get(*result), Term::Fresh { source: Source::Buffer(_), event: when, .. } if when == event);
+        state.lent.extend(result.map(|result| self.terms.object(result.term)).filter(is_lent));
+        Ok(Continuation { state, result, releases, needs })
+    }
+}

@@ -1,0 +1,320 @@
+//! Runs one function on symbolic inputs, a few paths at a time, with its blocks in source order.
+
+use std::sync::Arc;
+
+use super::Functions;
+use super::facts::Interval;
+use super::layout::Layout;
+use super::memory::{Fill, Write};
+use super::state::{End, Evidence, Offsets, Release, State, Trail, admit};
+use super::summary::{Fault, Summary};
+use super::term::{Source, Symbolic, Term, Terms};
+use super::uses::Ledger;
+use crate::lower::fragment::{Base, BlockId, Class, Exit, Inst, LocalKind, Op, Operator, Place, Relation, Value};
+use crate::peg::Body;
+use crate::solve::{Exhausted, Meter};
+
+/// The paths that are kept apart at one point of a short function, and of a long one.
+const MOST_PATHS: [usize; 2] = [8, 4];
+const LONG_FUNCTION: usize = 400;
+/// How often a loop is entered again. The second pass sees what the first one freed.
+const REPEATS: u8 = 2;
+const MOST_RETURNS: usize = 16;
+
+pub struct Execution<'a> {
+    pub functions: &'a Functions<'a>,
+    pub item: usize,
+    pub body: &'a Body,
+    pub layout: Layout,
+    pub terms: Terms,
+    pub ledger: Ledger,
+    pub unlisted_stores: Offsets,
+    most_paths: usize,
+    /// By block: the paths that have come to it and not yet gone through.
+    waiting: Vec<Vec<State>>,
+    returns: Vec<State>,
+}
+
+impl<'a> Execution<'a> {
+    pub fn new(functions: &'a Functions<'a>, item: usize) -> Execution<'a> {
+        let body = functions.snapshot.body(item);
+        let (layout, waiting) = (Layout::of(body), vec![Vec::new(); body.fragment.blocks.len()]);
+        let most_paths = MOST_PATHS[usize::from(body.fragment.insts.len() > LONG_FUNCTION)];
+        let (ledger, unlisted_stores, returns) = Default::default();
+        Execution {
+            functions,
+            item,
+            body,
+            layout,
+            terms: Terms::new(),
+            ledger,
+            unlisted_stores,
+            most_paths,
+            waiting,
+            returns,
+        }
+    }
+
+    /// A step is one path through one block.
+    pub fn run(&mut self, meter: &Meter) -> Result<(), Exhausted> {
+        self.waiting[0].push(State { variables: vec![None; self.body.fragment.locals.len()], ..State::default() });
+        let (mut block, mut repeats) = (0, vec![0; self.layout.loops.len()]);
+        while block < self.waiting.len() {
+            let states = std::mem::take(&mut self.waiting[block]);
+            meter.spend(states.len() as u64)?;
+            self.run_block(block, states);
+            let is_due = |((first, last), repeats): &(&(BlockId, BlockId), &mut u8)| {
+                last.index() == block && **repeats < REPEATS && !self.waiting[first.index()].is_empty()
+            };
+            block = match self.layout.loops.iter().zip(&mut repeats).find(is_due) {
+                Some(((first, _), repeats)) => {
+                    *repeats += 1;
+                    first.index()
+                }
+                None => block + 1,
+            };
+        }
+        Ok(())
+    }
+
+    /// There is no summary if the only ways out of the function take more passes of a loop than were made.
+    pub fn finish(mut self) -> (Option<Summary>, Vec<Fault>) {
+        let Ledger { uses, suspicions, faults } = self.ledger;
+        let is_stuck = self.returns.is_empty() && self.waiting.iter().any(|states| !states.is_empty());
+        let summary =
+            (!is_stuck).then(|| Summary::new(&mut self.terms, self.returns, uses, suspicions, self.unlisted_stores));
+        (summary, faults)
+    }
+
+    fn run_block(&mut self, block: usize, mut states: Vec<State>) {
+        let (body, block) = (self.body, &self.body.fragment.blocks[block]);
+        for value in block.insts.clone().map(Value) {
+            let (inst, event) = (body.fragment.inst(value), self.terms.next_event());
+            if let Op::Call { .. } = inst.op {
+                for state in std::mem::take(&mut states) {
+                    for after in self.call(state, value, event) {
+                        admit(&mut states, after, &mut self.terms, self.most_paths);
+                    }
+                }
+                continue;
+            }
+            for state in &mut states {
+                let result = self.evaluate(state, value, inst, event);
+                self.define(state, value, result);
+            }
+        }
+        for state in states {
+            self.leave(state, &block.exit, block.insts.end);
+        }
+    }
+
+    pub fn define(&self, state: &mut State, value: Value, result: Symbolic) {
+        state.temporaries.push((value, result));
+        state.temporaries.retain(|(each, _)| self.layout.last_use[each.index()] > value.0);
+    }
+
+    pub fn operand(&mut self, state: &State, value: Value) -> Symbolic {
+        state.temporary(value).unwrap_or_else(|| self.terms.unknown())
+    }
+
+    pub fn trail(&self, token: u32, pointer: Option<Value>, inner: Option<&Arc<Trail>>) -> Arc<Trail> {
+        Arc::new(Trail { item: self.item, token, pointer, inner: inner.cloned() })
+    }
+
+    fn address(&mut self, state: &State, place: Place) -> Symbolic {
+        let base = match place.base {
+            Base::Local(local) => self.terms.intern(Term::Local(local)),
+            Base::Global(global) => self.terms.intern(Term::Global(self.functions.symbols.global(self.body, global))),
+            Base::Pointer(pointer) => self.operand(state, pointer),
+        };
+        base.plus(place.offset.into())
+    }
+
+    fn accessed(&mut self, state: &State, place: Place, token: u32) -> Symbolic {
+        if let Base::Pointer(pointer) = place.base {
+            self.access(state, pointer, token, false);
+        }
+        self.address(state, place)
+    }
+
+    pub fn load(&mut self, state: &State, at: Symbolic) -> Symbolic {
+        if let Term::Global(variable) = self.terms.get(at.term)
+            && let Some(function) = self.functions.constant_function(variable, at.offset)
+        {
+            return self.terms.intern(Term::Global(function));
+        }
+        state.memory.load(&mut self.terms, at)
+    }
+
+    /// Another pointer may lead to the same place, unless this one is known to stand alone.
+    pub fn note_pointer_store(&mut self, state: &mut State, at: Symbolic) {
+        if !self.terms.is_distinct(at.term) || self.terms.object(at.term) != at.term {
+            state.forget_dangling(&mut self.terms, Offsets::of(at));
+            if !self.terms.is_input(at.term) {
+                self.unlisted_stores.0 |= Offsets::of(at).0;
+            }
+        }
+    }
+
+    fn evaluate(&mut self, state: &mut State, value: Value, inst: &Inst, event: u32) -> Symbolic {
+        let (body, token) = (self.body, inst.token);
+        let length = |size: Option<u64>| size.and_then(|size| size.try_into().ok()).unwrap_or(Fill::TO_THE_END);
+        match inst.op {
+            Op::Param(index) if self.functions.is_main(body) => {
+                return self.terms.fresh(Source::Environment, event, index);
+            }
+            Op::Param(index) => return self.terms.intern(Term::Param(index)),
+            Op::Const(number) => return Symbolic::constant(number),
+            Op::Address(place) => return self.address(state, place),
+            Op::Load { from, .. } if let Some(local) = body.promoted(from) => {
+                return *state.variables[local.index()]
+                    .get_or_insert_with(|| self.terms.fresh(Source::Unknown, event, 0));
+            }
+            Op::Load { from, shared, .. } => {
+                let at = self.accessed(state, from, token);
+                if !shared {
+                    return self.load(state, at);
+                }
+            }
+            Op::Store { to, value: stored, partial, .. } => {
+                let stored = self.operand(state, stored);
+                if let Some(local) = body.promoted(to) {
+                    state.variables[local.index()] = Some(stored);
+                    return stored;
+                }
+                let at = self.accessed(state, to, token);
+                if let Class::Pointer(_) = inst.class {
+                    self.note_pointer_store(state, at);
+                }
+                let value = if partial { self.terms.fresh(Source::Unknown, event, 0) } else { stored };
+                state.memory.store(Write { at, value, token });
+                return stored;
+            }
+            Op::Copy { to, from, size } => {
+                [to, from].into_iter().for_each(|pointer| self.access(state, pointer, token, false));
+                let (start, from) = (self.operand(state, to), self.operand(state, from));
+                let to = Fill { start, length: length(size), event: Some(event) };
+                state.memory.copy(&mut self.terms, to, from, body.fragment.pointer_size, token);
+            }
+            Op::Clear { to, size } => {
+                let start = self.operand(state, to);
+                state.memory.fill(Fill { start, length: length(size), event: None });
+            }
+            Op::Decay { array, .. } => return self.operand(state, array),
+            Op::Convert(source) if !matches!(inst.class, Class::Float { .. }) => return self.operand(state, source),
+            Op::Step { base, index, unit, backward } => {
+                let (base, mut index) = (self.operand(state, base), self.operand(state, index));
+                if self.layout.inductions[value.index()] {
+                    index = self.terms.fresh(Source::Unknown, event, 0);
+                }
+                return self.terms.element(base, index, if backward { -i64::from(unit) } else { unit.into() });
+            }
+            Op::Binary { operator, left, right } => {
+                let (left, right) = (self.operand(state, left), self.operand(state, right));
+                let result = self.terms.binary(operator, left, right);
+                return if self.layout.inductions[value.index()] {
+                    self.widened(state, left, result, event)
+                } else {
+                    result
+                };
+            }
+            Op::Distance { left, right } => {
+                let (left, right) = (self.operand(state, left), self.operand(state, right));
+                if left.term != right.term {
+                    return self.terms.binary(Operator::Subtract, left, right);
+                }
+            }
+            Op::Compare { relation, left, right } => return self.compare(state, relation, left, right),
+            Op::Unknown(operands) if !self.functions.symbols.is_refuted_guess(body, value) => {
+                self.forget_arguments(state, body.fragment.operands(operands).iter().copied(), event);
+            }
+            _ => {}
+        }
+        self.terms.fresh(Source::Unknown, event, 0)
+    }
+
+    /// A counter stands for all its later values too, so that a loop with a fixed count can be left.
+    fn widened(&mut self, state: &mut State, before: Symbolic, after: Symbolic, event: u32) -> Symbolic {
+        let (Some(before), Some(after)) = (before.as_constant(), after.as_constant()) else { return after };
+        let counter = self.terms.fresh(Source::Unknown, event, 0);
+        let onward =
+            if after > before { Interval::between(after, i64::MAX) } else { Interval::between(i64::MIN, after) };
+        state.facts.record(counter.term, onward);
+        counter
+    }
+
+    fn compare(&mut self, state: &State, relation: Relation, left: Value, right: Value) -> Symbolic {
+        let is_unsigned = matches!(self.body.fragment.inst(left).class, Class::Integer { signed: false, .. });
+        let (left, right) = (self.operand(state, left), self.operand(state, right));
+        let is_negative = |value: Symbolic| value.as_constant().is_some_and(|number| number < 0);
+        match relation {
+            Relation::Greater if is_unsigned && right == Symbolic::NULL => {
+                self.terms.compare(Relation::NotEqual, left, right)
+            }
+            Relation::Equal | Relation::NotEqual => self.terms.compare(relation, left, right),
+            _ if is_unsigned && (is_negative(left) || is_negative(right)) => self.terms.unknown(),
+            _ => self.terms.compare(relation, left, right),
+        }
+    }
+
+    fn leave(&mut self, mut state: State, exit: &Exit, end: u32) {
+        match *exit {
+            Exit::Jump(target) => self.enter(target, state, end),
+            Exit::Branch { condition, then, otherwise } => {
+                let condition = self.operand(&state, condition);
+                let known = state.facts.interval(&self.terms, condition);
+                if known == Interval::ZERO || !known.contains(0) {
+                    return self.enter(if known == Interval::ZERO { otherwise } else { then }, state, end);
+                }
+                self.enter_if(then, state.clone(), condition, Interval::NOT_ZERO, end);
+                self.enter_if(otherwise, state, condition, Interval::ZERO, end);
+            }
+            Exit::Switch { value, ref cases, otherwise } => {
+                let (value, mut rest) = (self.operand(&state, value), Some(state));
+                for &(low, high, target) in cases {
+                    let Some(mut state) = rest.take() else { break };
+                    self.enter_if(target, state.clone(), value, Interval::between(low, high), end);
+                    let is_taken = state.facts.interval(&self.terms, value).is_within(Interval::between(low, high));
+                    rest = (!is_taken && state.facts.assume(&self.terms, value, Interval::all_but(low)).is_ok())
+                        .then_some(state);
+                }
+                // One interval cannot exclude every case.
+                rest.into_iter().for_each(|state| self.enter(otherwise, State { is_joined: true, ..state }, end));
+            }
+            Exit::Any(ref targets) => targets.iter().for_each(|&target| self.enter(target, state.clone(), end)),
+            Exit::Return { value, token } => {
+                state.result = value.map(|value| self.operand(&state, value));
+                value.into_iter().for_each(|value| self.check_result(&mut state, value, token));
+                self.end_locals(&mut state);
+                admit(&mut self.returns, state, &mut self.terms, MOST_RETURNS);
+            }
+            Exit::Unreachable => {}
+        }
+    }
+
+    fn enter_if(&mut self, target: BlockId, mut state: State, value: Symbolic, interval: Interval, end: u32) {
+        if state.facts.assume(&self.terms, value, interval).is_ok() {
+            self.enter(target, state, end);
+        }
+    }
+
+    fn enter(&mut self, target: BlockId, mut state: State, end: u32) {
+        state.temporaries.retain(|(value, _)| self.layout.last_use[value.index()] >= end);
+        admit(&mut self.waiting[target.index()], state, &mut self.terms, self.most_paths);
+    }
+
+    /// Whether an address is that of a local which the source declares, and so not of a struct that is being returned.
+    pub fn is_declared_local(&self, address: Symbolic) -> bool {
+        matches!(self.terms.get(self.terms.object(address.term)),
+            Term::Local(local) if self.body.fragment.locals[local.index()].kind != LocalKind::Temporary)
+    }
+
+    /// The locals whose addresses are left in memory end here. It is a fault only if a caller then uses one.
+    fn end_locals(&mut self, state: &mut State) {
+        let is_kept = |write: &&Write| self.is_declared_local(write.value) && !self.is_declared_local(write.at);
+        for write in state.memory.writes.iter().filter(is_kept).copied().collect::<Vec<_>>() {
+            let (object, trail) = (self.terms.object(write.value.term), self.trail(write.token, None, None));
+            state.release(&self.terms, Release { object, end: End::Returned, trail, evidence: Evidence::Firm });
+        }
+    }
+}

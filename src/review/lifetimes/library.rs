@@ -1,0 +1,158 @@
+//! A call of a function without a summary: one that has a model, or one that we know nothing of.
+
+use smallvec::smallvec;
+
+use super::call::{Continuation, Continuations};
+use super::execute::Execution;
+use super::facts::Interval;
+use super::memory::Fill;
+use super::state::{End, Evidence, Offsets, Release, State};
+use super::term::{Source, Symbolic};
+use crate::lower::fragment::{Callee, Value};
+use crate::peg::models::{Effect, Invalidates, Model, Term, Writes};
+use crate::peg::{SymbolId, format};
+
+impl Execution<'_> {
+    pub fn call_unknown(&mut self, mut state: State, call: Value, event: u32) -> Continuations {
+        let body = self.body;
+        // What is passed as `void *` may be a mere key.
+        let is_typed = |argument: &Value| {
+            body.pointee(body.fragment.inst(*argument).class).is_some_and(|to| to.size.is_some() || to.record.is_some())
+        };
+        self.use_arguments(&state, call, body.arguments(call).iter().copied().filter(is_typed));
+        self.forget_arguments(&mut state, body.writable_arguments(call), event);
+        let is_unseen =
+            matches!(body.call(call), Some((Callee::Direct(callee), _)) if self.functions.is_unseen(body, callee));
+        let result = self.terms.fresh(if is_unseen { Source::Environment } else { Source::Unknown }, event, 0);
+        smallvec![Continuation::new(state, result)]
+    }
+
+    pub fn forget_arguments(&mut self, state: &mut State, arguments: impl Iterator<Item = Value>, event: u32) {
+        for argument in arguments {
+            let fill = self.overwritten(state, argument, event);
+            state.memory.forget_reachable(fill);
+        }
+        state.forget_dangling(&mut self.terms, Offsets::ALL);
+        self.unlisted_stores = Offsets::ALL;
+    }
+
+    /// What a callee may write through an argument, going by the type that it had before it was passed.
+    fn overwritten(&mut self, state: &State, argument: Value, event: u32) -> Fill {
+        let pointee = self.body.pointee(self.body.fragment.inst(self.body.uncast(argument)).class);
+        let length = pointee.and_then(|to| to.size?.try_into().ok()).unwrap_or(Fill::TO_THE_END);
+        Fill { start: self.operand(state, argument), length, event: Some(event) }
+    }
+
+    /// Printing a pointer with `%p` is no use of its object.
+    fn use_arguments(&mut self, state: &State, call: Value, arguments: impl Iterator<Item = Value>) {
+        let (body, all) = (self.body, self.body.arguments(call));
+        let printed = all
+            .iter()
+            .enumerate()
+            .filter_map(|(index, &it)| Some((index, format::printed(body.literal(it)?.bytes())?)));
+        let addresses = printed.flat_map(|(index, conversions)| {
+            conversions
+                .into_iter()
+                .filter(|it| it.letter == b'p')
+                .filter_map(move |it| all.get(index + 1 + it.argument as usize))
+        });
+        let addresses: Vec<&Value> = addresses.collect();
+        for argument in
+            arguments.filter(|it| body.pointee(body.fragment.inst(*it).class).is_some() && !addresses.contains(&it))
+        {
+            self.access(state, argument, body.fragment.inst(call).token, false);
+        }
+    }
+
+    /// A summary says nothing about the arguments that go into a `va_list`.
+    pub fn use_variable_arguments(&mut self, state: &State, function: SymbolId, call: Value) {
+        let definition = self.functions.symbols.definitions(function).find_map(|body| body.fragment.function.as_ref());
+        if let Some(definition) = definition.filter(|definition| definition.variadic) {
+            self.use_arguments(state, call, self.body.arguments(call).iter().copied().skip(definition.params.len()));
+        }
+    }
+
+    pub fn call_library(&mut self, mut state: State, model: &Model, call: Value, event: u32) -> Continuations {
+        let (body, token) = (self.body, self.body.fragment.inst(call).token);
+        let released = match model.invalidates {
+            Some(Invalidates::Freed(index) | Invalidates::Moved(index)) => {
+                body.arguments(call).get(index as usize).copied()
+            }
+            _ => None,
+        };
+        self.use_arguments(&state, call, body.arguments(call).iter().copied().filter(|&it| Some(it) != released));
+        let result = self.library_result(&state, model, call, event);
+        let Some(pointer) = released else {
+            self.write_arguments(&mut state, model, call, event);
+            if let Some(Invalidates::Reused(buffer)) = model.invalidates {
+                state.overwrite_buffer(&self.terms, buffer, &self.trail(token, None, None));
+                state.lent.push(result.term);
+            }
+            return smallvec![Continuation::new(state, result)];
+        };
+        self.access(&state, pointer, token, true);
+        let address = self.operand(&state, pointer);
+        let (object, trail) = (self.terms.object(address.term), self.trail(token, Some(pointer), None));
+        let release = |end| vec![Release { object, end, trail, evidence: Evidence::Firm }];
+        if let Some(Invalidates::Freed(_)) = model.invalidates {
+            return smallvec![Continuation { releases: release(End::Freed), ..Continuation::new(state, result) }];
+        }
+        let failure = Continuation::new(state.clone(), Symbolic::NULL);
+        state.facts.record(result.term, Interval::NOT_ZERO);
+        smallvec![Continuation { releases: release(End::Moved), ..Continuation::new(state, result) }, failure]
+    }
+
+    fn library_result(&mut self, state: &State, model: &Model, call: Value, event: u32) -> Symbolic {
+        let (summary, chosen) = (&model.summary, self.terms.fresh(Source::Environment, event, 0));
+        match (model.invalidates, &summary.passes[..]) {
+            (Some(Invalidates::Reused(buffer)), _) => self.terms.fresh(Source::Buffer(buffer), event, 0),
+            (_, []) if summary.fresh.is_some() => self.terms.fresh(Source::Allocation, event, 0),
+            (_, [(index, _)])
+                if summary.fresh.is_none()
+                    && !summary.remainder
+                    && let Some(&argument) = self.body.arguments(call).get(*index as usize) =>
+            {
+                let argument = self.operand(state, argument);
+                self.terms.element(argument, chosen, 1)
+            }
+            _ => chosen,
+        }
+    }
+
+    fn write_arguments(&mut self, state: &mut State, model: &Model, call: Value, event: u32) {
+        let (body, arguments) = (self.body, self.body.arguments(call));
+        let argument = |index: u32| arguments.get(index as usize).copied();
+        let count = |value: Option<Value>| body.constant(value?);
+        match model.effects[..] {
+            _ if model.writes == Writes::Nothing => {}
+            [Effect::Copy { to: Term::Argument(to), from: Term::Argument(from), length: Some(length) }]
+                if let (Some(to), Some(from), Some(length)) =
+                    (argument(to), argument(from), count(argument(length)))
+                    && !body.is_raw_pointer(body.fragment.inst(body.uncast(to)).class) =>
+            {
+                let (to, from) = (Fill { length, ..self.overwritten(state, to, event) }, self.operand(state, from));
+                state.memory.copy(
+                    &mut self.terms,
+                    to,
+                    from,
+                    body.fragment.pointer_size,
+                    body.fragment.inst(call).token,
+                );
+            }
+            // As `memset(p, 0, n)` does.
+            [Effect::Assign { to: Term::Bytes(_), from: Term::Argument(byte) }]
+                if let (Some(to), Some(0), Some(length)) =
+                    (argument(0), count(argument(byte)), count(argument(byte + 1))) =>
+            {
+                let start = self.operand(state, to);
+                state.memory.fill(Fill { start, length, event: None });
+            }
+            _ => {
+                for argument in body.writable_arguments(call).filter(|&it| body.literal(it).is_none()) {
+                    let fill = self.overwritten(state, argument, event);
+                    state.memory.fill(fill);
+                }
+            }
+        }
+    }
+}
