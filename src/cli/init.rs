@@ -9,7 +9,7 @@ use super::backend::Backend;
 use super::options::WorkspaceArgs;
 use super::output::{self, count, inline};
 use super::report::from_here;
-use super::{Outcome, status};
+use super::{Outcome, from_log, status};
 use crate::source::{ProblemKind, settings};
 use crate::workspace::RootCause;
 use crate::workspace::messages::Status;
@@ -20,13 +20,20 @@ const MOST_SUGGESTIONS: usize = 10;
 pub struct Args {
     /// A file or folder of the workspace [default: the current folder]
     path: Option<PathBuf>,
+    /// Write compile_commands.json instead, from a verbose build's output or `make -Bnw`'s; `-` is stdin
+    #[arg(long, value_name = "FILE")]
+    from_log: Option<PathBuf>,
 }
 
 pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
     if let Some(path) = args.path.as_ref().filter(|path| !path.exists()) {
         return Err(format!("there is no file or folder `{}`", path.display()).into());
     }
-    let path = workspace.options(args.path.as_deref()).root()?.join(settings::FILE_NAME);
+    let root = workspace.options(args.path.as_deref()).root()?;
+    if let Some(log) = &args.from_log {
+        return from_log::write_database(log, &root).map(|()| ExitCode::SUCCESS);
+    }
+    let path = root.join(settings::FILE_NAME);
     let exists = || format!("`{}` exists already, and is left as it is", from_here(&path));
     if path.symlink_metadata().is_ok() {
         return Err(exists().into());

@@ -6,6 +6,7 @@ mod aliases;
 mod backend;
 mod calls;
 mod check;
+mod from_log;
 mod graph;
 mod init;
 mod options;
@@ -78,7 +79,7 @@ enum Command {
     Graph(graph::Args),
     /// Show what was loaded, and what could not be
     Status(status::Args),
-    /// Write a commented aliasd.toml with the settings that may help
+    /// Write an aliasd.toml with suggestions, or a compilation database from a build log
     Init(init::Args),
     /// Answer JSON-RPC requests on stdin, one to a line
     Rpc,

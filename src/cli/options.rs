@@ -14,7 +14,7 @@ use crate::workspace::messages::Search;
 #[derive(Args)]
 #[command(next_help_heading = "Workspace")]
 pub struct WorkspaceArgs {
-    /// The root [default: the nearest folder with aliasd.toml, a compilation database or .git]
+    /// The root [default: the nearest folder with aliasd.toml, compiler flags or .git, else the highest with a Makefile]
     #[arg(long, global = true, value_name = "DIR")]
     root: Option<PathBuf>,
     /// Analyse exactly this file; repeat it for more

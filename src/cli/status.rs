@@ -47,6 +47,7 @@ pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
     } else {
         list_causes(&mut report, &status.causes[..status.causes.len().min(MOST_CAUSES)]);
     }
+    list_steps(&mut report, &status);
     report.print()?;
     Ok(ExitCode::SUCCESS)
 }
@@ -54,7 +55,7 @@ pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
 fn summarise(report: &mut Report, status: &Status, width: usize) {
     let mut row = |name: &str, value: String| report.line(&format!("{:<11}{value}", format!("{name}:")));
     row("root", status.root.clone());
-    row("database", status.database.clone().unwrap_or_else(|| "none".into()));
+    row("database", if status.databases.is_empty() { "none".into() } else { fit(&status.databases, width) });
     let targets =
         if status.targets.is_empty() { String::new() } else { format!(", for {}", fit(&status.targets, width)) };
     row("units", format!("{}{targets}", status.units));
@@ -111,9 +112,22 @@ fn list_causes(report: &mut Report, causes: &[RootCause]) {
             let place = report.place(&at.file, at.line, at.column);
             report.line(&format!("--> {place}{}", if *problems > 1 { &more } else { "" }));
         }
-        if causes.get(index + 1).is_none_or(|next| next.problem.kind != problem.kind) {
+        if causes.get(index + 1).is_none_or(|next| next.problem.help != problem.help) {
             report.help(&problem.help);
         }
+    }
+}
+
+fn list_steps(report: &mut Report, status: &Status) {
+    if !status.next_steps.is_empty() {
+        let gain = if status.database.is_some() {
+            "the files that the build makes"
+        } else {
+            "the build's own files and flags"
+        };
+        report.line("");
+        report.line(&format!("To get {gain}, run in the root:"));
+        status.next_steps.iter().for_each(|command| report.line(&format!("    {command}")));
     }
 }
 

@@ -4,6 +4,7 @@ use super::context::Lowering;
 use super::fragment::{Op, Operator, Relation};
 use super::operand::{Operand, Typed};
 use super::types::{Integer, Kind, Rank, Type};
+use crate::preprocess::Machine;
 use crate::source::Name;
 
 fn relation(operator: Name) -> Option<Relation> {
@@ -55,13 +56,18 @@ fn fold(operator: Operator, left: i64, right: i64, integer: Integer) -> Option<i
     if integer.size > 8 { i64::try_from(exact).ok().filter(|&n| n >= 0) } else { Some(integer.wrap(exact as i64)) }
 }
 
-pub fn promoted(ty: Type) -> Type {
-    if ty.as_integer().is_some_and(|integer| integer.rank < Rank::Int) { Type::int() } else { ty.unqualified() }
+pub fn promoted(ty: Type, machine: &Machine) -> Type {
+    match ty.as_integer() {
+        Some(narrow) if narrow.rank < Rank::Int => {
+            Type::integer(Rank::Int, machine.int_size, narrow.signed || narrow.size < machine.int_size)
+        }
+        _ => ty.unqualified(),
+    }
 }
 
 /// The usual arithmetic conversions.
-pub fn common_arithmetic(left: Type, right: Type) -> Type {
-    let (left, right) = (promoted(left), promoted(right));
+pub fn common_arithmetic(left: Type, right: Type, machine: &Machine) -> Type {
+    let (left, right) = (promoted(left, machine), promoted(right, machine));
     match (left.kind(), right.kind()) {
         (Kind::Integer(a), Kind::Integer(b)) => {
             let (high, low, ty) = if a.rank >= b.rank { (a, b, left) } else { (b, a, right) };
@@ -83,7 +89,7 @@ impl Lowering<'_> {
             return Some(self.blend(
                 left,
                 right,
-                if is_complex && relation(operator).is_some() { Type::int() } else { vector },
+                if is_complex && relation(operator).is_some() { self.int() } else { vector },
             ));
         }
         if ![left.ty, right.ty].iter().all(|ty| ty.is_scalar() || ty.is_unknown()) {
@@ -98,11 +104,11 @@ impl Lowering<'_> {
             (None, Some(_), Name::PLUS) => Some(self.step(right, left, false)),
             _ if left.ty.is_unknown() || right.ty.is_unknown() => Some(self.blend(left, right, Type::unknown())),
             (None, None, Name::SHIFT_LEFT | Name::SHIFT_RIGHT) => {
-                let left = self.convert(left, promoted(left.ty));
+                let left = self.convert(left, promoted(left.ty, &self.machine));
                 Some(self.compute(arithmetic(operator), left, right))
             }
             (None, None, _) => {
-                let ty = common_arithmetic(left.ty, right.ty);
+                let ty = common_arithmetic(left.ty, right.ty, &self.machine);
                 let (left, right) = (self.convert(left, ty), self.convert(right, ty));
                 Some(self.compute(arithmetic(operator), left, right))
             }
@@ -129,11 +135,11 @@ impl Lowering<'_> {
     fn compare(&mut self, relation: Relation, left: Typed, right: Typed) -> Typed {
         let ty = match (left.ty.pointee(), right.ty.pointee()) {
             // Not even the sign is known, so nothing may be concluded from the outcome.
-            _ if left.ty.is_unknown() || right.ty.is_unknown() => return Typed::number(Type::int()),
+            _ if left.ty.is_unknown() || right.ty.is_unknown() => return Typed::number(self.int()),
             (Some(_), Some(_)) if left.as_constant().is_some() => right.ty,
             (Some(_), _) => left.ty,
             (_, Some(_)) => right.ty,
-            _ => common_arithmetic(left.ty, right.ty),
+            _ => common_arithmetic(left.ty, right.ty, &self.machine),
         };
         let (left, right) = (self.convert(left, ty), self.convert(right, ty));
         match (left.operand, right.operand) {
@@ -148,12 +154,12 @@ impl Lowering<'_> {
                     Relation::Greater => order.is_gt(),
                     Relation::GreaterEqual => order.is_ge(),
                 };
-                Typed::constant(holds.into(), Type::int())
+                Typed::constant(holds.into(), self.int())
             }
-            (Operand::Number, _) | (_, Operand::Number) => Typed::number(Type::int()),
+            (Operand::Number, _) | (_, Operand::Number) => Typed::number(self.int()),
             _ => {
                 let (left, right) = (self.materialize(left), self.materialize(right));
-                self.emit(Op::Compare { relation, left, right }, Type::int())
+                self.emit(Op::Compare { relation, left, right }, self.int())
             }
         }
     }

@@ -130,7 +130,7 @@ impl Lowering<'_> {
         {
             Some(Type::int())
         } else {
-            starts(&["huge_val", "inf", "nan", "fabs", "copysign"]).then(Type::double)
+            starts(&["huge_val", "inf", "nan", "fabs", "copysign"]).then(|| self.double())
         }
     }
 
@@ -162,7 +162,7 @@ impl Lowering<'_> {
             ("bswap32", _) => 4,
             ("bswap64", _) => 8,
             ("clz" | "ctz" | "ffs" | "popcount" | "parity" | "clrsb", longs) => {
-                [4, self.machine.long_size, 8][longs.min(2)]
+                [self.machine.int_size, self.machine.long_size, 8][longs.min(2)]
             }
             _ => return None,
         };

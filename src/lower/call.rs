@@ -120,7 +120,7 @@ impl Lowering<'_> {
     }
 
     pub(super) fn argument(&mut self, mut value: Typed, parameter: Option<Type>) -> Value {
-        let ty = parameter.map_or(promoted(value.ty), |parameter| self.passed_as(parameter));
+        let ty = parameter.map_or(promoted(value.ty, &self.machine), |parameter| self.passed_as(parameter));
         if value.ty.is_aggregate() && parameter.is_some_and(Type::is_aggregate) && !ty.is_aggregate() {
             value = self.load(value.with_type(ty));
         }

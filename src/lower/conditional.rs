@@ -9,13 +9,14 @@ use super::context::Lowering;
 use super::fragment::{Exit, Relation};
 use super::operand::Typed;
 use super::types::{Kind, Type};
+use crate::preprocess::Machine;
 use crate::preprocess::TokenKind;
 use crate::source::Name;
 use crate::syntax::keyword::Keyword;
 use crate::syntax::stack;
 use crate::syntax::tree::{ExprId, ExprKind};
 
-fn common_type(first: Typed, second: Typed) -> Type {
+fn common_type(first: Typed, second: Typed, machine: &Machine) -> Type {
     let (a, b) = (first.ty, second.ty);
     match (a.kind(), b.kind()) {
         (Kind::Void, _) | (_, Kind::Void) => Type::void(),
@@ -23,7 +24,7 @@ fn common_type(first: Typed, second: Typed) -> Type {
         (_, Kind::Pointer(_)) if first.is_null_constant() => b,
         (Kind::Pointer(x), Kind::Pointer(y)) if y.is_void() => y.qualified(x.qualifiers).pointer(),
         (Kind::Pointer(x), Kind::Pointer(y)) => x.qualified(y.qualifiers).pointer(),
-        _ if a.is_arithmetic() && b.is_arithmetic() => common_arithmetic(a, b),
+        _ if a.is_arithmetic() && b.is_arithmetic() => common_arithmetic(a, b, machine),
         _ if a.is_arithmetic() || a.is_unknown() && !b.is_arithmetic() => b,
         _ => a,
     }
@@ -138,7 +139,7 @@ impl Lowering<'_> {
         if let Some(taken) = taken {
             let a = if taken { first(self) } else { self.unevaluated(first) };
             let b = if taken { self.unevaluated(|this| this.rvalue(otherwise)) } else { self.rvalue(otherwise) };
-            return self.convert(if taken { a } else { b }, common_type(a, b));
+            return self.convert(if taken { a } else { b }, common_type(a, b, &self.machine));
         }
 
         let [yes, no, after] = [(); 3].map(|()| self.code.label());
@@ -157,7 +158,7 @@ impl Lowering<'_> {
         self.code.jump(late.unwrap_or(after));
         self.code.place(no);
         let b = self.rvalue(otherwise);
-        let ty = common_type(a, b);
+        let ty = common_type(a, b, &self.machine);
         let b = self.convert(b, ty);
         self.keep(&mut slot, b);
         if let Some(late) = late {

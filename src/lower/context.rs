@@ -107,13 +107,22 @@ impl<'a> Lowering<'a> {
     pub fn integer_of_size(&self, size: u8, signed: bool) -> Type {
         let rank = match size {
             0 | 1 => Rank::Char,
+            _ if size == self.machine.int_size => Rank::Int,
             2 => Rank::Short,
-            4 => Rank::Int,
+            4 => Rank::Long,
             8 if self.machine.long_size == 8 => Rank::Long,
             8 => Rank::LongLong,
             _ => Rank::Int128,
         };
         Type::integer(rank, size, signed)
+    }
+
+    pub fn int(&self) -> Type {
+        self.integer_of_size(self.machine.int_size, true)
+    }
+
+    pub fn double(&self) -> Type {
+        Type::new(Kind::Float(self.machine.double_size, "double"))
     }
 
     pub fn size_type(&self) -> Type {

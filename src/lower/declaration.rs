@@ -61,6 +61,12 @@ impl Lowering<'_> {
             return;
         }
 
+        // What lies at a fixed address is that memory, as is anything else that is put there.
+        if let (Some(address), None, None) = (self.fixed_address(specifiers, declarator), initializer, ty.signature()) {
+            let memory = Entity::Value(Typed::object(Location { base: None, offset: address }, ty));
+            self.scopes.bind(Key::Ordinary(name), memory);
+            return self.record_declared(declarator.token, memory);
+        }
         let mut object = Object { value, ..self.object(name, ty, specifiers, declarator, linked) };
         self.scopes.bind(Key::Ordinary(name), Entity::Static(object));
         // `register long sp asm("rsp")` at file scope names a register.
@@ -87,6 +93,11 @@ impl Lowering<'_> {
             }
         }
         self.record_declared(declarator.token, Entity::Static(object));
+    }
+
+    fn fixed_address(&mut self, specifiers: &Specifiers, declarator: &Declarator) -> Option<i64> {
+        attributes(specifiers, declarator)
+            .find_map(|it| if let Attribute::At(at) = *it { self.constant(at) } else { None })
     }
 
     fn constexpr_value(&mut self, ty: Type, initializer: Option<&Initializer>) -> Option<i64> {
@@ -146,7 +157,9 @@ impl Lowering<'_> {
                 Attribute::Weak => object.traits |= Object::WEAK,
                 Attribute::Entry => object.traits |= Object::ENTRY,
                 // An inline function may never be emitted, so nothing can count on finding it in its section.
-                Attribute::Section if !specifiers.words.has(Keyword::Inline) => object.traits |= Object::ENTRY,
+                Attribute::Section | Attribute::At(_) if !specifiers.words.has(Keyword::Inline) => {
+                    object.traits |= Object::ENTRY
+                }
                 Attribute::Alias(span) => object.same_as = Some(self.string_name(span)),
                 Attribute::Label(span) if !specifiers.words.has(Keyword::Register) => {
                     object.same_as = Some(self.string_name(span));

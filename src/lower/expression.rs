@@ -146,7 +146,9 @@ impl Lowering<'_> {
                 if self.is_guessed(ty) {
                     Typed::number(self.size_type())
                 } else {
-                    Typed::constant(self.align_of(ty) as i64, self.size_type())
+                    let is_standard = matches!(self.tokens[node.token as usize].name.bytes(), b"_Alignof" | b"alignof");
+                    let align = if is_standard { self.align_of(ty) } else { self.preferred_align_of(ty) };
+                    Typed::constant(align as i64, self.size_type())
                 }
             }
             ExprKind::Statements(_) if self.static_data && !self.code.muted => {
@@ -165,13 +167,13 @@ impl Lowering<'_> {
             ExprKind::TypesCompatible(ref names) => {
                 let (first, second) = self.unevaluated(|this| (this.type_name(&names[0]), this.type_name(&names[1])));
                 if (first.is_unknown() || second.is_unknown()) && !self.folding {
-                    Typed::number(Type::int())
+                    Typed::number(self.int())
                 } else {
-                    Typed::constant(first.is_compatible(second).into(), Type::int())
+                    Typed::constant(first.is_compatible(second).into(), self.int())
                 }
             }
-            ExprKind::HasAttribute if self.folding => Typed::constant(0, Type::int()),
-            ExprKind::HasAttribute => Typed::number(Type::int()),
+            ExprKind::HasAttribute if self.folding => Typed::constant(0, self.int()),
+            ExprKind::HasAttribute => Typed::number(self.int()),
             ExprKind::Broken => self.unknown_effect(node.span),
         })
     }
@@ -221,9 +223,9 @@ impl Lowering<'_> {
             Name::STAR if value.ty.pointee().is_some() || value.ty.is_unknown() => Ok(self.dereference(value)),
             Name::STAR => Err(format!("`*` needs a pointer, not `{}`", value.ty)),
             Name::BANG => Ok(self.truth(value, Relation::Equal)),
-            Name::PLUS => Ok(self.convert(value, promoted(value.ty))),
-            Name::MINUS => self.checked_binary(operator, Typed::constant(0, Type::int()), value),
-            _ => self.checked_binary(Name::CARET, value, Typed::constant(-1, Type::int())),
+            Name::PLUS => Ok(self.convert(value, promoted(value.ty, &self.machine))),
+            Name::MINUS => self.checked_binary(operator, Typed::constant(0, self.int()), value),
+            _ => self.checked_binary(Name::CARET, value, Typed::constant(-1, self.int())),
         }
     }
 
@@ -271,7 +273,7 @@ impl Lowering<'_> {
             ),
             _ => {
                 let operator = if decrement { Name::MINUS } else { Name::PLUS };
-                self.checked_binary(operator, old, Typed::constant(1, Type::int()))?
+                self.checked_binary(operator, old, Typed::constant(1, self.int()))?
             }
         };
         let assigned = self.store(target, new);

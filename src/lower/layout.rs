@@ -163,10 +163,19 @@ impl Lowering<'_> {
                 Kind::Integer(integer) => break integer.size.into(),
                 Kind::Float(size, _) => break size.into(),
                 Kind::Pointer(_) => break self.machine.pointer_size.into(),
-                _ => break self.layout(ty).filter(|layout| !layout.guessed)?.record.size,
+                _ => {
+                    let size = self.layout(ty).filter(|layout| !layout.guessed)?.record.size;
+                    let is_padded = self.machine.pads_atomics && self.is_atomic(ty, size);
+                    break if is_padded { size.next_power_of_two() } else { size };
+                }
             }
         };
         count.checked_mul(size).filter(|&size| size <= LARGEST)
+    }
+
+    /// Whether `_Atomic` bears on the layout of a type of this size.
+    fn is_atomic(&self, ty: Type, size: u64) -> bool {
+        ty.qualifiers & ATOMIC != 0 && size <= self.machine.widest_atomic.into()
     }
 
     /// How far an object of this type reaches; `None` if that may be further than its size.
@@ -189,14 +198,24 @@ impl Lowering<'_> {
         let size = self.size_of(ty).unwrap_or(1).max(1);
         match ty.kind() {
             _ if let Some(align) = ty.align => 1 << align,
-            _ if ty.qualifiers & ATOMIC != 0 && size.is_power_of_two() && size <= 16 => size,
+            _ if self.is_atomic(ty, size) && size.is_power_of_two() => size,
             Kind::Record(_) => self.layout(ty).map_or(1, |layout| layout.align),
-            Kind::Vector { .. } => size.next_power_of_two(),
+            Kind::Vector { .. } => size.next_power_of_two().min(self.machine.vector_align.map_or(u64::MAX, u64::from)),
             Kind::Unknown { .. } => self.machine.pointer_size.into(),
             _ if size == 12 => 4,
-            _ if size == 8 => self.machine.wide_align.max(1).into(),
-            _ => size,
+            _ if size == 8 => self.machine.wide_align.min(self.machine.scalar_align).max(1).into(),
+            _ => size.min(self.machine.scalar_align.max(1).into()),
         }
+    }
+
+    /// What `__alignof__` gives. On i386 a `double` is aligned better on its own than in a struct.
+    pub(super) fn preferred_align_of(&mut self, ty: Type) -> u64 {
+        let element = match *ty.innermost().kind() {
+            Kind::Vector { element, complex: true, .. } => element,
+            _ => ty.innermost(),
+        };
+        let is_wide = element.is_arithmetic() && self.size_of(element) == Some(8) && ty.align.is_none();
+        if is_wide && self.machine.wide_align == 4 { 8 } else { self.align_of(ty) }
     }
 
     pub(super) fn lay_out(&mut self, heading: &Heading, requests: &[Request]) -> &'static Layout {
@@ -224,7 +243,7 @@ impl Lowering<'_> {
             let wanted = request.align.unwrap_or(1).max(if request.packed { 1 } else { natural }).min(cap);
             let is_microsoft = self.machine.bit_fields == BitFields::Microsoft;
             let unnamed_aligns = match self.machine.bit_fields {
-                BitFields::SystemV => false,
+                BitFields::SystemV | BitFields::Packed => false,
                 BitFields::Arm => true,
                 BitFields::Microsoft => request.width != Some(0) || shared.size > 0,
             };
@@ -235,7 +254,7 @@ impl Lowering<'_> {
                 Some(width) => {
                     let start = request.align.map_or(next_bit, |align| next_bit.next_multiple_of(align * 8));
                     let straddles = start % (natural * 8) + width > size * 8;
-                    if straddles && !request.packed && cap == u64::MAX {
+                    if straddles && !request.packed && self.machine.bit_fields != BitFields::Packed && cap == u64::MAX {
                         start.next_multiple_of(natural * 8)
                     } else {
                         start
@@ -272,7 +291,7 @@ impl Lowering<'_> {
         }
         align = align.max(heading.align.unwrap_or(1));
         let heading = Heading { guessed: guessed_from.is_some(), ..*heading };
-        let size = end_bit.div_ceil(8).next_multiple_of(align);
+        let size = if end_bit == 0 && self.machine.is_msvc { 4 } else { end_bit.div_ceil(8) }.next_multiple_of(align);
         finish(&heading, fields, members, size, align, open || heading.guessed)
     }
 }

@@ -129,12 +129,12 @@ impl Lowering<'_> {
             [.., last] if units.len() == 1 || !prefix.is_empty() => unit.wrap(last.into()),
             _ => units.iter().fold(0i32, |value, &byte| value << 8 | i32::from(byte as u8)).into(),
         };
-        Typed::constant(value, if prefix.is_empty() { Type::int() } else { ty })
+        Typed::constant(value, if prefix.is_empty() { self.int() } else { ty })
     }
 
     pub(super) fn number(&mut self, spelling: Name) -> Typed {
         if spelling == Name::LINE {
-            return Typed { operand: Operand::Number, ty: Type::int() };
+            return Typed { operand: Operand::Number, ty: self.int() };
         }
         let text = spelling.bytes();
         let (radix, digits) = match text {
@@ -158,7 +158,7 @@ impl Lowering<'_> {
             let real = match suffix.iter().rfind(|byte| !b"iIjJ".contains(byte)) {
                 Some(b'f' | b'F') => Type::new(Kind::Float(4, "float")),
                 Some(b'l' | b'L') => self.long_double(),
-                _ => Type::double(),
+                _ => self.double(),
             };
             let complex = || Type::new(Kind::Vector { element: real, count: 2, complex: true });
             let typed = Typed { operand: Operand::Number, ty: real };
@@ -166,7 +166,7 @@ impl Lowering<'_> {
         }
 
         let (unsigned, longs) = (count(b'u') > 0, count(b'l'));
-        let ranks = [(Rank::Int, 4), (Rank::Long, self.machine.long_size), (Rank::LongLong, 8)];
+        let ranks = [(Rank::Int, self.machine.int_size), (Rank::Long, self.machine.long_size), (Rank::LongLong, 8)];
         for &(rank, size) in &ranks[longs.min(2)..] {
             let needed = 64 - value.leading_zeros();
             let fits_signed = !unsigned && needed < u32::from(size) * 8;

@@ -189,9 +189,9 @@ impl Lowering<'_> {
             }
             _ => {
                 let (from, size) = (self.place(lvalue.at), self.access_size(lvalue, ty));
-                let narrow = lvalue.bits.is_some_and(|bits| bits.width < 32);
+                let narrow = lvalue.bits.is_some_and(|bits| bits.width < self.machine.int_size * 8);
                 let op = Op::Load { from, size, shared, partial: lvalue.bits.is_some() };
-                let loaded = self.emit(op, if narrow { Type::int() } else { ty });
+                let loaded = self.emit(op, if narrow { self.int() } else { ty });
                 self.order_if_atomic(typed.ty);
                 loaded
             }

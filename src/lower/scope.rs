@@ -57,7 +57,10 @@ impl Entity {
     pub fn digest(self) -> u64 {
         match self {
             Entity::Type(ty) => digest([1, ty.digest()]),
-            Entity::Value(value) => digest([2, value.ty.digest(), value.as_constant().map_or(1 << 63, |n| n as u64)]),
+            Entity::Value(value) => {
+                let number = value.as_constant().or(value.lvalue().map(|lvalue| !lvalue.at.offset));
+                digest([2, value.ty.digest(), number.map_or(1 << 63, |n| n as u64)])
+            }
             Entity::Local(id, ty) => digest([3, ty.digest(), id.0.into()]),
             Entity::Static(Object { ty, traits, same_as, value, .. }) => {
                 let parts = [4, ty.digest(), traits.into(), same_as.map_or(0, spelling)];

@@ -266,7 +266,7 @@ impl Lowering<'_> {
 
     fn switch(&mut self, tested: ExprId, body: &Stmt) {
         let value = self.rvalue(tested);
-        let ty = if value.ty.as_integer().is_some() { promoted(value.ty) } else { Type::unknown() };
+        let ty = if value.ty.as_integer().is_some() { promoted(value.ty, &self.machine) } else { Type::unknown() };
         let value = self.convert(value, ty);
         let value = self.materialize(value);
         // The cases are known only after the body.

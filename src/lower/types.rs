@@ -176,10 +176,6 @@ impl Type {
         Type::void().qualified(NULLPTR).pointer().named(Name::new("nullptr_t"))
     }
 
-    pub fn double() -> Type {
-        Type::new(Kind::Float(8, "double"))
-    }
-
     /// That of a value about which nothing is known.
     pub fn unknown() -> Type {
         Type::new(Kind::Unknown { maybe_array: false })

@@ -27,7 +27,7 @@ fn qualifiers(words: Words) -> u8 {
 }
 
 fn is_packed<'a>(mut attributes: impl Iterator<Item = &'a Attribute>) -> bool {
-    attributes.any(|attribute| matches!(attribute, Attribute::Packed))
+    attributes.any(|attribute| matches!(attribute, Attribute::Packed | Attribute::PackedType))
 }
 
 /// All that apply to one declarator.
@@ -77,8 +77,8 @@ impl Lowering<'_> {
             () if has(Keyword::Int128) => integer(Rank::Int128, 16),
             () if specifiers.long_long => integer(Rank::LongLong, 8),
             () if has(Keyword::Long) => integer(Rank::Long, self.machine.long_size),
-            () if has(Keyword::Double) || has(Keyword::Complex) && !has(Keyword::Int) => Type::double(),
-            () => integer(Rank::Int, 4),
+            () if has(Keyword::Double) || has(Keyword::Complex) && !has(Keyword::Int) => self.double(),
+            () => integer(Rank::Int, self.machine.int_size),
         }
     }
 
@@ -203,7 +203,7 @@ impl Lowering<'_> {
             union,
             align: self.alignment(record.attributes.iter()),
             transparent: record.attributes.iter().any(|attribute| matches!(attribute, Attribute::TransparentUnion)),
-            guessed: record.broken,
+            guessed: record.broken || self.machine.is_guessed,
         };
         let mut requests = Vec::with_capacity(body.len());
         for Declaration { specifiers, declared } in body {
@@ -242,6 +242,7 @@ impl Lowering<'_> {
 
     fn enum_type(&mut self, list: &Tagged<Enumerator>) -> Type {
         let fixed = list.underlying.as_ref().map(|specifiers| self.base_type(specifiers).unqualified());
+        let fixed = fixed.or((self.machine.is_msvc && list.body.is_some()).then(|| self.int()));
         let Some(body) = &list.body else {
             let tag = list.tag.unwrap_or(Name::EMPTY);
             if let Some(ty) = fixed {
@@ -249,26 +250,30 @@ impl Lowering<'_> {
             }
             return match self.scopes.get(Key::Tag(tag)) {
                 Some(Entity::Type(ty)) => ty,
-                _ => self.outside.tag(tag).map_or(Type::integer(Rank::Int, 4, false), |declared| declared.ty),
+                _ => self
+                    .outside
+                    .tag(tag)
+                    .map_or(self.integer_of_size(self.machine.int_size, false), |declared| declared.ty),
             };
         };
-        let (mut next, mut least, mut greatest) = (Typed::constant(0, Type::int()), 0i128, 0i128);
-        let mut values = Vec::with_capacity(body.len());
+        let (mut next, mut least, mut greatest) = (Typed::constant(0, self.int()), 0i128, 0i128);
+        let (mut values, limit) = (Vec::with_capacity(body.len()), 1i128 << (self.machine.int_size * 8 - 1));
         for enumerator in body {
             let given = enumerator.value.map_or(next, |value| self.unevaluated(|this| this.rvalue(value)));
-            let mut value = Typed::number(fixed.unwrap_or_else(Type::int));
+            let mut value = Typed::number(fixed.unwrap_or(self.int()));
             next = value;
             if let (Some(bits), Some(integer)) = (given.as_constant(), given.ty.as_integer()) {
                 let exact = if integer.signed { i128::from(bits) } else { i128::from(bits as u64) };
                 (least, greatest) = (least.min(exact), greatest.max(exact));
-                let fits_int = i32::try_from(exact).is_ok();
-                value = Typed::constant(bits, fixed.unwrap_or(if fits_int { Type::int() } else { given.ty }));
+                let fits_int = (-limit..limit).contains(&exact);
+                value = Typed::constant(bits, fixed.unwrap_or(if fits_int { self.int() } else { given.ty }));
                 values.push((enumerator.name, bits, fits_int));
                 next = Typed::constant(bits.wrapping_add(1), self.integer_of_size(8, integer.signed));
             }
             self.scopes.bind(Key::Ordinary(enumerator.name), Entity::Value(value));
         }
-        let smallest = if self.machine.short_enums || is_packed(list.attributes.iter()) { 1 } else { 4 };
+        let smallest =
+            if self.machine.short_enums || is_packed(list.attributes.iter()) { 1 } else { self.machine.int_size };
         let fits = |size: u8| {
             let bits = u32::from(size) * 8 - u32::from(least < 0);
             size >= smallest && greatest < 1 << bits && least >= -(1 << bits)

@@ -13,7 +13,7 @@ use super::documents::Document;
 use super::server::Server;
 use super::{loading, settings};
 use crate::rpc::Service;
-use crate::source::{Options, find_root, is_root, paths};
+use crate::source::{Options, find_root, paths, project_around};
 use crate::workspace::Change;
 
 #[derive(Default)]
@@ -134,9 +134,10 @@ impl Folders {
 
     fn owner(&mut self, path: &Path) -> usize {
         self.known_owner(path).unwrap_or_else(|| {
-            let root = find_root(path);
-            let source = if is_root(&root) { Source::AroundFile } else { Source::LoneFile(path.into()) };
-            self.folders.push(Folder::new(root, source));
+            self.folders.push(match project_around(path) {
+                Some(root) => Folder::new(root, Source::AroundFile),
+                None => Folder::new(find_root(path), Source::LoneFile(path.into())),
+            });
             self.folders.len() - 1
         })
     }

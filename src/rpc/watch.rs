@@ -64,7 +64,7 @@ impl Watch {
     }
 
     fn add_inputs(&mut self, service: &Service, project: &Project) {
-        let named = project.database.iter().chain(&project.settings.models.files);
+        let named = project.databases.iter().chain(&project.settings.models.files);
         let inputs: Vec<PathBuf> = named.flat_map(|path| [path.clone(), paths::canonical(path)]).collect();
         let read = service.workspace.sources().known_paths();
         let files = inputs.iter().chain(&read).chain(project.units.iter().map(|unit| &unit.file));

@@ -1,4 +1,6 @@
 //! The `CompileFlags` of `.clangd` files. Those of outer folders apply first.
+//!
+//! As in clangd, a fault in one of a file's documents costs only that document.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -7,9 +9,10 @@ use dashmap::DashMap;
 use parking_lot::Mutex;
 use regex_lite::Regex;
 use serde::Deserialize;
+use serde_json::Value;
 
 use super::flags::{self, Command, Toolchain};
-use super::{Place, Problem, ProblemKind};
+use super::{Place, Problem, ProblemKind, paths};
 
 pub const FILE_NAME: &str = ".clangd";
 
@@ -22,7 +25,7 @@ struct Document {
 }
 
 #[derive(Default, Deserialize)]
-#[serde(default, rename_all = "PascalCase")]
+#[serde(default, rename_all = "PascalCase", deny_unknown_fields)]
 struct Condition {
     path_match: List,
     path_exclude: List,
@@ -37,89 +40,128 @@ struct Edits {
     compilation_database: Option<String>,
 }
 
+/// A scalar, or a list of them. To clangd a number is a string too.
 #[derive(Default, Deserialize)]
-#[serde(untagged, expecting = "expected a string or a list of strings")]
-enum List {
-    One(String),
-    Many(Vec<String>),
-    #[default]
-    Nothing,
-}
+#[serde(try_from = "Value")]
+struct List(Vec<String>);
 
-impl List {
-    fn entries(&self) -> &[String] {
-        match self {
-            List::One(entry) => std::slice::from_ref(entry),
-            List::Many(entries) => entries,
-            List::Nothing => &[],
-        }
+impl TryFrom<Value> for List {
+    type Error = &'static str;
+
+    fn try_from(value: Value) -> Result<List, Self::Error> {
+        let entries = if let Value::Array(entries) = value { entries } else { vec![value] };
+        let text = |entry| match entry {
+            Value::String(text) => Ok(text),
+            Value::Array(_) | Value::Object(_) => Err("expected a string or a list of strings"),
+            scalar => Ok(scalar.to_string()),
+        };
+        entries.into_iter().filter(|entry| !entry.is_null()).map(text).collect::<Result<_, _>>().map(List)
     }
 }
 
 struct Fragment {
+    /// That of its file.
+    folder: PathBuf,
     matches: Vec<Regex>,
     excludes: Vec<Regex>,
     edits: Edits,
 }
 
 impl Fragment {
-    fn new(Document { r#if, compile_flags }: Document) -> Result<Fragment, regex_lite::Error> {
-        let compile = |list: &List| -> Result<Vec<Regex>, _> {
-            list.entries().iter().map(|pattern| Regex::new(&format!("^(?:{pattern})$"))).collect()
+    fn parse(text: &str, folder: &Path) -> Result<Fragment, Box<dyn std::error::Error>> {
+        let options = serde_saphyr::options! { duplicate_keys: serde_saphyr::DuplicateKeyPolicy::FirstWins };
+        let document: Option<Document> = serde_saphyr::from_str_with_options(text, options)?;
+        let Document { r#if, compile_flags } = document.unwrap_or_default();
+        let compile = |list: List| -> Result<Vec<Regex>, String> {
+            let whole = |pattern| Regex::new(&format!("^(?:{pattern})$")).map_err(|why| format!("`{pattern}`: {why}"));
+            list.0.iter().map(whole).collect()
         };
         let Condition { path_match, path_exclude } = r#if.unwrap_or_default();
-        let edits = compile_flags.unwrap_or_default();
-        Ok(Fragment { matches: compile(&path_match)?, excludes: compile(&path_exclude)?, edits })
+        let (folder, edits) = (folder.to_owned(), compile_flags.unwrap_or_default());
+        Ok(Fragment { folder, matches: compile(path_match)?, excludes: compile(path_exclude)?, edits })
     }
 
-    fn applies_to(&self, path: &str) -> bool {
-        let any = |patterns: &[Regex]| patterns.iter().any(|pattern| pattern.is_match(path));
+    fn applies_to(&self, file: &Path) -> bool {
+        let path = file.strip_prefix(&self.folder).unwrap_or(file).to_string_lossy();
+        let any = |patterns: &[Regex]| patterns.iter().any(|pattern| pattern.is_match(&path));
         (self.matches.is_empty() || any(&self.matches)) && !any(&self.excludes)
     }
 }
 
+/// Where a file's compilation database is to be looked for.
+pub enum DatabaseSearch {
+    Ancestors,
+    In(PathBuf),
+    Nowhere,
+}
+
+#[derive(Default)]
 pub struct Clangd {
-    root: PathBuf,
-    by_folder: DashMap<PathBuf, Arc<[Fragment]>>,
+    /// Those of the folder and of all above it, outermost first.
+    by_folder: DashMap<PathBuf, Vec<Arc<Fragment>>>,
     problems: Mutex<Vec<Problem>>,
 }
 
 impl Clangd {
-    pub fn new(root: &Path) -> Clangd {
-        Clangd { root: root.to_owned(), by_folder: DashMap::new(), problems: Mutex::default() }
+    fn fragments(&self, folder: Option<&Path>) -> Vec<Arc<Fragment>> {
+        let Some(folder) = folder else { return Vec::new() };
+        if let Some(known) = self.by_folder.get(folder) {
+            return known.clone();
+        }
+        let outer = self.fragments(folder.parent());
+        self.by_folder.entry(folder.to_owned()).or_insert_with(|| [outer, self.read(folder)].concat()).clone()
     }
 
-    fn fragments(&self, folder: &Path) -> Arc<[Fragment]> {
-        let read = || {
-            let file = folder.join(FILE_NAME);
-            parse(&file).unwrap_or_else(|why| {
-                let problem = Problem::new(ProblemKind::BadSettings, format!("cannot use this file: {why}"));
-                self.problems.lock().push(problem.at(Place { file, line: 1, column: 1 }));
-                Arc::default()
-            })
+    fn applying_to(&self, file: &Path) -> impl DoubleEndedIterator<Item = Arc<Fragment>> {
+        self.fragments(file.parent()).into_iter().filter(|fragment| fragment.applies_to(file))
+    }
+
+    fn read(&self, folder: &Path) -> Vec<Arc<Fragment>> {
+        let file = folder.join(FILE_NAME);
+        // Old versions of clangd kept their index in a folder of this name.
+        if !file.is_file() {
+            return Vec::new();
+        }
+        let report = |line, what: &str, error: &dyn std::error::Error| {
+            let message = format!("cannot use this {what}: {}", error.to_string().lines().next().unwrap_or_default());
+            let place = Place { file: file.clone(), line, column: 1 };
+            self.problems.lock().push(Problem::new(ProblemKind::BadSettings, message).at(place));
         };
-        self.by_folder.entry(folder.to_owned()).or_insert_with(read).clone()
+        let text = flags::read_text(&file).inspect_err(|error| report(1, "file", error)).unwrap_or_default();
+        let parse = |(line, text): (u32, String)| {
+            Fragment::parse(&text, folder).inspect_err(|error| report(line, "part of the file", &**error)).ok()
+        };
+        documents(&text).into_iter().filter_map(parse).map(Arc::new).collect()
     }
 
-    /// The folder in which the root's file says that the database is.
-    pub fn database_folder(&self) -> Option<PathBuf> {
-        let fragments = self.fragments(&self.root);
-        let named = fragments.iter().rev().find_map(|fragment| fragment.edits.compilation_database.as_ref())?;
-        (named != "Ancestors" && named != "None").then(|| self.root.join(named))
+    pub fn database_search(&self, file: &Path) -> DatabaseSearch {
+        let named = self.applying_to(file).rev().find_map(|fragment| {
+            Some(match fragment.edits.compilation_database.as_deref()? {
+                "Ancestors" => DatabaseSearch::Ancestors,
+                "None" => DatabaseSearch::Nowhere,
+                folder => DatabaseSearch::In(paths::canonical(&fragment.folder.join(folder))),
+            })
+        });
+        named.unwrap_or(DatabaseSearch::Ancestors)
+    }
+
+    /// Takes note that a folder which `CompilationDatabase` names has none.
+    pub fn report_empty(&self, folder: &Path) {
+        let message = format!("`.clangd` names `{}`, where there is no compilation database", folder.display());
+        self.problems.lock().push(Problem::new(ProblemKind::BadSettings, message));
     }
 
     /// Edits the command for `file`.
     pub fn apply(&self, file: &Path, Command { toolchain, arguments, .. }: &mut Command) {
-        let folders: Vec<&Path> =
-            file.ancestors().skip(1).take_while(|folder| folder.starts_with(&self.root)).collect();
-        for folder in folders.into_iter().rev() {
-            let path = file.strip_prefix(folder).unwrap_or(file).to_string_lossy();
-            for Fragment { edits, .. } in self.fragments(folder).iter().filter(|fragment| fragment.applies_to(&path)) {
-                edits.remove.entries().iter().for_each(|pattern| remove(pattern, arguments));
-                let added = edits.add.entries().iter().flat_map(|line| flags::split_line(line));
-                // This one makes clangd read headers as C++, and says nothing about the build.
-                arguments.extend(added.filter(|flag| flag != "-xc++"));
-                edits.compiler.iter().for_each(|program| toolchain.append(&Toolchain::named(program)));
+        for fragment in self.applying_to(file) {
+            let Edits { add, remove, compiler, .. } = &fragment.edits;
+            // People drop `-m*` and `-f*` because clang refuses some of gcc's. The real build still has them.
+            let removed = remove.0.iter().filter(|pattern| *pattern != "-m*" && *pattern != "-f*");
+            removed.for_each(|pattern| flags::remove(pattern, arguments));
+            // This one makes clangd read headers as C++, and says nothing about the build.
+            arguments.extend(flags::split_lines(&add.0).into_iter().filter(|flag| flag != "-xc++"));
+            if let Some(program) = compiler {
+                *toolchain = Toolchain::named(program);
             }
         }
     }
@@ -131,30 +173,14 @@ impl Clangd {
     }
 }
 
-fn parse(file: &Path) -> Result<Arc<[Fragment]>, String> {
-    // Old versions of clangd kept their index in a folder of this name.
-    if !file.is_file() {
-        return Ok(Arc::default());
-    }
-    let text = flags::read_text(file).map_err(|error| error.to_string())?;
-    let first_line = |error: &dyn std::error::Error| error.to_string().lines().next().unwrap_or_default().to_owned();
-    let documents: Vec<Document> = serde_saphyr::from_multiple(&text).map_err(|error| first_line(&error))?;
-    documents.into_iter().map(|document| Fragment::new(document).map_err(|error| first_line(&error))).collect()
-}
-
-/// A flag that takes a value goes together with it, and a final `*` matches anything.
-fn remove(pattern: &str, arguments: &mut Vec<String>) {
-    // People drop `-m*` and `-f*` because clang refuses some of gcc's. The real build still has them.
-    if pattern == "-m*" || pattern == "-f*" {
-        return;
-    }
-    let start = pattern.strip_suffix('*').or(flags::takes_value(pattern).then_some(pattern));
-    let mut rest = std::mem::take(arguments).into_iter();
-    while let Some(flag) = rest.next() {
-        let value = if flags::takes_value(&flag) { rest.next() } else { None };
-        let joined = format!("{flag}{}", value.as_deref().unwrap_or_default());
-        if !start.map_or(joined == pattern, |start| joined.starts_with(start)) {
-            arguments.extend([flag].into_iter().chain(value));
+/// Each with its first line. It keeps the lines before it, blank, so that errors have their true place.
+fn documents(text: &str) -> Vec<(u32, String)> {
+    let mut found: Vec<(u32, String)> = Vec::new();
+    for (before, line) in text.lines().enumerate() {
+        if found.is_empty() || line.split_whitespace().next() == Some("---") && line.starts_with('-') {
+            found.push((before as u32 + 1, "\n".repeat(before)));
         }
+        found.last_mut().into_iter().for_each(|(_, document)| document.extend([line, "\n"]));
     }
+    found
 }

@@ -13,16 +13,12 @@ use super::{FileId, Place, Problem, ProblemKind, SourceFile, UnitSpec, limits, p
 
 pub const FILE_NAME: &str = "compile_commands.json";
 
-/// The database that belongs to `folder` itself. Of several, the least deep, and then the first by name.
-pub fn in_folder(folder: &Path) -> Option<PathBuf> {
-    let database = |folder: &Path| Some(folder.join(FILE_NAME)).filter(|path| path.is_file());
-    database(folder).or_else(|| database(&folder.join("build"))).or_else(|| {
-        // What is built in these is seldom built from them.
-        let is_shared = std::env::home_dir().is_some_and(|home| home == folder)
-            || folder == std::env::temp_dir()
-            || folder.parent().is_none();
-        if is_shared { None } else { build_folders(folder).iter().find_map(|folder| database(folder)) }
-    })
+/// The databases that belong to `folder` itself: the least deep first, and then by name.
+pub fn in_folder(folder: &Path) -> Vec<PathBuf> {
+    // What is built in a shared folder is seldom built from it.
+    let builds = if paths::is_shared(folder) { Vec::new() } else { build_folders(folder) };
+    let folders = [folder.to_owned(), folder.join("build")].into_iter().chain(builds);
+    folders.map(|folder| folder.join(FILE_NAME)).filter(|path| path.is_file()).collect()
 }
 
 /// Where build systems and IDEs put their output, by name.
@@ -61,7 +57,7 @@ struct Entry {
 }
 
 pub struct Database {
-    path: PathBuf,
+    pub path: PathBuf,
     entries: Vec<Entry>,
     problems: Vec<Problem>,
 }
@@ -113,7 +109,7 @@ impl Database {
         self.path.parent().unwrap_or(&self.path).join(&entry.directory)
     }
 
-    fn files(&self) -> impl Iterator<Item = PathBuf> {
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
         self.entries.iter().map(|entry| paths::canonical(&self.directory(entry).join(&entry.file)))
     }
 
@@ -151,15 +147,10 @@ impl Database {
     }
 
     /// The C units among the entries whose file is `wanted`.
-    pub fn units(
-        self,
-        wanted: impl Fn(&Path) -> bool + Sync,
-        clangd: &Clangd,
-        problems: &mut Vec<Problem>,
-    ) -> Vec<UnitSpec> {
+    pub fn units(&self, wanted: impl Fn(&Path) -> bool, clangd: &Clangd, problems: &mut Vec<Problem>) -> Vec<UnitSpec> {
         let commands: Vec<_> =
             self.entries.par_iter().map(|entry| entry.command(&self.directory(entry), clangd)).collect();
-        problems.extend(self.problems);
+        problems.extend_from_slice(&self.problems);
         let mut units = Vec::new();
         let mut unknown_flags = FxHashSet::default();
         let (mut foreign, mut missing) = (Vec::new(), Vec::new());
@@ -235,7 +226,7 @@ impl Entry {
         };
         let spelled = self.arguments.iter().find(names_file).unwrap_or(&self.file).into();
         Command {
-            unit: UnitSpec { file, spelled, directory, flags },
+            unit: UnitSpec { file, spelled, directory, flags, is_built: true },
             is_c,
             unknown_flags: remainders.unknown,
             errors: remainders.errors,

@@ -24,5 +24,5 @@ pub const TOKEN_BYTES: usize = 1 << 20;
 pub const ACTIVE_MACROS: usize = 2048;
 /// Invocations nested in arguments, and operators nested in an `#if`.
 pub const NESTING: usize = 256;
-/// Include folders inferred for a workspace that does not list its own.
+/// The nearest include folders that are inferred for a unit. Those further off count only if it names a header there.
 pub const INFERRED_FOLDERS: usize = 256;

@@ -44,3 +44,10 @@ pub fn read_regular(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
 pub fn shared_depth(a: &Path, b: &Path) -> usize {
     a.components().zip(b.components()).take_while(|(a, b)| a == b).count()
 }
+
+/// Whether unrelated projects lie side by side in a folder.
+pub fn is_shared(folder: &Path) -> bool {
+    std::env::home_dir().is_some_and(|home| home == folder)
+        || folder == std::env::temp_dir()
+        || folder.parent().is_none()
+}

@@ -71,6 +71,11 @@ impl Problem {
         self.kind.help()
     }
 
+    /// The header that it says cannot be found.
+    pub fn missing_header(&self) -> Option<&str> {
+        (self.kind == ProblemKind::MissingHeader).then(|| self.message.split('`').nth(1))?
+    }
+
     pub fn hides_code(&self) -> bool {
         self.kind.hides_code()
     }

@@ -1,17 +1,17 @@
 //! Finds the root, the settings and the translation units of a workspace.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::clangd::{self, Clangd};
-use super::database::{self, Database};
 use super::flags::{self, Chain, Command, Flags, Toolchain};
-use super::layout::Layout;
-use super::{Override, Place, Problem, ProblemKind, Settings, SettingsError, paths, settings};
-
-const FLAGS_FILE: &str = "compile_flags.txt";
+use super::layout::{Inference, Layout};
+use super::origin::{Origin, Origins};
+use super::{
+    Override, Place, Problem, ProblemKind, Settings, SettingsError, clangd, database, find_root, paths, settings,
+};
 
 /// What the user asked for. Relative paths start at the current folder.
 #[derive(Clone, Debug, Default)]
@@ -40,6 +40,8 @@ pub struct UnitSpec {
     pub spelled: PathBuf,
     pub directory: PathBuf,
     pub flags: Flags,
+    /// A database lists it, so it is known to be part of the build.
+    pub is_built: bool,
 }
 
 impl UnitSpec {
@@ -50,7 +52,7 @@ impl UnitSpec {
 
     fn new(file: &Path, directory: &Path, flags: Flags) -> UnitSpec {
         let spelled = file.strip_prefix(directory).unwrap_or(file).to_owned();
-        UnitSpec { file: paths::canonical(file), spelled, directory: directory.to_owned(), flags }
+        UnitSpec { file: paths::canonical(file), spelled, directory: directory.to_owned(), flags, is_built: false }
     }
 }
 
@@ -59,21 +61,11 @@ pub struct Project {
     /// Canonical.
     pub root: PathBuf,
     pub settings: Settings,
-    /// The compilation database that the units came from.
-    pub database: Option<PathBuf>,
+    /// The compilation databases that units came from, the root's first.
+    pub databases: Vec<PathBuf>,
+    pub layout: Arc<Layout>,
     pub units: Vec<UnitSpec>,
     pub problems: Vec<Problem>,
-}
-
-/// The nearest folder at or above `target` that looks like a root, else the target's own folder.
-pub fn find_root(target: &Path) -> PathBuf {
-    let target = paths::canonical(target);
-    let start = if target.is_dir() { &target } else { target.parent().unwrap_or(&target) };
-    start.ancestors().find(|folder| is_root(folder)).unwrap_or(start).to_owned()
-}
-
-pub fn is_root(folder: &Path) -> bool {
-    folder.join(settings::FILE_NAME).is_file() || database::in_folder(folder).is_some() || folder.join(".git").exists()
 }
 
 impl Options {
@@ -93,20 +85,18 @@ pub fn discover(options: &Options) -> Result<Project, SettingsError> {
     let root = options.root()?;
     let settings = Settings::load(&root, &options.overrides)?;
     let excluded = exclusions(&root, &settings)?;
-    let mut project = Project { root: root.clone(), settings, database: None, units: Vec::new(), problems: Vec::new() };
+    let (databases, layout, units, problems) = Default::default();
+    let mut project = Project { root: root.clone(), settings, databases, layout, units, problems };
     let is_included =
         |file: &Path| !file.starts_with(&root) || !excluded.matched_path_or_any_parents(file, false).is_ignore();
-    let clangd = Clangd::new(&root);
-    if !options.files.is_empty() {
-        project.add_named(&options.files, &clangd);
-    } else if let Some(database) = project.open_database(&clangd) {
-        project.units = database.units(is_included, &clangd, &mut project.problems);
+    let mut origins = Origins::new(&root);
+    if options.files.is_empty() {
+        project.add_all(is_included, &mut origins);
+    } else {
+        project.add_named(&options.files, &mut origins);
     }
-    if project.units.is_empty() {
-        project.add_all(is_included, &clangd);
-    }
-    project.problems.extend(clangd.into_problems());
-    let words: Vec<String> = project.settings.workspace.flags.iter().flat_map(|line| flags::split_line(line)).collect();
+    project.problems.extend(origins.clangd.into_problems());
+    let words = flags::split_lines(&project.settings.workspace.flags);
     project.add_flags(&words, &root);
     project.add_flags(&options.flags, &here);
     project.drop_repeats();
@@ -128,7 +118,7 @@ fn exclusions(root: &Path, settings: &Settings) -> Result<Gitignore, SettingsErr
 impl Project {
     /// Whether a change to `path` calls for discovering the project again.
     pub fn is_configuration(path: &Path) -> bool {
-        [settings::FILE_NAME, database::FILE_NAME, FLAGS_FILE, clangd::FILE_NAME, ".gitignore"]
+        [settings::FILE_NAME, database::FILE_NAME, flags::FILE_NAME, clangd::FILE_NAME, ".gitignore"]
             .iter()
             .any(|name| path.ends_with(name))
     }
@@ -147,40 +137,39 @@ impl Project {
         }
     }
 
-    fn open_database(&mut self, clangd: &Clangd) -> Option<Database> {
-        let named = clangd.database_folder().and_then(|folder| Some((&*self.root, database::in_folder(&folder)?)));
-        let nearest = || self.root.ancestors().find_map(|folder| Some((folder, database::in_folder(folder)?)));
-        let (folder, path) = named.or_else(nearest)?;
-        let database = Database::read(&path, folder);
-        // A database further up that knows nothing of the root belongs to another project.
-        (folder == self.root || database.has_file_under(&self.root)).then(|| {
-            self.database = Some(path);
-            database
-        })
-    }
-
-    fn add_named(&mut self, files: &[PathBuf], clangd: &Clangd) {
+    fn add_named(&mut self, files: &[PathBuf], origins: &mut Origins) {
         // The root of a lone file can be a whole home folder.
         const ENTRIES_TO_SCAN: usize = 5000;
-        let files: Vec<PathBuf> = files.iter().map(|file| paths::canonical(file)).collect();
-        if let Some(database) = self.open_database(clangd) {
-            // What is wrong with the rest of the database is no concern of these files.
-            let mut problems = Vec::new();
-            self.units = database.units(|file| files.iter().any(|named| named == file), clangd, &mut problems);
-            self.problems.extend(problems.into_iter().filter(|problem| !problem.hides_code()));
-        }
-        let unlisted: Vec<PathBuf> =
-            files.into_iter().filter(|file| self.units.iter().all(|unit| unit.file != *file)).collect();
-        if !unlisted.is_empty() {
-            self.add_unlisted(&unlisted, &Layout::scan(&self.root, ENTRIES_TO_SCAN, |_| true), clangd);
+        let mut files: Vec<PathBuf> = files.iter().map(|file| paths::canonical(file)).collect();
+        files.iter().for_each(|file| _ = origins.of(file));
+        self.add_built(|file| files.iter().any(|named| named == file), origins);
+        // What is wrong with the rest of a database is no concern of these files.
+        self.problems.retain(|problem| !problem.hides_code());
+        files.retain(|file| self.units.iter().all(|unit| unit.file != *file));
+        if !files.is_empty() {
+            self.layout = Arc::new(Layout::scan(&self.root, ENTRIES_TO_SCAN, |_| true));
+            self.add_unlisted(&files, origins);
         }
     }
 
-    fn add_all(&mut self, is_included: impl Fn(&Path) -> bool, clangd: &Clangd) {
-        let layout = Layout::scan(&self.root, usize::MAX, is_included);
-        self.database = None;
-        self.add_unlisted(&layout.sources, &layout, clangd);
-        if let Some((first, others)) = layout.foreign.split_first() {
+    fn add_all(&mut self, is_included: impl Fn(&Path) -> bool, origins: &mut Origins) {
+        let layout = Arc::new(Layout::scan(&self.root, usize::MAX, &is_included));
+        self.layout = layout.clone();
+        layout.sources.iter().for_each(|file| _ = origins.of(file));
+        let overruled = self.add_built(is_included, origins);
+        // A database leaves out what its build does not compile. It also says which files under a list are compiled.
+        let (has_database, lists): (_, Vec<Origin>) =
+            (!self.units.is_empty(), overruled.iter().map(|file| origins.of(file)).collect());
+        let mut is_unlisted = |file: &&PathBuf| match origins.of(file) {
+            Origin::Database(_) => !has_database,
+            origin => overruled.contains(*file) || !matches!(origin, Origin::List(_)) || !lists.contains(&origin),
+        };
+        let built: FxHashSet<&PathBuf> = self.units.iter().map(|unit| &unit.file).collect();
+        let sources = layout.sources.iter().filter(|file| !built.contains(file));
+        let sources: Vec<PathBuf> = sources.filter(&mut is_unlisted).cloned().collect();
+        let foreign: Vec<&PathBuf> = layout.foreign.iter().filter(is_unlisted).collect();
+        self.add_unlisted(&sources, origins);
+        if let Some((&first, others)) = foreign.split_first() {
             let message = match others.len() {
                 0 => "this file is not C, and so not analysed".to_owned(),
                 more => format!("this file and {more} more are not C, and so not analysed"),
@@ -190,23 +179,64 @@ impl Project {
         }
     }
 
-    fn add_unlisted(&mut self, files: &[PathBuf], layout: &Layout, clangd: &Clangd) {
-        let root = self.root.clone();
-        let mut lists = FxHashMap::default();
+    /// Adds the entries of the databases. Returns the files of those that give way to flags from elsewhere.
+    fn add_built(&mut self, wanted: impl Fn(&Path) -> bool, origins: &mut Origins) -> FxHashSet<PathBuf> {
+        // The root's database counts even if all its files are generated, or lie elsewhere.
+        origins.of(&self.root.join("*.c"));
+        let listed: Vec<FxHashSet<PathBuf>> = origins.databases.iter().map(|it| it.files().collect()).collect();
+        let (mut owners, mut overruled) = (FxHashMap::default(), FxHashSet::default());
+        for (index, files) in listed.iter().enumerate() {
+            for file in files.iter().filter(|file| wanted(file)) {
+                let origin = if file.starts_with(&self.root) { origins.of(file) } else { Origin::Database(index) };
+                match origin {
+                    Origin::Database(own) if own == index => _ = owners.insert(file, index),
+                    Origin::List(_) | Origin::Inferred if self.is_found_otherwise(file) => {
+                        overruled.insert(file.clone());
+                    }
+                    _ => _ = owners.entry(file).or_insert(index),
+                }
+            }
+        }
+        let owners: FxHashMap<&Path, usize> = owners.into_iter().map(|(file, index)| (&**file, index)).collect();
+        for (index, database) in origins.databases.iter().enumerate() {
+            let units = database.units(|file| owners.get(file) == Some(&index), &origins.clangd, &mut self.problems);
+            if !units.is_empty() {
+                self.databases.push(database.path.clone());
+            }
+            self.units.extend(units);
+        }
+        overruled
+    }
+
+    /// Whether a file would be a unit without a database: it was named, or it is among the sources.
+    fn is_found_otherwise(&self, file: &PathBuf) -> bool {
+        self.layout.sources.is_empty() || self.layout.sources.binary_search(file).is_ok()
+    }
+
+    fn add_unlisted(&mut self, files: &[PathBuf], origins: &mut Origins) {
+        let (root, layout) = (self.root.clone(), self.layout.clone());
+        let (mut inference, mut lists) = (Inference::new(&layout, &root), FxHashMap::default());
         for file in files {
-            let mut folders = file.ancestors().skip(1).filter(|folder| folder.starts_with(&root)).chain([&*root]);
-            let listed = folders.find_map(|folder| {
-                let words = lists.entry(folder).or_insert_with(|| read_flags_file(folder));
-                Some((folder, words.clone()?))
-            });
-            let (directory, words) = listed.as_ref().map_or((&*root, &[][..]), |(folder, words)| (folder, words));
+            let list = origins.list_for(file);
+            let words = lists.entry(list.clone()).or_insert_with(|| self.read_list(list.as_deref()));
+            let directory = list.as_ref().unwrap_or(&root);
             let mut command = Command::new(Toolchain::default(), words, directory);
-            clangd.apply(file, &mut command);
+            origins.clangd.apply(file, &mut command);
             let given = self.parse_flags(command, directory);
-            let mut flags = if listed.is_some() { Flags::default() } else { layout.infer_flags(&root, file) };
+            let mut flags = if list.is_some() { Flags::default() } else { inference.flags(file) };
             add_named_flags(&mut flags, &given);
             self.units.push(UnitSpec::new(file, directory, flags));
         }
+    }
+
+    fn read_list(&mut self, folder: Option<&Path>) -> Vec<String> {
+        let Some(file) = folder.map(|folder| folder.join(flags::FILE_NAME)) else { return Vec::new() };
+        let text = flags::read_text(&file).unwrap_or_else(|error| {
+            let problem = Problem::new(ProblemKind::BadSettings, format!("cannot use this file: {error}"));
+            self.problems.push(problem.at(Place { file, line: 1, column: 1 }));
+            String::new()
+        });
+        flags::split_lines(text.lines())
     }
 
     fn parse_flags(&mut self, command: Command, directory: &Path) -> Flags {
@@ -236,10 +266,6 @@ impl Project {
             seen.insert((unit.file.clone(), flags))
         });
     }
-}
-
-fn read_flags_file(folder: &Path) -> Option<Vec<String>> {
-    Some(flags::read_text(&folder.join(FLAGS_FILE)).ok()?.lines().flat_map(flags::split_line).collect())
 }
 
 fn add_named_flags(flags: &mut Flags, added: &Flags) {

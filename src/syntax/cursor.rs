@@ -181,6 +181,15 @@ impl<'a> Parser<'a> {
         Ok(inside)
     }
 
+    /// Parses as if the tokens stopped at `end`.
+    pub(super) fn within<T>(&mut self, end: usize, parse: impl FnOnce(&mut Self) -> T) -> T {
+        let all = self.tokens;
+        self.tokens = &all[..end.min(all.len())];
+        let result = parse(self);
+        self.tokens = all;
+        result
+    }
+
     pub(super) fn scoped<T>(&mut self, parse: impl FnOnce(&mut Self) -> T) -> T {
         let (names, labels) = (self.hidden.len(), self.block_labels.len());
         let result = parse(self);

@@ -85,6 +85,7 @@ impl Parser<'_> {
             self.attributes(attributes)?;
             match self.keyword(self.at) {
                 Some(keyword) if keyword.is_qualifier() || keyword == Keyword::Static => words.add(keyword),
+                _ if self.is_memory_qualifier() => {}
                 _ => return Ok(words),
             }
             self.at += 1;

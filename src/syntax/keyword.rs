@@ -27,7 +27,7 @@ keywords! {
     Typedef "typedef", Extern "extern", Static "static", Auto "auto", Register "register", Constexpr,
     ThreadLocal "_Thread_local" "__thread", Inline "inline" "__inline" "__inline__" "__forceinline",
     NoReturn "_Noreturn", AlignAs "_Alignas", Attribute "__attribute" "__attribute__", DeclSpec "__declspec",
-    Extension "__extension__", Asm "asm" "__asm" "__asm__", StaticAssert "_Static_assert", Label "__label__",
+    Extension "__extension__", Interrupt "__interrupt", At "__builtin_at", Asm "asm" "__asm" "__asm__", StaticAssert "_Static_assert", Label "__label__",
     If "if", Else "else", While "while", Do "do", For "for", Switch "switch", Case "case", Default "default",
     Goto "goto", Break "break", Continue "continue", Return "return",
     SizeOf "sizeof", AlignOf "_Alignof" "__alignof" "__alignof__", Real "__real" "__real__", Imag "__imag" "__imag__",

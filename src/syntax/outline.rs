@@ -4,7 +4,7 @@
 
 use super::cursor::after_group;
 use super::keyword::Keyword;
-use super::specifier::{bare_attribute, is_entry_attribute};
+use super::specifier::{after_vendor_operand, bare_attribute, is_entry_attribute};
 use super::tree::Words;
 use crate::preprocess::{Token, TokenKind};
 use crate::source::Name;
@@ -87,6 +87,10 @@ impl Scan<'_> {
                 self.outline.data = true;
                 return self.end_of_entry(at, self.tokens.len());
             }
+            name if name.bytes() == b"@" => {
+                self.outline.section = true;
+                return if self.is_identifier(at + 1) { at + 2 } else { after_vendor_operand(self.tokens, at + 1) };
+            }
             _ if self.is_identifier(at) => self.identifier(at),
             _ => {}
         }
@@ -124,6 +128,10 @@ impl Scan<'_> {
                 // After a declarator it is only a label.
                 self.outline.data |= !self.named;
                 self.after_parentheses(at + 1)
+            }
+            Keyword::Interrupt | Keyword::At => {
+                self.outline.entry |= keyword == Keyword::Interrupt;
+                after_vendor_operand(self.tokens, at + 1)
             }
             Keyword::AlignAs | Keyword::DeclSpec | Keyword::StaticAssert => self.after_parentheses(at + 1),
             _ => at + 1,

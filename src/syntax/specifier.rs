@@ -1,9 +1,9 @@
 //! Declaration specifiers and attributes, and the guesses that tell an undeclared type from an undeclared variable.
 
-use super::cursor::{Meaning, Parsed, Parser};
+use super::cursor::{Meaning, Parsed, Parser, after_group};
 use super::keyword::Keyword;
-use super::tree::{Attribute, BaseType, Declaration, Enumerator, Specifiers, Tagged, TypeOrExpr};
-use crate::preprocess::TokenKind;
+use super::tree::{Attribute, BaseType, Declaration, Enumerator, ExprId, Specifiers, Tagged, TypeOrExpr};
+use crate::preprocess::{Token, TokenKind};
 use crate::source::Name;
 
 impl Parser<'_> {
@@ -91,7 +91,11 @@ impl Parser<'_> {
             found.long_long |= keyword == Keyword::Long && found.words.has(keyword);
             found.words.add(keyword);
             match keyword {
-                Keyword::Struct | Keyword::Union => found.base = Some(BaseType::Record(self.tagged(Self::member)?)),
+                Keyword::Struct | Keyword::Union => {
+                    let mut record = self.tagged(Self::member)?;
+                    record.attributes.extend(found.attributes.extract_if(.., |it| matches!(it, Attribute::PackedType)));
+                    found.base = Some(BaseType::Record(record));
+                }
                 Keyword::Enum => found.base = Some(BaseType::Enum(self.tagged(Self::enumerator)?)),
                 Keyword::TypeOf | Keyword::TypeOfUnqualified => found.base = Some(BaseType::Of(self.type_or_expr()?)),
                 Keyword::Atomic if self.peek() == Name::OPEN_PAREN && !typed => {
@@ -109,13 +113,22 @@ impl Parser<'_> {
     fn is_unseen_decoration(&mut self, typed: bool) -> bool {
         let next = self.at + 1;
         let evident = if typed {
-            self.identifier(next).is_some() && self.name(next + 1) == Name::OPEN_PAREN
+            self.identifier(next).is_some() && self.name(next + 1) == Name::OPEN_PAREN || self.is_memory_qualifier()
         } else {
             self.keyword(next).is_some_and(Keyword::is_type)
                 || self.identifier(next).is_some() && self.name(next + 1) == Name::STAR
                 || self.identifier(next).is_some() && self.identifier(next + 1).is_some()
         };
         evident && self.meaning(self.at) == Some(Meaning::Undeclared)
+    }
+
+    /// A vendor's keyword after the type, as in `char __xdata *p` and `char * __far p`.
+    pub(super) fn is_memory_qualifier(&mut self) -> bool {
+        let is_reserved = |name: Name| name.bytes().starts_with(b"__");
+        let next = self.at + 1;
+        self.identifier(self.at).is_some_and(is_reserved)
+            && (self.name(next) == Name::STAR || self.identifier(next).is_some_and(|name| !is_reserved(name)))
+            && self.meaning(self.at) == Some(Meaning::Undeclared)
     }
 
     fn is_type_specifier(&mut self, named: bool) -> bool {
@@ -204,13 +217,26 @@ impl Parser<'_> {
         Ok(Some(Enumerator { name, value }))
     }
 
-    /// Any number of `__attribute__((…))`, `[[…]]` and `__declspec(…)`.
+    /// Any number of `__attribute__((…))`, `[[…]]`, `__declspec(…)`, `__interrupt` and `@ address`.
     pub(super) fn attributes(&mut self, found: &mut Vec<Attribute>) -> Parsed<()> {
         loop {
             if self.eat_keyword(Keyword::Attribute) {
                 self.parenthesized(|parser| parser.parenthesized(|parser| parser.attribute_list(found)))?;
             } else if self.eat_keyword(Keyword::DeclSpec) {
                 self.parenthesized(|parser| parser.attribute_list(found))?;
+            } else if self.eat_keyword(Keyword::Interrupt) {
+                found.push(Attribute::Entry);
+                self.at = after_vendor_operand(self.tokens, self.at as usize) as u32;
+            } else if self.peek().bytes() == b"@" {
+                self.at += 1;
+                found.push(Attribute::At(self.expression_before(&[
+                    Name::ASSIGN,
+                    Name::COMMA,
+                    Name::SEMICOLON,
+                    Name::OPEN_BRACE,
+                ])));
+            } else if self.eat_keyword(Keyword::At) {
+                found.push(Attribute::At(self.vendor_address()?));
             } else if self.peek() == Name::OPEN_BRACKET && self.name(self.at + 1) == Name::OPEN_BRACKET {
                 self.at += 2;
                 self.attribute_list(found)?;
@@ -220,6 +246,11 @@ impl Parser<'_> {
                 return Ok(());
             }
         }
+    }
+
+    /// That of `__at`: a number, or an expression in parentheses.
+    fn vendor_address(&mut self) -> Parsed<ExprId> {
+        self.within(after_vendor_operand(self.tokens, self.at as usize), Self::expression)
     }
 
     fn attribute_list(&mut self, found: &mut Vec<Attribute>) -> Parsed<()> {
@@ -232,6 +263,8 @@ impl Parser<'_> {
                     Some(Attribute::Aligned(Some(TypeOrExpr::Expr(self.parenthesized(Self::expression)?))))
                 }
                 b"aligned" => Some(Attribute::Aligned(None)),
+                b"packed_type" => Some(Attribute::PackedType),
+                b"at" if has_arguments => Some(Attribute::At(self.parenthesized(Self::expression)?)),
                 b"packed" => Some(Attribute::Packed),
                 b"mode" => Some(Attribute::Mode(self.parenthesized(Self::expect_identifier)?)),
                 b"vector_size" => Some(Attribute::VectorSize(self.parenthesized(Self::expression)?)),
@@ -253,6 +286,15 @@ impl Parser<'_> {
     }
 }
 
+/// Vendors write `__interrupt`, `__interrupt 4` and `__interrupt(4)`.
+pub(super) fn after_vendor_operand(tokens: &[Token], at: usize) -> usize {
+    match tokens.get(at) {
+        Some(token) if token.name == Name::OPEN_PAREN => after_group(tokens, at),
+        Some(token) if token.kind == TokenKind::Number => at + 1,
+        _ => at,
+    }
+}
+
 /// `__packed__` is `packed`.
 pub fn bare_attribute(name: Name) -> &'static [u8] {
     let bytes = name.bytes();
@@ -260,5 +302,8 @@ pub fn bare_attribute(name: Name) -> &'static [u8] {
 }
 
 pub(super) fn is_entry_attribute(bare: &[u8]) -> bool {
-    matches!(bare, b"constructor" | b"destructor" | b"used" | b"retain" | b"interrupt")
+    matches!(
+        bare,
+        b"constructor" | b"destructor" | b"used" | b"retain" | b"interrupt" | b"signal" | b"interrupt_handler"
+    )
 }

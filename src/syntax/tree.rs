@@ -198,6 +198,8 @@ pub struct Enumerator {
 pub enum Attribute {
     Aligned(Option<TypeOrExpr>),
     Packed,
+    /// A vendor's `__packed`, which unlike gcc's counts before `struct` too.
+    PackedType,
     Mode(Name),
     VectorSize(ExprId),
     TransparentUnion,
@@ -212,6 +214,8 @@ pub enum Attribute {
     /// `constructor`, `destructor`, `used` and the like.
     Entry,
     Section,
+    /// A vendor's `@ address`, which may also name a section.
+    At(ExprId),
     /// An `asm` label.
     Label(Span),
 }

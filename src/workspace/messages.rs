@@ -268,7 +268,11 @@ pub struct ProblemReport {
 #[serde(rename_all = "camelCase")]
 pub struct Status {
     pub root: String,
+    /// The first of `databases`.
     pub database: Option<String>,
+    pub databases: Vec<String>,
+    /// Commands for the user to run in the root, in order, that would mend the set-up.
+    pub next_steps: Vec<String>,
     pub units: usize,
     pub functions: usize,
     pub opaque_functions: usize,

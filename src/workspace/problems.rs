@@ -2,13 +2,15 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::messages::ProblemReport;
+use super::platform;
 use super::snapshot::Snapshot;
-use crate::source::{Problem, ProblemKind};
+use crate::source::{Problem, ProblemKind, build_system, flags};
 
 /// One thing to mend.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -77,7 +79,7 @@ impl Snapshot {
 
     /// Those of one unit come in the order in which they arose.
     fn find_problems(&self) -> Vec<Found> {
-        let found = |unit, problem: &Problem| Found { unit, kind: problem.kind, report: self.report(problem) };
+        let found = |unit, problem: &Problem| Found { unit, kind: problem.kind, report: self.report(problem, unit) };
         let mut all: Vec<Found> = self.problems.iter().map(|problem| found(None, problem)).collect();
         all.par_extend(self.program.units.par_iter().enumerate().flat_map_iter(|(index, (_, unit))| {
             unit.problems().into_iter().map(move |problem| found(Some(index), &problem))
@@ -96,7 +98,7 @@ impl Snapshot {
         all
     }
 
-    fn report(&self, problem: &Problem) -> ProblemReport {
+    fn report(&self, problem: &Problem, unit: Option<usize>) -> ProblemReport {
         let (line, column) = problem.place.as_ref().map(|place| (place.line, place.column)).unzip();
         let file = problem.place.as_ref().map(|place| self.display_path(&place.file));
         ProblemReport {
@@ -105,7 +107,37 @@ impl Snapshot {
             column,
             kind: problem.kind.code().into(),
             message: problem.message.clone(),
-            help: problem.help().into(),
+            help: self.help_with_header(problem, unit).unwrap_or_else(|| problem.help().into()),
+        }
+    }
+
+    /// Says why a header is missing, as far as the workspace's files tell.
+    fn help_with_header(&self, problem: &Problem, unit: Option<usize>) -> Option<String> {
+        let (name, unit, layout) = (problem.missing_header()?, &self.program.units[unit?].1, &self.project.layout);
+        let (header, target) = (Path::new(name), unit.target().to_string());
+        Some(if let Some(template) = layout.template_of(header) {
+            format!("the build makes it from `{}`, so configure and build once", self.display_path(template))
+        } else if platform::is_header_of_another_system(name, &target) {
+            format!("it belongs to another system than {target}; list the file in `workspace.exclude`")
+        } else if let Some(folder) = layout.folder_with(header, &unit.spec().file) {
+            let folder = Path::new(".").join(folder.strip_prefix(&self.project.root).unwrap_or(folder));
+            format!("the workspace has one; if that is meant, add `-I{}` to `workspace.flags`", folder.display())
+        } else {
+            "if the build makes it, configure and build once; else install its library, or add its folder with -I"
+                .into()
+        })
+    }
+
+    /// The commands that would give the workspace the flags and the generated files of its real build.
+    pub(super) fn next_steps(&self, causes: &[RootCause]) -> Vec<String> {
+        let root = &self.project.root;
+        let lacks_files = causes.iter().any(|RootCause { problem, .. }| {
+            [ProblemKind::MissingHeader, ProblemKind::BrokenEntry].iter().any(|kind| kind.code() == problem.kind)
+        });
+        match self.project.databases.first() {
+            Some(database) if lacks_files => build_system::step_to_build(root, database).into_iter().collect(),
+            None if lacks_files || !root.join(flags::FILE_NAME).is_file() => build_system::steps_to_database(root),
+            _ => Vec::new(),
         }
     }
 }

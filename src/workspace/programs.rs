@@ -92,10 +92,11 @@ fn names(program: &Program, has_database: bool) -> Vec<Names> {
 }
 
 impl Programs {
-    pub fn find(program: &Program, root: &Path, has_database: bool) -> Programs {
+    pub fn find(program: &Program, root: &Path) -> Programs {
         let _span = tracing::debug_span!("programs").entered();
         let count = program.units.len();
-        let fitness = program.units.par_iter().map(|(_, unit)| platform::fitness(unit, root, has_database)).collect();
+        let has_database = program.units.iter().all(|(_, unit)| unit.spec().is_built);
+        let fitness = platform::fitness_of_units(program, root);
         let mut linker =
             Linker { program, names: names(program, has_database), fitness, definers: FxHashMap::default() };
         let is_foreign = |unit: &usize| linker.fitness[*unit] == Fitness::Foreign;

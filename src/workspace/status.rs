@@ -75,9 +75,13 @@ impl Snapshot {
         let (world, world_reason) = self.world();
         let mut unseen_functions: Vec<String> = unseen_ranking.iter().map(|unseen| unseen.name.clone()).collect();
         unseen_functions.sort();
+        let databases: Vec<String> = self.project.databases.iter().map(|path| self.display_path(path)).collect();
+        let causes = self.root_causes();
         Status {
             root: self.project.root.to_string_lossy().into_owned(),
-            database: self.project.database.as_ref().map(|path| self.display_path(path)),
+            database: databases.first().cloned(),
+            databases,
+            next_steps: self.next_steps(&causes),
             units: self.program.units.len(),
             functions: functions().count(),
             opaque_functions: functions().filter(|(function, _)| function.opaque).count(),
@@ -93,7 +97,7 @@ impl Snapshot {
             world_reason,
             programs: self.program_summaries(),
             other_platforms: self.programs().foreign.ones().map(|unit| self.unit_path(unit)).collect(),
-            causes: self.root_causes(),
+            causes,
             cached_facts: self.live().cached_facts(),
             work: self.work,
             problems: self.problems(),
@@ -111,10 +115,25 @@ impl Snapshot {
             (World::Closed, _) => return ("closed", "as `analysis.world` says".into()),
             _ if is_closed => "since there is one `main`".into(),
             (_, 0) => "since there is no `main`".into(),
-            (_, 1) => "since some of the program's code is missing".into(),
+            (_, 1) => format!("since some of the program's code is missing: {}", self.missing_code()),
             (_, mains) => format!("since {mains} units define `main`"),
         };
         (if is_closed { "closed" } else { "open" }, reason)
+    }
+
+    /// The functions that the program declares and does not define, else the problem that hides code.
+    fn missing_code(&self) -> String {
+        const MOST_NAMES: usize = 3;
+        let missing = &self.live().graph.symbols.missing_functions;
+        let mut names: Vec<String> = missing.iter().map(|symbol| format!("`{}`", symbol.symbol().name)).collect();
+        names.sort();
+        let more = names.len().saturating_sub(MOST_NAMES);
+        names.truncate(MOST_NAMES);
+        match (names.join(", "), more) {
+            (names, _) if names.is_empty() => "see the problems".into(),
+            (names, 0) => format!("nothing defines {names}"),
+            (names, more) => format!("nothing defines {names} and {more} more"),
+        }
     }
 
     /// Unseen code may keep, follow and hand back every pointer that it meets, so those are counted.

@@ -78,8 +78,7 @@ impl Worlds {
 
 impl Snapshot {
     pub fn programs(&self) -> &Programs {
-        let is_built = self.project.database.is_some();
-        self.worlds.programs.get_or_init(|| Arc::new(Programs::find(&self.program, &self.project.root, is_built)))
+        self.worlds.programs.get_or_init(|| Arc::new(Programs::find(&self.program, &self.project.root)))
     }
 
     /// The graph in which all these targets can be asked about, assuming nothing.

@@ -11,5 +11,6 @@ mod projects;
 mod questions;
 mod review;
 mod rpc;
+mod setup;
 mod support;
 mod toolchains;

@@ -58,6 +58,8 @@ fn a_command_gives_macros_and_layouts() {
         ("gcc -fsanitize=undefined,address", "__SANITIZE_ADDRESS__"),
         ("gcc -mms-bitfields -fpack-struct=4", "sizeof(struct bits) == 8 && sizeof(struct wide) == 12"),
         ("gcc -o #m.o --define-macro N=2", "N == 2"),
+        ("avr-gcc -mmcu=attiny85", "__AVR_ATtiny85__ && sizeof(int32_t) == 4 && sizeof(struct wide) == 9"),
+        ("gcc -O2\u{a0}-DN=2", "N == 2"),
         ("gcc-15", "__STDC_VERSION__ == 202311 && __has_c_attribute(unsequenced)"),
     ] {
         let project = project(TYPES, condition, &[("compile_commands.json", &database(command))]);
@@ -81,6 +83,13 @@ fn flags_are_found_where_projects_keep_them() {
             "CompileFlags:\n  Add:\n    - -DN=2\n---\nIf:\n  PathMatch: other/.*\nCompileFlags: {Add: -DN=3}\n",
         )],
         &[(".clangd", "CompileFlags: {Remove: -U*}"), ("compile_commands.json", &database("cc -DN=2 -U N"))],
+        &[(".clangd", "CompileFlags: {CompilationDatabase: odd}"), ("odd/compile_flags.txt", "-DN=2")],
+        &[(".clangd", "CompileFlags: {Add: [-D, N=2, -ferror-limit, 0]}\nIndex: a\nIndex: b\n")],
+        &[("../.clangd", "CompileFlags: {Add: -DN=2}")],
+        &[
+            (".clangd", "CompileFlags: {CompilationDatabase: None, Add: -DN=2}"),
+            ("compile_commands.json", &database("cc -include absent.h")),
+        ],
     ] {
         let project = project("", "N == 2", files);
         assert!(holds(&project, &[]), "{files:?}");
@@ -89,9 +98,22 @@ fn flags_are_found_where_projects_keep_them() {
 }
 
 #[test]
+fn a_vendors_flags_are_followed() {
+    for (command, condition) in [
+        ("iccarm --cpu Cortex-M4 --preinclude n.h -f more", "N + M == 3 && __ICCARM__ && sizeof(void *) == 4"),
+        ("cl430 --compile_only --define=M=1 --preinclude=n.h", "N + M == 3 && sizeof(int) == 2"),
+    ] {
+        let files = [("compile_commands.json", &*database(command)), ("n.h", "#define N 2"), ("more", "-DM=1 --debug")];
+        let project = project("", condition, &files);
+        assert!(holds(&project, &[]), "{command}");
+        assert_eq!(problems(&project), ["unknown-target"], "{command}");
+    }
+}
+
+#[test]
 fn what_is_not_honoured_is_reported() {
     for (command, kind) in [
-        ("avr-gcc", "unknown-target"),
+        ("m68k-elf-gcc", "unknown-target"),
         ("iccarm", "unknown-target"),
         ("gcc -fsso-struct=big-endian", "unknown-flag"),
         ("arm-none-eabi-gcc -mcpu=future", "unknown-flag"),

@@ -4,6 +4,7 @@ use std::process::Command;
 
 use crate::lower::fragment::Op;
 use crate::lower::testing::Fixture;
+use crate::source::testing::Tree;
 
 const DECLARATIONS: &str = r#"
 #define at(type, member) __builtin_offsetof(type, member)
@@ -49,21 +50,26 @@ __builtin_clzl(255); __builtin_popcount(-1); __builtin_bswap16(0x1234); __builti
 __builtin_classify_type(listed); __builtin_strlen("four")
 "#;
 
-#[test]
-fn constants_are_those_of_the_compiler() {
-    let expressions: Vec<&str> = EXPRESSIONS.split(';').map(str::trim).collect();
+/// What we fold each expression to. `others` are further files of the workspace.
+pub fn folded(declarations: &str, expressions: &[String], others: &str) -> Vec<i64> {
     let calls: String = expressions.iter().map(|expression| format!("show({expression});\n")).collect();
-    let fixture = Fixture::new(&format!("{DECLARATIONS} void show(long); void all(void) {{ {calls} }}"));
-    let program = fixture.program();
+    let source = format!("{declarations} void show(long long); void all(void) {{ {calls} }}\n{others}");
+    let program = Fixture::new(&source).program();
     let fragment = program.items.last().unwrap().fragment();
     let arguments = fragment.operands.iter().map(|&argument| fragment.inst(argument).op);
     let folded: Vec<i64> =
         arguments.map_while(|op| if let Op::Const(value) = op { Some(value) } else { None }).collect();
     assert_eq!(folded.len(), expressions.len(), "`{}` is not folded", expressions[folded.len()]);
+    folded
+}
 
+#[test]
+fn constants_are_those_of_the_compiler() {
+    let expressions: Vec<String> = EXPRESSIONS.split(';').map(|text| text.trim().to_owned()).collect();
+    let folded = folded(DECLARATIONS, &expressions, "");
     let claims =
         expressions.iter().zip(folded).map(|(text, value)| format!("_Static_assert(({text}) == {value}, \"\");\n"));
-    fixture.tree.write("claims.c", DECLARATIONS.to_owned() + &claims.collect::<String>());
-    let output = Command::new("cc").args(["-fsyntax-only", "-w"]).arg(fixture.tree.path("claims.c")).output().unwrap();
+    let tree = Tree::new(&(DECLARATIONS.to_owned() + &claims.collect::<String>()));
+    let output = Command::new("cc").args(["-fsyntax-only", "-w"]).arg(tree.path("main.c")).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }

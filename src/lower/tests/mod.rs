@@ -5,6 +5,7 @@ mod constants;
 mod lowering;
 mod parsing;
 mod reuse;
+mod targets;
 
 use std::fmt::Write;
 

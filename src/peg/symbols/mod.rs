@@ -78,6 +78,8 @@ pub struct Symbols {
     pub main: Option<SymbolId>,
     /// Some live code is neither defined nor modelled, or the world is open.
     pub has_unseen_code: bool,
+    /// The functions without a definition for which the world was opened.
+    pub missing_functions: Vec<SymbolId>,
     /// Unseen callers may use every external name.
     pub is_open: bool,
     /// Calls of the library may write memory that earlier calls gave it, such as the buffer of a stream.
@@ -108,6 +110,7 @@ impl Symbols {
             live: Vec::new(),
             main: None,
             has_unseen_code: false,
+            missing_functions: Vec::new(),
             is_open: false,
             library_keeps_memory: false,
             has_own_allocator: false,

@@ -35,6 +35,7 @@ impl Symbols {
             }
             if is_incomplete && !is_open && world == World::Auto {
                 is_open = true;
+                self.missing_functions = self.live.iter().copied().filter(|&it| self.is_missing_function(it)).collect();
                 self.open(main, models);
             }
             self.expose(self.named_by_library(), models);

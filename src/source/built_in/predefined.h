@@ -8,13 +8,10 @@
 #define __CHAR_BIT__ 8
 #define __SCHAR_MAX__ 0x7f
 #define __SHRT_MAX__ 0x7fff
-#define __INT_MAX__ 0x7fffffff
 #define __LONG_LONG_MAX__ 0x7fffffffffffffffLL
 #define __SIZEOF_SHORT__ 2
-#define __SIZEOF_INT__ 4
 #define __SIZEOF_LONG_LONG__ 8
 #define __SIZEOF_FLOAT__ 4
-#define __SIZEOF_DOUBLE__ 8
 #define __FLT_EVAL_METHOD__ 0
 #define __ORDER_LITTLE_ENDIAN__ 1234
 #define __ORDER_BIG_ENDIAN__ 4321
@@ -25,4 +22,3 @@
 #define __ATOMIC_ACQ_REL 4
 #define __ATOMIC_SEQ_CST 5
 #define __ORDER_PDP_ENDIAN__ 3412
-#define __SIZEOF_WINT_T__ 4

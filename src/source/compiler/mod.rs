@@ -9,6 +9,7 @@ mod ask;
 pub mod headers;
 mod macros;
 mod target;
+mod types;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
@@ -32,6 +33,8 @@ pub struct Environment {
     pub predefined: String,
     /// The triple.
     pub target: String,
+    /// We do not know how the target lays out its types.
+    pub is_guessed: bool,
     folders: Vec<PathBuf>,
     /// How this falls short of what the unit's flags asked for.
     pub problems: Vec<Problem>,
@@ -89,7 +92,18 @@ impl Compiler {
             answer
         });
         let triple = target.as_ref().map_or_else(|&triple| triple, |target| &target.triple).to_owned();
+        // MSP430's large model has pointers of 20 bits.
+        let is_guessed = target.is_err() || flags.switch("-mlarge") == Some(true);
+        if is_guessed {
+            let missing = if own.is_none() { "its macros are missing and " } else { "" };
+            let message =
+                format!("the target `{triple}` is not known, so {missing}a struct's members are not told apart");
+            report(ProblemKind::UnknownTarget, message);
+        }
         let mut answer = own.unwrap_or_else(|| {
+            if matches!(toolchain.family, Family::Vendor(..)) && !is_guessed {
+                report(ProblemKind::UnknownTarget, format!("only the main macros and keywords of `{named}` are known"));
+            }
             if toolchain.family == Family::Unknown {
                 report(
                     ProblemKind::UnknownTarget,
@@ -102,16 +116,9 @@ impl Compiler {
                     let message = "no working `cc` on PATH, so built-in macros and headers stand in for its own";
                     report(ProblemKind::NoCompiler, message.into());
                 }
-                let target = target.unwrap_or_else(|triple| {
-                    let message = format!(
-                        "the target `{triple}` is not known, so its macros are missing and its layouts are guessed"
-                    );
-                    report(ProblemKind::UnknownTarget, message);
-                    Target::guess(triple)
-                });
-                built_in(target, flags)
+                built_in(target.unwrap_or_else(Target::guess), flags)
             });
-            if !answer.macros.0.contains("#define __clang__ ") {
+            if !answer.macros.has("__clang__") {
                 answer.macros.pose_as_named(flags);
             }
             answer
@@ -124,7 +131,7 @@ impl Compiler {
         }
         let folders = system_folders(std::mem::take(&mut answer.folders), flags, &triple, is_host);
         let digest = xxh3_64(format!("{:?}", (&answer.macros.0, &triple, &folders, &problems)).as_bytes());
-        Environment { predefined: answer.macros.0, target: triple, folders, problems, digest }
+        Environment { predefined: answer.macros.0, target: triple, is_guessed, folders, problems, digest }
     }
 }
 
@@ -146,7 +153,7 @@ fn ask_in_dialect(program: &Path, flags: &Flags, triple: Option<&str>) -> Option
     let mut answer = ask::ask(program, &words)?;
     let wants_c23 =
         flags.standard().is_some_and(|standard| ["23", "2y", "2024"].iter().any(|end| standard.ends_with(end)));
-    if wants_c23 && !answer.macros.0.contains("#define __STDC_EMBED_FOUND__ ") {
+    if wants_c23 && !answer.macros.has("__STDC_EMBED_FOUND__") {
         // The code is for a newer compiler than this one, and expects its headers.
         answer.macros.add_c23();
         answer.folders.insert(0, headers::C23_FOLDER.into());

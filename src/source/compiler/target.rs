@@ -20,7 +20,14 @@ pub enum Architecture {
     X86,
     Arm,
     RiscV,
-    Other { macros: &'static str, char_is_signed: bool },
+    PowerPc,
+    Mips,
+    S390,
+    Wasm,
+    Avr,
+    Msp430,
+    /// By the macros that tell it.
+    Other(&'static str),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +38,7 @@ pub enum System {
     Msvc,
     /// By the macro that tells it.
     Unix(&'static str),
+    Wasi,
     Bare,
 }
 
@@ -39,10 +47,6 @@ pub enum Library {
     Gnu,
     Musl,
     Android,
-}
-
-const fn other(macros: &'static str, char_is_signed: bool) -> Architecture {
-    Architecture::Other { macros, char_is_signed }
 }
 
 /// By how a triple starts, the longer names first: the architecture, its word, and whether it is big-endian.
@@ -55,17 +59,24 @@ const ARCHITECTURES: &[(&str, Architecture, u8, bool)] = &[
     ("arm thumb", Architecture::Arm, 4, false),
     ("riscv64", Architecture::RiscV, 8, false),
     ("riscv", Architecture::RiscV, 4, false),
-    ("powerpc64le ppc64le", other("__powerpc__ __powerpc64__ __PPC__ __PPC64__ _CALL_ELF=2", false), 8, false),
-    ("powerpc64 ppc64", other("__powerpc__ __powerpc64__ __PPC__ __PPC64__", false), 8, true),
-    ("powerpc ppc", other("__powerpc__ __PPC__", false), 4, true),
-    ("mips64el", other("__mips__ __mips=64 __mips64 __MIPSEL__", true), 8, false),
-    ("mips64", other("__mips__ __mips=64 __mips64 __MIPSEB__", true), 8, true),
-    ("mipsel", other("__mips__ __mips=32 __MIPSEL__", true), 4, false),
-    ("mips", other("__mips__ __mips=32 __MIPSEB__", true), 4, true),
-    ("loongarch64", other("__loongarch__ __loongarch64 __loongarch_lp64", true), 8, false),
-    ("wasm32", other("__wasm__ __wasm32__", true), 4, false),
-    ("xtensa", other("__XTENSA__ __xtensa__ __XTENSA_EL__", false), 4, false),
+    ("powerpc64le ppc64le", Architecture::PowerPc, 8, false),
+    ("powerpc64 ppc64", Architecture::PowerPc, 8, true),
+    ("powerpcle ppcle", Architecture::PowerPc, 4, false),
+    ("powerpc ppc", Architecture::PowerPc, 4, true),
+    ("mips64el", Architecture::Mips, 8, false),
+    ("mips64", Architecture::Mips, 8, true),
+    ("mipsel", Architecture::Mips, 4, false),
+    ("mips", Architecture::Mips, 4, true),
+    ("s390x", Architecture::S390, 8, true),
+    ("wasm32", Architecture::Wasm, 4, false),
+    ("msp430", Architecture::Msp430, 2, false),
+    ("loongarch64", Architecture::Other("__loongarch__ __loongarch64 __loongarch_lp64"), 8, false),
+    ("xtensa", Architecture::Other("__XTENSA__ __xtensa__ __XTENSA_EL__"), 4, false),
+    ("avr", Architecture::Avr, 2, false),
 ];
+
+/// These start like a known architecture, and have other sizes.
+const LOOKALIKES: &str = "avr32 arm64_32 aarch64_32";
 
 /// By how a later part of a triple starts.
 const SYSTEMS: &[(&str, System)] = &[
@@ -80,10 +91,10 @@ const SYSTEMS: &[(&str, System)] = &[
     ("netbsd", System::Unix("__NetBSD__")),
     ("openbsd", System::Unix("__OpenBSD__")),
     ("emscripten", System::Unix("__EMSCRIPTEN__")),
-    ("wasi", System::Unix("__wasi__")),
+    ("wasi", System::Wasi),
 ];
 
-fn starts_with_any(word: &str, names: &str) -> bool {
+pub fn starts_with_any(word: &str, names: &str) -> bool {
     names.split(' ').any(|name| word.starts_with(name))
 }
 
@@ -91,6 +102,10 @@ impl Target {
     pub fn parse(triple: &str) -> Option<Target> {
         let &(_, architecture, word, is_big_endian) =
             ARCHITECTURES.iter().find(|(names, ..)| starts_with_any(triple, names))?;
+        if starts_with_any(triple, LOOKALIKES) {
+            return None;
+        }
+        let word = if triple.ends_with("x32") { 4 } else { word };
         let is_windows = triple.contains("windows") || triple.contains("mingw");
         let named = |&&(names, system): &&(&str, System)| {
             triple.split('-').any(|part| starts_with_any(part, names)) && (system != System::MinGw || is_windows)
@@ -105,7 +120,7 @@ impl Target {
         let triple = format!("{}-{}-{library}", consts::ARCH, consts::OS);
         Target::parse(&triple).unwrap_or(Target {
             triple,
-            architecture: other("", std::ffi::c_char::MIN < 0),
+            architecture: Architecture::Other(""),
             word: size_of::<usize>() as u8,
             is_big_endian: cfg!(target_endian = "big"),
             system: System::Linux(Library::Gnu),
@@ -122,6 +137,8 @@ impl Target {
             None if flags.toolchain.takes_slash_flags() => "x86_64-pc-windows-msvc",
             None if is_arm32 && (host.architecture, host.word) != (Architecture::Arm, 4) => "arm-none-eabi",
             None if machine.starts_with("rv") && host.architecture != Architecture::RiscV => "riscv64-unknown-elf",
+            None if flags.value("-mmcu=msp430").is_some() => "msp430",
+            None if flags.value("-mmcu=").is_some() => "avr",
             None => return Ok(host),
         };
         Target::parse(triple).ok_or(triple)
@@ -129,10 +146,17 @@ impl Target {
 
     /// For a triple that we do not know.
     pub fn guess(triple: &str) -> Target {
-        let word =
-            if triple.split('-').next().is_some_and(|name| name.contains("64") || name == "s390x") { 8 } else { 4 };
+        let word = if triple
+            .split('-')
+            .next()
+            .is_some_and(|name| name.contains("64") && !name.ends_with("32") || name == "sparcv9")
+        {
+            8
+        } else {
+            4
+        };
         let system = if triple.contains("linux") { System::Linux(Library::Gnu) } else { System::Bare };
-        Target { triple: triple.to_owned(), architecture: other("", true), word, is_big_endian: false, system }
+        Target { triple: triple.to_owned(), architecture: Architecture::Other(""), word, is_big_endian: false, system }
     }
 
     pub fn is_host(&self) -> bool {
@@ -146,6 +170,7 @@ impl Target {
             match &**flag {
                 "-m16" | "-m32" => self.word = 4,
                 "-m64" => self.word = 8,
+                "-mx32" => (self.word, self.triple) = (4, format!("{}x32", self.triple)),
                 "-mbig-endian" => self.is_big_endian = true,
                 "-mlittle-endian" => self.is_big_endian = false,
                 _ if self.architecture != Architecture::RiscV => {}
@@ -155,6 +180,16 @@ impl Target {
             }
         }
         self
+    }
+
+    /// x86-64 with narrow pointers.
+    pub fn is_x32(&self) -> bool {
+        self.triple.ends_with("x32")
+    }
+
+    /// As macros spell it.
+    pub fn byte_order(&self) -> &'static str {
+        if self.is_big_endian { "BIG" } else { "LITTLE" }
     }
 
     pub fn is_windows(&self) -> bool {

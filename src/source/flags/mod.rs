@@ -3,6 +3,7 @@
 mod cl;
 mod tables;
 mod toolchain;
+pub mod vendor;
 mod words;
 
 use std::path::{Path, PathBuf};
@@ -10,7 +11,10 @@ use std::path::{Path, PathBuf};
 use super::{Name, paths};
 pub use tables::is_layout;
 pub use toolchain::{Family, Toolchain};
-pub use words::{read_text, split_command, split_line};
+pub use words::{read_text, split_command, split_lines};
+
+/// A list of flags for all the files in its folder and below.
+pub const FILE_NAME: &str = "compile_flags.txt";
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Flags {
@@ -83,6 +87,27 @@ fn shortened(word: &str) -> String {
     tables::LONG_SPELLINGS.iter().find_map(shorten).unwrap_or_else(|| word.to_owned())
 }
 
+/// Drops the flags that a pattern of `.clangd` stands for, in any spelling and together with their values.
+pub fn remove(pattern: &str, arguments: &mut Vec<String>) {
+    let normal = |word: &str| shortened(word).replacen("--target=", "-target", 1);
+    let option = |word: &str| tables::words(tables::WITH_VALUE).find(|flag| word.starts_with(flag));
+    let pattern = normal(pattern);
+    let is_removed = |flag: &str| match pattern.strip_suffix('*') {
+        Some(start) => flag.starts_with(start),
+        None if takes_value(&pattern) => option(flag) == Some(&pattern),
+        None if pattern.ends_with('=') || matches!(&*pattern, "-O" | "-W") => flag.starts_with(&pattern),
+        None => flag == pattern,
+    };
+    let mut rest = std::mem::take(arguments).into_iter();
+    while let Some(flag) = rest.next() {
+        let value = if takes_value(&shortened(&flag)) { rest.next() } else { None };
+        let attached = value.as_deref().unwrap_or_default();
+        if !is_removed(&format!("{}{attached}", normal(&flag))) && !is_removed(&format!("{flag}{attached}")) {
+            arguments.extend([flag].into_iter().chain(value));
+        }
+    }
+}
+
 /// A compiler's arguments, with the response files read.
 pub struct Command {
     pub toolchain: Toolchain,
@@ -93,7 +118,13 @@ pub struct Command {
 impl Command {
     /// Paths are relative to `directory`.
     pub fn new(mut toolchain: Toolchain, arguments: &[String], directory: &Path) -> Command {
-        let (mut arguments, errors) = words::expand_response_files(arguments.to_vec(), directory);
+        let in_gcc_words = |arguments: Vec<String>| match toolchain.family {
+            Family::Vendor(vendor, _) => vendor.translate(&arguments),
+            _ => arguments,
+        };
+        let arguments = in_gcc_words(arguments.iter().flat_map(|word| words::split_pasted(word)).collect());
+        let (arguments, errors) = words::expand_response_files(arguments, directory);
+        let mut arguments = in_gcc_words(arguments);
         if let Some(program) = toolchain.program.as_mut().filter(|program| program.contains('/')) {
             *program = directory.join(&*program).to_string_lossy().into_owned();
         }
@@ -316,12 +347,32 @@ mod tests {
 
     #[test]
     fn a_line_is_one_word_unless_it_has_several_flags() {
-        let split = |line| split_line(line).join("|");
+        let split = |line| split_lines([line]).join("|");
         assert_eq!(split("-Wall  -I inc -DA=\"b c\" # -DOFF"), "-Wall|-I|inc|-DA=b c");
         assert_eq!(split("-DGREETING=\"hello -world\""), "-DGREETING=\"hello -world\"");
         assert_eq!(split("-DLESS=(a -b)"), "-DLESS=(a -b)");
         assert_eq!(split("-isystem my headers"), "-isystem|my headers");
         assert_eq!(split("# -DOFF"), "");
+        assert_eq!(split_lines(["-I", "/opt/my headers", "-D", "A=b c"]), ["-I", "/opt/my headers", "-D", "A=b c"]);
+    }
+
+    #[test]
+    fn a_pasted_space_separates_flags_but_not_the_parts_of_a_path() {
+        let (flags, _) = parse("cc\u{a0}-O2\u{a0}-DA -D\u{a0}B '-DC\u{202f}-DD' -I/my\u{3000}inc\u{a0}-DE");
+        assert_eq!(flags.macros.replace("#define ", "").replace(" 1\n\n", ""), "ABCDE");
+        assert_eq!(flags.folders[0].path.to_string(), "/my\u{3000}inc");
+    }
+
+    #[test]
+    fn a_flag_is_removed_in_any_spelling() {
+        let left = |pattern| {
+            let line = "-Ia --include-directory b -include c -include-pch d -march=x --target=e -DF -D FG";
+            let mut arguments = split_command(line).unwrap();
+            remove(pattern, &mut arguments);
+            line.split(' ').filter(|word| arguments.iter().all(|kept| kept != word)).collect::<Vec<_>>().join(" ")
+        };
+        let removed = ["-I", "-include", "-march=", "-target", "-DF", "-DF*"].map(left);
+        assert_eq!(removed, ["-Ia --include-directory b", "-include c", "-march=x", "--target=e", "-DF", "-DF -D FG"]);
     }
 
     #[test]

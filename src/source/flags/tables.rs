@@ -45,7 +45,7 @@ const DIALECT_FEATURES: &str = "signed-char unsigned-char short-wchar short-enum
 const DIALECT_MACHINES: &str = "16 32 64 x32 arch= cpu= abi= fpu= float-abi= cmodel= thumb arm sse ssse avx mmx 3dnow \
     fma bmi aes pclmul popcnt lzcnt sha f16c cx16 crc32 80387 soft-float hard-float general-regs-only long-double- \
     big-endian little-endian fpmath= rdrnd rdseed adx movbe xsave fxsr vaes vpclmulqdq gfni xop abm rtm prfchw \
-    96bit-long-double 128bit-long-double cmse";
+    96bit-long-double 128bit-long-double cmse mcu= large double=";
 
 /// How the flags start that change layouts and no macro. No compiler needs to hear of them.
 const LAYOUT: &str = "-fpack-struct -fno-pack-struct -mms-bitfields -mno-ms-bitfields -malign-double -mno-align-double";

@@ -1,5 +1,7 @@
 //! What a command says about its compiler, without running it.
 
+use super::vendor::Vendor;
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Toolchain {
     /// As the command spells it.
@@ -20,6 +22,8 @@ pub enum Family {
     Clang,
     ClangCl,
     Msvc,
+    /// With the macros that tell the program.
+    Vendor(&'static Vendor, &'static str),
     Unknown,
 }
 
@@ -42,6 +46,10 @@ impl Toolchain {
 
     pub fn named(program: &str) -> Toolchain {
         let stem = stem(program);
+        if let Some((vendor, triple, macros)) = Vendor::of(&stem) {
+            let family = Family::Vendor(vendor, macros);
+            return Toolchain { program: Some(program.to_owned()), family, version: None, triple: Some(triple.into()) };
+        }
         let mut parts: Vec<&str> = stem.split('-').collect();
         let mut version = None;
         while let Some(suffix) = parts
@@ -53,8 +61,9 @@ impl Toolchain {
             [prefix @ .., "clang", "cl"] => (Family::ClangCl, prefix),
             ["cl"] => (Family::Msvc, &[][..]),
             ["emcc"] => (Family::Clang, &["wasm32", "emscripten"][..]),
+            ["tiarmclang"] => (Family::Clang, &["arm", "none", "eabi"][..]),
             ["armclang" | "icx" | "zig"] => (Family::Clang, &[][..]),
-            ["c89" | "c99" | "mpicc" | "h5cc"] => (Family::Cc, &[][..]),
+            ["c89" | "c99" | "mpicc" | "h5cc" | "tcc"] => (Family::Cc, &[][..]),
             [prefix @ .., "cc" | "c++"] => (Family::Cc, prefix),
             [prefix @ .., "gcc" | "g++"] => (Family::Gcc, prefix),
             [prefix @ .., "clang" | "clang++"] => (Family::Clang, prefix),

@@ -30,6 +30,9 @@ pub fn split_command(text: &str) -> Option<Vec<String>> {
                 word.get_or_insert_default();
             }
             _ if quote.is_none() && character.is_ascii_whitespace() => words.extend(word.take()),
+            _ if quote.is_none() && is_pasted_space(character) && !continues_path(&word, rest.peek()) => {
+                words.extend(word.take());
+            }
             _ => word.get_or_insert_default().push(character),
         }
     }
@@ -37,9 +40,48 @@ pub fn split_command(text: &str) -> Option<Vec<String>> {
     quote.is_none().then_some(words)
 }
 
+/// What a web page or a word processor puts for a space.
+fn is_pasted_space(character: char) -> bool {
+    !character.is_ascii() && character.is_whitespace() || matches!(character, '\u{200b}' | '\u{feff}')
+}
+
+fn continues_path(word: &Option<String>, next: Option<&char>) -> bool {
+    word.as_ref().is_some_and(|word| word.contains('/'))
+        && next.is_some_and(|next| *next != '-' && !next.is_whitespace())
+}
+
+/// Parts the flags that a shell took for one word, since what stands between them only looks like a space.
+pub fn split_pasted(word: &str) -> Vec<String> {
+    let mut words = Vec::new();
+    let mut rest = word.trim_matches(is_pasted_space);
+    let ends_flag = |text: &str, at: usize| {
+        !text[..at].contains('"')
+            && (text[at..].trim_start_matches(is_pasted_space).starts_with('-') || super::takes_value(&text[..at]))
+    };
+    while let Some((at, _)) = rest.match_indices(is_pasted_space).find(|&(at, _)| ends_flag(rest, at)) {
+        words.push(rest[..at].to_owned());
+        rest = rest[at..].trim_start_matches(is_pasted_space);
+    }
+    words.push(rest.to_owned());
+    words
+}
+
+/// The lines of a `compile_flags.txt`, or the entries of a list in a file of settings.
+pub fn split_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Vec<String> {
+    let mut words: Vec<String> = Vec::new();
+    for line in lines {
+        let (line, split) = (line.as_ref().trim(), split_line(line.as_ref()));
+        let is_value = words.last().is_some_and(|last| super::takes_value(last))
+            && split.len() > 1
+            && !split.iter().any(|word| word.starts_with('-'));
+        words.extend(if is_value { vec![line.to_owned()] } else { split });
+    }
+    words
+}
+
 /// A line should hold one word, which may have spaces and quotes in it. People also write `-I include`, several
 /// flags, and comments.
-pub fn split_line(line: &str) -> Vec<String> {
+fn split_line(line: &str) -> Vec<String> {
     let line = line.trim();
     if line.is_empty() || line.starts_with('#') || line.starts_with("//") {
         return Vec::new();
