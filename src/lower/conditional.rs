@@ -174,6 +174,17 @@ impl Lowering<'_> {
         }
     }
 
+    /// One of two pointers of one type, and nothing says which.
+    pub(super) fn either(&mut self, first: Typed, second: Typed) -> Typed {
+        if let Some(choices) = &mut self.choices {
+            return if choices.choose() { first } else { second };
+        }
+        let slot = self.temporary(first.ty);
+        self.store(slot, first);
+        self.maybe(|this| _ = this.store(slot, second));
+        self.load(slot)
+    }
+
     /// Stores the value of one arm in the temporary that both share. An aggregate is kept by its address.
     fn keep(&mut self, slot: &mut Option<Typed>, value: Typed) {
         if !value.ty.is_void() {

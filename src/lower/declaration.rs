@@ -7,7 +7,7 @@ use super::literal::string_bytes;
 use super::operand::{Location, Typed};
 use super::scope::{Entity, Key, Object};
 use super::statement::Cleanup;
-use super::types::{Kind, Length, RecordType, Type};
+use super::types::{Kind, Length, RecordType, Signature, Type};
 use super::typing::attributes;
 use crate::source::Name;
 use crate::syntax::keyword::Keyword;
@@ -82,12 +82,16 @@ impl Lowering<'_> {
         for attribute in attributes(specifiers, declarator) {
             match *attribute {
                 Attribute::Alias(_) => _ = self.global(object),
-                // The loader calls the resolver, and we do not follow what it picks.
                 Attribute::Resolver(span) => {
-                    let resolver = Object::new(self.string_name(span), Type::unknown_object());
-                    let address = Typed::object(Location::of(Base::Global(self.global(resolver))), resolver.ty);
-                    let address = self.materialize(address);
-                    self.unknown(&[address]);
+                    // It may be defined further down.
+                    let signature = Signature {
+                        result: ty.pointer(),
+                        parameters: Box::default(),
+                        variadic: false,
+                        prototype: false,
+                    };
+                    let resolver = Object::new(self.string_name(span), Type::new(Kind::Function(signature)));
+                    self.define_resolved(object, resolver);
                 }
                 _ => {}
             }

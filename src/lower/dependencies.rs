@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::digest::digest;
 use super::environment::{Environment, OWN_SCOPE, Tag};
 use super::fragment::Visibility;
+use super::redirect::Redirects;
 use super::scope::Entity;
 use super::unseen::WellKnown;
 use crate::preprocess::Machine;
@@ -75,6 +76,11 @@ impl<'a> Dependencies<'a> {
 
     pub fn machine(&self) -> Machine {
         self.environment.unit.machine
+    }
+
+    /// No question, since it is part of what every item's digest starts from.
+    pub fn redirects(&self) -> &'a Redirects {
+        &self.environment.redirects
     }
 
     pub fn pack(&self) -> Option<u8> {

@@ -15,6 +15,7 @@ use super::fragment::Symbol;
 use super::fragment::Visibility;
 use super::item::{self, Declarations, Lowered};
 use super::layout::Layout;
+use super::redirect::Redirects;
 use super::scope::{Entity, Key};
 use super::types::Type;
 use crate::preprocess::{Token, Unit};
@@ -75,6 +76,7 @@ struct Slot {
 pub struct Environment {
     id: u64,
     pub unit: Arc<Unit>,
+    pub redirects: Arc<Redirects>,
     tables: Arc<Tables>,
     slots: Box<[Slot]>,
     cache: Arc<Cache>,
@@ -94,7 +96,7 @@ fn is_own(unit: &Unit, position: usize, outline: &Outline) -> bool {
 }
 
 impl Environment {
-    pub fn new(id: u64, unit: Arc<Unit>, cache: Arc<Cache>) -> Environment {
+    pub fn new(id: u64, unit: Arc<Unit>, redirects: Arc<Redirects>, cache: Arc<Cache>) -> Environment {
         let count = unit.items.len();
         let outlines: Vec<_> = unit.items.iter().map(|item| cache.outline(item)).collect();
         let mut declarers = FxHashMap::<Key, Declarers>::with_capacity_and_hasher(count * 3 / 2, Default::default());
@@ -113,7 +115,7 @@ impl Environment {
         let own = outlines.iter().enumerate().map(|(position, outline)| is_own(&unit, position, outline)).collect();
         let (misses_headers, tags_in_headers) = (misses_headers(&unit), OnceLock::new());
         let tables = Arc::new(Tables { outlines, declarers, declarations, own, misses_headers, tags_in_headers });
-        Environment { id, unit, tables, slots: vec![Slot::default(); count].into(), cache }
+        Environment { id, unit, redirects, tables, slots: vec![Slot::default(); count].into(), cache }
     }
 
     /// The environment of a new version of the unit, if that differs only inside its own functions.
@@ -140,6 +142,7 @@ impl Environment {
         Some(Environment {
             id: self.id,
             unit: unit.clone(),
+            redirects: self.redirects.clone(),
             tables: self.tables.clone(),
             slots,
             cache: self.cache.clone(),
@@ -305,7 +308,8 @@ impl Environment {
     pub fn lowered(&self, position: usize) -> &Arc<Lowered> {
         self.slots[position].lowered.get_or_init(|| {
             let hash = self.unit.items[position].hash;
-            let common = digest([hash as u64, (hash >> 64) as u64, FxBuildHasher.hash_one(self.unit.machine)]);
+            let machine = FxBuildHasher.hash_one(self.unit.machine);
+            let common = digest([hash as u64, (hash >> 64) as u64, machine, self.redirects.digest]);
             // Lowerings that no other unit can use are kept apart, so that the others need not try them.
             let private = digest([common, self.id]);
             let fits = |candidate: &Arc<Lowered>| {

@@ -200,7 +200,7 @@ impl Lowering<'_> {
             Entity::Local(..) | Entity::Value(Typed { operand: Operand::Value(_), .. }) if before_main => None,
             Entity::Value(value) => Some(value),
             Entity::Local(id, ty) => Some(Typed::object(Location::of(Base::Local(id)), ty)),
-            Entity::Static(object) => Some(Typed::object(Location::of(Base::Global(self.global(object))), object.ty)),
+            Entity::Static(object) => Some(self.redirected(object).unwrap_or_else(|| self.static_object(object))),
         }
     }
 

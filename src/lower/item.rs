@@ -37,6 +37,8 @@ pub struct Lowered {
     pub name: Option<Name>,
     /// Covers the item and all that it depends on.
     pub digest: u64,
+    /// The digest of those that it was lowered with.
+    pub(super) redirects: u64,
     /// It refers to a static variable or function of its unit.
     pub(super) private: bool,
     #[serde(skip)]
@@ -91,7 +93,7 @@ pub fn declare(environment: &Environment, position: usize) -> Declarations {
     found
 }
 
-/// `seed` is a digest of the item and its machine.
+/// `seed` is a digest of the item, its machine and the redirects.
 pub fn lower(environment: &Environment, position: usize, seed: u64) -> Lowered {
     let (tree, outside) = parse(environment, position, true);
     let mut lowering = Lowering::new(&environment.unit.items[position].tokens, &tree, outside);
@@ -113,6 +115,7 @@ pub fn lower(environment: &Environment, position: usize, seed: u64) -> Lowered {
         problems,
         name: outline.names.last().copied(),
         digest: digest(asked.iter().map(|&(_, answer)| answer).chain([seed])),
+        redirects: environment.redirects.digest,
         private: asked.iter().any(is_private),
         asked: asked.into(),
         uses,

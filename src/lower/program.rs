@@ -15,6 +15,7 @@ use super::digest::{digest, spelling};
 use super::environment::{Environment, Need};
 use super::fragment::Fragment;
 use super::item::Lowered;
+use super::redirect::{Redirect, Redirects};
 use super::source_map::SourceMap;
 use crate::preprocess::Unit;
 use crate::source::{FileId, Name, SourceFile};
@@ -60,6 +61,19 @@ struct LoweredUnit {
     entries: Vec<Entry>,
     /// How many requests for the unit it has taken into account.
     requests: usize,
+    /// Those that its items set up.
+    redirects: Vec<Redirect>,
+}
+
+impl LoweredUnit {
+    fn new(unit: &Arc<Unit>, entries: Vec<Entry>, requests: usize) -> Arc<LoweredUnit> {
+        let redirects = entries.iter().flat_map(|entry| Redirect::all_in(&entry.lowered.fragment)).collect();
+        Arc::new(LoweredUnit { unit: unit.clone(), entries, requests, redirects })
+    }
+
+    fn follows(&self, redirects: &Redirects) -> bool {
+        self.entries.first().is_none_or(|entry| entry.lowered.redirects == redirects.digest)
+    }
 }
 
 /// An item of a unit that is part of the program.
@@ -75,13 +89,16 @@ struct Shared {
 }
 
 impl Shared {
-    fn environment(&self, id: u64, unit: &Arc<Unit>) -> Arc<Environment> {
-        let known = self.environments.lock().get(&id).cloned();
+    fn environment(&self, id: u64, unit: &Arc<Unit>, redirects: &Arc<Redirects>) -> Arc<Environment> {
+        let known =
+            self.environments.lock().get(&id).filter(|known| known.redirects.digest == redirects.digest).cloned();
         if let Some(known) = known.as_ref().filter(|known| Arc::ptr_eq(&known.unit, unit)) {
             return known.clone();
         }
         let edited = known.and_then(|known| known.after_body_edits(unit));
-        let environment = Arc::new(edited.unwrap_or_else(|| Environment::new(id, unit.clone(), self.cache.clone())));
+        let environment = Arc::new(
+            edited.unwrap_or_else(|| Environment::new(id, unit.clone(), redirects.clone(), self.cache.clone())),
+        );
         let evicted = self.environments.lock().push(id, environment.clone());
         drop(evicted);
         environment
@@ -93,6 +110,8 @@ pub struct Lowerer {
     shared: Arc<Shared>,
     units: Mutex<FxHashMap<u64, Arc<LoweredUnit>>>,
     requests: Mutex<FxHashMap<u64, Vec<Name>>>,
+    /// Those of the last program.
+    redirects: Mutex<Arc<Redirects>>,
     units_lowered: AtomicUsize,
 }
 
@@ -103,6 +122,7 @@ impl Default for Lowerer {
             shared: Arc::new(shared),
             units: Mutex::default(),
             requests: Mutex::default(),
+            redirects: Mutex::default(),
             units_lowered: 0.into(),
         }
     }
@@ -116,7 +136,7 @@ impl Lowerer {
 
     /// Takes a unit as it was lowered by an earlier process.
     pub fn restore(&self, id: u64, unit: &Arc<Unit>, entries: Vec<Entry>) {
-        self.units.lock().insert(id, Arc::new(LoweredUnit { unit: unit.clone(), entries, requests: 0 }));
+        self.units.lock().insert(id, LoweredUnit::new(unit, entries, 0));
     }
 
     /// From the next `update` on, includes a header's inline function or static variable though nothing uses it.
@@ -129,7 +149,14 @@ impl Lowerer {
     }
 
     pub fn update(&self, units: &[(u64, Arc<Unit>)], previous: Option<&Program>) -> Program {
-        let lowered: Vec<_> = units.par_iter().map(|(id, unit)| self.unit(*id, unit)).collect();
+        let lower = || units.par_iter().map(|(id, unit)| self.unit(*id, unit)).collect::<Vec<_>>();
+        let mut lowered = lower();
+        let redirects: Arc<Redirects> = Arc::new(lowered.iter().flat_map(|unit| &unit.redirects).copied().collect());
+        *self.redirects.lock() = redirects.clone();
+        if !lowered.iter().all(|unit| unit.follows(&redirects)) {
+            self.units.lock().retain(|_, unit| unit.follows(&redirects));
+            lowered = lower();
+        }
         let ids: FxHashSet<u64> = units.iter().map(|(id, _)| *id).collect();
         self.units.lock().retain(|id, _| ids.contains(id));
         self.shared.cache.sweep();
@@ -146,6 +173,7 @@ impl Lowerer {
             },
             lowered,
             by_digest,
+            redirects,
             shared: self.shared.clone(),
             source_maps: Mutex::new(LruCache::unbounded()),
             readers: Mutex::default(),
@@ -159,9 +187,10 @@ impl Lowerer {
             return known;
         }
         let _span = tracing::debug_span!("lower").entered();
-        let environment = self.shared.environment(id, unit);
+        let redirects = self.redirects.lock().clone();
+        let environment = self.shared.environment(id, unit, &redirects);
         let entries = entries(id, &environment, &needed_items(&environment, &requested));
-        let lowered = Arc::new(LoweredUnit { unit: unit.clone(), entries, requests: requested.len() });
+        let lowered = LoweredUnit::new(unit, entries, requested.len());
         self.units_lowered.fetch_add(1, Relaxed);
         self.units.lock().insert(id, lowered.clone());
         lowered
@@ -257,6 +286,7 @@ pub struct Program {
     pub work: Work,
     lowered: Vec<Arc<LoweredUnit>>,
     by_digest: FxHashMap<u64, usize>,
+    redirects: Arc<Redirects>,
     shared: Arc<Shared>,
     source_maps: Mutex<LruCache<Origin, Arc<SourceMap>>>,
     readers: Mutex<FxHashMap<FileId, Arc<[u32]>>>,
@@ -313,7 +343,7 @@ impl Program {
         }
         let _span = tracing::debug_span!("source_map").entered();
         let (id, unit) = &self.units[origin.unit as usize];
-        let map = Arc::new(SourceMap::new(self.shared.environment(*id, unit), origin.item as usize));
+        let map = Arc::new(SourceMap::new(self.shared.environment(*id, unit, &self.redirects), origin.item as usize));
         let mut maps = self.source_maps.lock();
         maps.put(origin, map.clone());
         if maps.len() > KEPT_SOURCE_MAPS {

@@ -229,12 +229,10 @@ impl Parser<'_> {
                 self.at = after_vendor_operand(self.tokens, self.at as usize) as u32;
             } else if self.peek().bytes() == b"@" {
                 self.at += 1;
-                found.push(Attribute::At(self.expression_before(&[
-                    Name::ASSIGN,
-                    Name::COMMA,
-                    Name::SEMICOLON,
-                    Name::OPEN_BRACE,
-                ])));
+                let start = self.at;
+                self.skip_to(&[Name::ASSIGN, Name::COMMA, Name::SEMICOLON, Name::OPEN_BRACE]);
+                let end = std::mem::replace(&mut self.at, start);
+                found.push(Attribute::At(self.within(end as usize, Self::expression)?));
             } else if self.eat_keyword(Keyword::At) {
                 found.push(Attribute::At(self.vendor_address()?));
             } else if self.peek() == Name::OPEN_BRACKET && self.name(self.at + 1) == Name::OPEN_BRACKET {

@@ -14,7 +14,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::platform::{self, Fitness};
 use crate::lower::fragment::{Declarer, Global, GlobalKind, Symbol};
-use crate::lower::{Program, ProgramItem};
+use crate::lower::{Program, ProgramItem, Redirect};
 use crate::preprocess::Unit;
 use crate::source::Name;
 
@@ -49,7 +49,7 @@ struct Names {
     defined: FxHashMap<Name, bool>,
     used: Vec<Name>,
     has_main: bool,
-    /// It has a constructor, or something in a section, so it matters though nothing names it.
+    /// It has a constructor, a wrapper or something in a section, so it matters though nothing names it.
     registers_itself: bool,
 }
 
@@ -73,6 +73,10 @@ fn names(program: &Program, has_database: bool) -> Vec<Names> {
             for unit in item.origins.iter().map(|origin| origin.unit as usize) {
                 let unit = &mut units[unit];
                 unit.registers_itself |= global.defined && global.entry;
+                if let Some(Redirect::Wrapped(name)) = Redirect::of(global) {
+                    unit.registers_itself = true;
+                    unit.used.push(name);
+                }
                 if is_external && (global.defined || global.same_as.is_some() && global.declarer != Declarer::System) {
                     let is_function = matches!(global.kind, GlobalKind::Function { .. });
                     unit.has_main |= is_function && name.bytes() == b"main";

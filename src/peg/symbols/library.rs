@@ -1,11 +1,14 @@
 //! Where a program and its libraries meet by name: which model applies, and which of our symbols a library may use.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
+
+use rustc_hash::FxHashSet;
 
 use super::{Behaviour, Symbols};
 use crate::lower::fragment::{Callee, Declarer, GlobalKind, Symbol, Value};
 use crate::peg::models::{Effect, Model, Term, Writes};
 use crate::peg::{Body, Models, ObjectKind, SymbolId};
+use crate::source::Name;
 
 /// A program that defines one of these replaces the allocator for the C library too.
 const ALLOCATOR: [&str; 8] =
@@ -18,6 +21,14 @@ const STREAM_BUFFERS: [&str; 6] = ["open_memstream", "open_wmemstream", "fmemope
 /// Whether it is a function of the dynamic loader, whose arguments say which symbols become reachable.
 pub fn loads_by_name(symbol: SymbolId) -> bool {
     matches!(symbol.symbol().name.bytes(), b"dlopen" | b"dlsym" | b"dlvsym")
+}
+
+pub fn is_in_c_library(name: Name) -> bool {
+    static NAMES: LazyLock<FxHashSet<&[u8]>> = LazyLock::new(|| {
+        let lines = include_str!("../../../models/libc_names.txt").lines().filter(|line| !line.starts_with('#'));
+        lines.flat_map(str::split_whitespace).map(str::as_bytes).collect()
+    });
+    NAMES.contains(name.bytes())
 }
 
 impl Symbols {

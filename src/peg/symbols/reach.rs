@@ -2,6 +2,7 @@
 
 use fixedbitset::FixedBitSet;
 
+use super::library::is_in_c_library;
 use super::{Behaviour, Symbols, loads_by_name};
 use crate::lower::fragment::{Declarer, Global, GlobalKind, Symbol};
 use crate::peg::{Linkage, Models, ObjectKind, SymbolId};
@@ -64,13 +65,16 @@ impl Symbols {
         matches!(self.behaviour(symbol), Behaviour::Unseen) && self.object(symbol).kind == ObjectKind::Function
     }
 
+    /// Programs often declare a function of the C library for themselves, and the linker finds it all the same.
     fn is_missing_function(&self, symbol: SymbolId) -> bool {
-        self.is_unseen_function(symbol) && self.entities[symbol.index()].declarer != Declarer::System
+        self.is_unseen_function(symbol)
+            && self.entities[symbol.index()].declarer != Declarer::System
+            && !is_in_c_library(symbol.symbol().name)
     }
 
     fn expose_variables(&mut self, models: &Models) {
         let is_own =
-            |&it: &SymbolId| self.is_unseen_function(it) && self.entities[it.index()].declarer == Declarer::Program;
+            |&it: &SymbolId| self.is_missing_function(it) && self.entities[it.index()].declarer == Declarer::Program;
         let lacks_own_code = self.live.iter().any(is_own);
         let mut variables = self.defined(|global| is_external(global) && global.kind == GlobalKind::Variable);
         variables.retain(|variable| lacks_own_code || !self.entities[variable.index()].exposed);
