@@ -51,9 +51,10 @@ impl Execution<'_> {
         };
         self.weigh_evidence(&mut continuations, call);
         let resume = |Continuation { mut state, result, releases, .. }| {
-            releases.into_iter().for_each(|release| state.release(&self.terms, release));
+            releases.into_iter().for_each(|release| state.release(&mut self.terms, release));
             let result = result.unwrap_or_else(|| self.terms.fresh(Source::Unknown, event, 0));
             self.define(&mut state, call, result);
+            state.trim(&mut self.terms);
             state
         };
         continuations.into_iter().map(resume).collect()
@@ -63,34 +64,38 @@ impl Execution<'_> {
     /// That is evidence only if its result tells the caller so, or nothing but the environment decides. Growth is
     /// different: callers cannot know when a block moves.
     fn weigh_evidence(&self, continuations: &mut Continuations, call: Value) {
+        if continuations.len() < 2 {
+            return;
+        }
         let is_result_used = self.layout.last_use[call.index()] > 0;
         let result = |it: &Continuation| {
             it.result
                 .filter(|_| is_result_used)
                 .map_or(Interval::ANY, |result| it.state.facts.interval(&self.terms, result))
         };
-        for index in 0..continuations.len() {
-            for number in 0..continuations[index].releases.len() {
-                let (own, release) = (&continuations[index], &continuations[index].releases[number]);
-                let spares = |other: &Continuation| {
-                    !other.releases.iter().any(|it| it.object == release.object)
-                        && !other.state.lacks(&self.terms, release.object)
-                        && result(other).meet(result(own)).is_some()
-                };
-                if release.end != End::Moved && continuations.iter().any(spares) {
-                    let evidence = match own.needs.as_deref() {
-                        Some(needs)
-                            if needs.iter().all(|&(term, _)| self.terms.decider(term) == Decider::Environment) =>
-                        {
-                            Evidence::Firm
-                        }
-                        Some(needs) => Evidence::If(needs.into()),
-                        None => Evidence::None,
-                    };
-                    continuations[index].releases[number].evidence = evidence;
-                }
+        let weigh = |own: &Continuation, release: &Release| {
+            let spares = |other: &Continuation| {
+                !other.releases.iter().any(|it| it.object == release.object)
+                    && !other.state.lacks(&self.terms, release.object)
+                    && result(other).meet(result(own)).is_some()
+            };
+            if release.end == End::Moved || !continuations.iter().any(spares) {
+                return Some(release.clone());
             }
-        }
+            // A caller need not establish that the object exists.
+            let is_open = |&(term, interval): &Fact| {
+                self.terms.decider(term) != Decider::Environment
+                    && !(interval == Interval::NOT_ZERO && self.terms.holders(release.object).any(|it| it == term))
+            };
+            let needs: Vec<Fact> = own.needs.as_ref()?.iter().copied().filter(is_open).collect();
+            let evidence = if needs.is_empty() { Evidence::Firm } else { Evidence::If(needs.as_slice().into()) };
+            needs.iter().all(|&(term, _)| self.terms.is_input(term)).then(|| Release { evidence, ..release.clone() })
+        };
+        let weighed: Vec<Vec<Release>> = continuations
+            .iter()
+            .map(|own| own.releases.iter().filter_map(|release| weigh(own, release)).collect())
+            .collect();
+        continuations.iter_mut().zip(weighed).for_each(|(continuation, releases)| continuation.releases = releases);
     }
 
     fn call_through(&mut self, state: State, pointer: Value, call: Value, event: u32) -> Continuations {
@@ -181,13 +186,22 @@ impl Execution<'_> {
         (self.terms.object(address.term), argument)
     }
 
+    /// Where in the caller's memory one of the summary's objects is loaded from.
+    fn slot_of(&mut self, at: &mut Instantiation, object: TermId) -> Option<Symbolic> {
+        let Term::Content { at: slot, .. } = at.summary.terms[object.0 as usize] else { return None };
+        Some(self.instantiate(at, slot))
+    }
+
     fn releases_at(&mut self, at: &mut Instantiation, releases: &[Release]) -> Vec<Release> {
         let token = self.body.fragment.inst(at.call).token;
         let at_call = |release: &Release| {
             let (object, pointer) = self.object_at(at, release.object);
-            Release { object, trail: self.trail(token, pointer, Some(&release.trail)), ..release.clone() }
+            let address = self.instantiate(at, release.object.into());
+            let offset = release.offset.filter(|_| address.term == object).map(|it| it.wrapping_add(address.offset));
+            let trail = self.trail(token, pointer, Some(&release.trail));
+            Some(Release { object, offset, trail, ..release.clone() }).filter(|it| it.is_plausible(&self.terms))
         };
-        releases.iter().map(at_call).collect()
+        releases.iter().filter_map(at_call).collect()
     }
 
     /// The caller's facts, with the callee's added.
@@ -205,12 +219,24 @@ impl Execution<'_> {
         for usage in &at.summary.uses {
             let (object, pointer) = self.object_at(at, usage.object);
             let is_for_callers = self.terms.is_input(object) && !self.terms.is_variable(object);
-            let may_matter = is_for_callers || !usage.after.is_empty() || at.state.release_of(object).is_some();
+            let is_news = is_for_callers
+                && self.ledger.has_room_for(
+                    &self.terms,
+                    object,
+                    !usage.after.is_empty() || !at.state.releases.is_empty(),
+                );
+            let may_matter = is_news
+                || at.state.release_of(object).is_some()
+                || usage.after.iter().any(|it| self.object_at(at, it.object).0 == object);
             if object != TermId::ZERO
                 && may_matter
                 && let Ok(facts) = &self.assume_all(at, usage.facts.iter())
             {
-                let after = &self.releases_at(at, &usage.after);
+                // Two names of one slot are no two owners: whoever freed its block has refilled it.
+                let slot = self.slot_of(at, usage.object);
+                let is_other = |release: &&Release| slot.is_none() || self.slot_of(at, release.object) != slot;
+                let after: Vec<Release> = usage.after.iter().filter(is_other).cloned().collect();
+                let after = &self.releases_at(at, &after);
                 self.check(
                     at.state,
                     Access { object, frees: usage.frees, token, pointer, inner: Some(&usage.trail), facts, after },
@@ -236,7 +262,13 @@ impl Execution<'_> {
         let needs = (outcome.is_exact && !releases.is_empty()).then(|| facts.beyond(&at.state.facts).collect());
         let mut state = State { facts, ..at.state.clone() };
         state.is_joined |= !outcome.is_exact && !releases.is_empty();
-        state.forget_dangling(&mut self.terms, at.summary.unlisted_stores);
+        // The callee has forgotten those that it was not sure of.
+        for release in &outcome.releases {
+            if let Some(slot) = self.slot_of(at, release.object) {
+                state.confirm(slot);
+            }
+        }
+        state.doubt(&mut self.terms, at.summary.unlisted_stores);
         self.unlisted_stores.0 |= at.summary.unlisted_stores.0;
         for &buffer in &outcome.overwritten_buffers {
             state.overwrite_buffer(&self.terms, buffer, &self.trail(token, None, None));

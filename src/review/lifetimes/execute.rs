@@ -6,7 +6,7 @@ use super::Functions;
 use super::facts::Interval;
 use super::layout::Layout;
 use super::memory::{Fill, Write};
-use super::state::{End, Evidence, Offsets, Release, State, Trail, admit};
+use super::state::{End, Offsets, Release, State, Trail, admit};
 use super::summary::{Fault, Summary};
 use super::term::{Source, Symbolic, Term, Terms};
 use super::uses::Ledger;
@@ -14,9 +14,10 @@ use crate::lower::fragment::{Base, BlockId, Class, Exit, Inst, LocalKind, Op, Op
 use crate::peg::Body;
 use crate::solve::{Exhausted, Meter};
 
-/// The paths that are kept apart at one point of a short function, and of a long one.
-const MOST_PATHS: [usize; 2] = [8, 4];
-const LONG_FUNCTION: usize = 400;
+/// The paths that are kept apart at one point: of a short function, of a longer one that releases something, and of
+/// the others.
+const MOST_PATHS: [usize; 3] = [8, 4, 1];
+const SHORT_FUNCTION: usize = 120;
 /// How often a loop is entered again. The second pass sees what the first one freed.
 const REPEATS: u8 = 2;
 const MOST_RETURNS: usize = 16;
@@ -39,7 +40,14 @@ impl<'a> Execution<'a> {
     pub fn new(functions: &'a Functions<'a>, item: usize) -> Execution<'a> {
         let body = functions.snapshot.body(item);
         let (layout, waiting) = (Layout::of(body), vec![Vec::new(); body.fragment.blocks.len()]);
-        let most_paths = MOST_PATHS[usize::from(body.fragment.insts.len() > LONG_FUNCTION)];
+        let is_short = body.fragment.insts.len() <= SHORT_FUNCTION;
+        let most_paths = MOST_PATHS[if is_short {
+            0
+        } else if functions.may_release(item) {
+            1
+        } else {
+            2
+        }];
         let (ledger, unlisted_stores, returns) = Default::default();
         Execution {
             functions,
@@ -149,11 +157,46 @@ impl<'a> Execution<'a> {
     /// Another pointer may lead to the same place, unless this one is known to stand alone.
     pub fn note_pointer_store(&mut self, state: &mut State, at: Symbolic) {
         if !self.terms.is_distinct(at.term) || self.terms.object(at.term) != at.term {
-            state.forget_dangling(&mut self.terms, Offsets::of(at));
+            state.doubt(&mut self.terms, Offsets::of(at));
             if !self.terms.is_input(at.term) {
                 self.unlisted_stores.0 |= Offsets::of(at).0;
             }
         }
+        state.confirm(at);
+    }
+
+    /// Moving the elements of an array along may overwrite any of them.
+    pub fn note_bulk_store(&mut self, state: &mut State, start: Symbolic) {
+        if self.terms.object(start.term) != start.term {
+            self.note_stores_anywhere(state);
+        }
+    }
+
+    pub fn note_stores_anywhere(&mut self, state: &mut State) {
+        state.doubt(&mut self.terms, Offsets::ALL);
+        self.unlisted_stores = Offsets::ALL;
+    }
+
+    fn is_in_union(&self, place: Place) -> bool {
+        let (fragment, Base::Pointer(pointer)) = (&self.body.fragment, place.base) else { return false };
+        let mut within = self.body.pointee(fragment.inst(pointer).class).and_then(|to| to.record);
+        let mut offset = u64::from(place.offset.unsigned_abs());
+        while let Some(record) = fragment.records.iter().find(|record| Some(record.key) == within) {
+            let member = record.members.iter().find(|it| (it.offset..it.offset + it.size).contains(&offset));
+            let Some(member) = member.filter(|_| !record.union) else { return record.union };
+            (within, offset) = (member.record, offset - member.offset);
+        }
+        false
+    }
+
+    /// Whether a store is like `*link = next`, where `link` may be the address of any member of anything.
+    fn is_through_link(&self, to: Place, at: Symbolic) -> bool {
+        let Base::Pointer(link) = to.base else { return false };
+        let is_to_pointer =
+            self.body.pointee(self.body.fragment.inst(link).class).is_some_and(|it| it.record.is_none());
+        is_to_pointer
+            && at.offset == 0
+            && matches!(self.terms.get(at.term), Term::Content { .. } | Term::Fresh { source: Source::Unknown, .. })
     }
 
     fn evaluate(&mut self, state: &mut State, value: Value, inst: &Inst, event: u32) -> Symbolic {
@@ -172,6 +215,16 @@ impl<'a> Execution<'a> {
             }
             Op::Load { from, shared, .. } => {
                 let at = self.accessed(state, from, token);
+                if let Class::Pointer(_) = inst.class {
+                    state.confirm(at);
+                    // Which member of a union is in use is told by tags whose rules we do not know.
+                    if !state.releases.is_empty() && self.is_in_union(from) {
+                        let loaded = self.load(state, at);
+                        if state.release_of(self.terms.object(loaded.term)).is_some() {
+                            return self.terms.fresh(Source::Unknown, event, 0);
+                        }
+                    }
+                }
                 if !shared {
                     return self.load(state, at);
                 }
@@ -184,6 +237,9 @@ impl<'a> Execution<'a> {
                 }
                 let at = self.accessed(state, to, token);
                 if let Class::Pointer(_) = inst.class {
+                    if self.is_through_link(to, at) {
+                        self.note_stores_anywhere(state);
+                    }
                     self.note_pointer_store(state, at);
                 }
                 let value = if partial { self.terms.fresh(Source::Unknown, event, 0) } else { stored };
@@ -194,6 +250,7 @@ impl<'a> Execution<'a> {
                 [to, from].into_iter().for_each(|pointer| self.access(state, pointer, token, false));
                 let (start, from) = (self.operand(state, to), self.operand(state, from));
                 let to = Fill { start, length: length(size), event: Some(event) };
+                self.note_bulk_store(state, start);
                 state.memory.copy(&mut self.terms, to, from, body.fragment.pointer_size, token);
             }
             Op::Clear { to, size } => {
@@ -275,7 +332,7 @@ impl<'a> Execution<'a> {
                     let Some(mut state) = rest.take() else { break };
                     self.enter_if(target, state.clone(), value, Interval::between(low, high), end);
                     let is_taken = state.facts.interval(&self.terms, value).is_within(Interval::between(low, high));
-                    rest = (!is_taken && state.facts.assume(&self.terms, value, Interval::all_but(low)).is_ok())
+                    rest = (!is_taken && state.facts.assume(&self.terms, value, Interval::outside(low, high)).is_ok())
                         .then_some(state);
                 }
                 // One interval cannot exclude every case.
@@ -300,6 +357,7 @@ impl<'a> Execution<'a> {
 
     fn enter(&mut self, target: BlockId, mut state: State, end: u32) {
         state.temporaries.retain(|(value, _)| self.layout.last_use[value.index()] >= end);
+        state.trim(&mut self.terms);
         admit(&mut self.waiting[target.index()], state, &mut self.terms, self.most_paths);
     }
 
@@ -313,8 +371,8 @@ impl<'a> Execution<'a> {
     fn end_locals(&mut self, state: &mut State) {
         let is_kept = |write: &&Write| self.is_declared_local(write.value) && !self.is_declared_local(write.at);
         for write in state.memory.writes.iter().filter(is_kept).copied().collect::<Vec<_>>() {
-            let (object, trail) = (self.terms.object(write.value.term), self.trail(write.token, None, None));
-            state.release(&self.terms, Release { object, end: End::Returned, trail, evidence: Evidence::Firm });
+            let release = Release::of(&self.terms, write.value, End::Returned, self.trail(write.token, None, None));
+            state.release(&mut self.terms, release);
         }
     }
 }

@@ -1,33 +1,50 @@
-//! What the branches on a path say about its terms: an interval for each, with at most one hole.
+//! What the branches on a path say about its terms: an interval for each, with holes at small numbers.
 
-use super::term::{Symbolic, Term, TermId, Terms};
+use std::ops::RangeInclusive;
+
+use super::term::{Source, Symbolic, Term, TermId, Terms};
+
+/// The numbers that an interval can exclude one by one: enough for most enumerations and error codes.
+const SMALL: RangeInclusive<i64> = -8..=55;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Interval {
     low: i64,
     high: i64,
-    except: Option<i64>,
+    /// A bit for each small number that is excluded, strictly between the ends.
+    holes: u64,
+}
+
+/// The bits of the small numbers from `low` to `high`.
+const fn bits(low: i64, high: i64) -> u64 {
+    let (first, last) = (*SMALL.start(), *SMALL.end());
+    if low > last || high < first || low > high {
+        return 0;
+    }
+    let (low, high) = (if low < first { first } else { low }, if high > last { last } else { high });
+    (u64::MAX << (low - first)) & (u64::MAX >> (last - high))
 }
 
 impl Interval {
     pub const ANY: Interval = Interval::between(i64::MIN, i64::MAX);
     pub const ZERO: Interval = Interval::exactly(0);
-    pub const NOT_ZERO: Interval = Interval::all_but(0);
+    pub const NOT_ZERO: Interval = Interval::outside(0, 0);
 
     pub const fn between(low: i64, high: i64) -> Interval {
-        Interval { low, high, except: None }
+        Interval { low, high, holes: 0 }
     }
 
     pub const fn exactly(number: i64) -> Interval {
         Interval::between(number, number)
     }
 
-    pub const fn all_but(number: i64) -> Interval {
-        Interval { except: Some(number), ..Interval::ANY }
+    /// Excludes only those of the numbers that are small.
+    pub const fn outside(low: i64, high: i64) -> Interval {
+        Interval { holes: bits(low, high), ..Interval::ANY }
     }
 
     pub fn contains(self, number: i64) -> bool {
-        (self.low..=self.high).contains(&number) && self.except != Some(number)
+        (self.low..=self.high).contains(&number) && self.holes & bits(number, number) == 0
     }
 
     pub fn single(self) -> Option<i64> {
@@ -35,31 +52,34 @@ impl Interval {
     }
 
     pub fn is_within(self, other: Interval) -> bool {
-        other.low <= self.low && self.high <= other.high && other.except.is_none_or(|hole| !self.contains(hole))
+        self.meet(other) == Some(self)
     }
 
     fn shifted(self, by: i64) -> Interval {
         let shift = |end: i64| if end == i64::MIN || end == i64::MAX { end } else { end.saturating_add(by) };
-        Interval { low: shift(self.low), high: shift(self.high), except: self.except.map(|hole| hole.wrapping_add(by)) }
+        let holes = match by {
+            0..64 => self.holes << by,
+            -63..0 => self.holes >> -by,
+            _ => 0,
+        };
+        Interval { low: shift(self.low), high: shift(self.high), holes }
     }
 
     pub fn meet(self, other: Interval) -> Option<Interval> {
-        let (mut low, mut high) = (self.low.max(other.low), self.high.min(other.high));
-        let holes = [self.except, other.except];
-        while low <= high && holes.contains(&Some(low)) {
-            low = low.checked_add(1)?;
+        let (mut low, mut high, holes) = (self.low.max(other.low), self.high.min(other.high), self.holes | other.holes);
+        while holes & bits(low, low) != 0 {
+            low += 1;
         }
-        while low <= high && holes.contains(&Some(high)) {
-            high = high.checked_sub(1)?;
+        while holes & bits(high, high) != 0 {
+            high -= 1;
         }
-        let except = holes.into_iter().flatten().find(|hole| (low..high).contains(hole));
-        (low <= high).then_some(Interval { low, high, except })
+        (low <= high).then(|| Interval { low, high, holes: holes & bits(low, high) })
     }
 
     pub fn join(self, other: Interval) -> Interval {
         let (low, high) = (self.low.min(other.low), self.high.max(other.high));
-        let is_hole = |&hole: &i64| (low..high).contains(&hole) && !self.contains(hole) && !other.contains(hole);
-        Interval { low, high, except: [Some(0), self.except, other.except].into_iter().flatten().find(is_hole) }
+        let members = |it: Interval| bits(it.low, it.high) & !it.holes;
+        Interval { low, high, holes: bits(low, high) & !members(self) & !members(other) }
     }
 }
 
@@ -86,6 +106,12 @@ impl Facts {
     }
 
     pub fn interval(&self, terms: &Terms, value: Symbolic) -> Interval {
+        if let Some(block) = terms.start_of(value).filter(|&start| Symbolic::from(start) != value)
+            && matches!(terms.get(block), Term::Fresh { source: Source::Allocation, .. })
+            && self.recorded(block).is_some_and(|interval| !interval.contains(0))
+        {
+            return Interval::NOT_ZERO;
+        }
         let truth = |is_true: bool, is_false: bool| Interval::between(is_true.into(), (!is_false).into());
         let of_term = self.recorded(value.term).unwrap_or_else(|| match terms.get(value.term) {
             Term::Zero => Interval::ZERO,
@@ -108,6 +134,9 @@ impl Facts {
     }
 
     pub fn assume(&mut self, terms: &Terms, value: Symbolic, interval: Interval) -> Result<(), Refuted> {
+        if self.interval(terms, value).meet(interval).is_none() {
+            return Err(Refuted);
+        }
         let (term, known) = (value.term, self.interval(terms, value.term.into()));
         let narrowed = known.meet(interval.shifted(value.offset.wrapping_neg())).ok_or(Refuted)?;
         if narrowed == known {
@@ -115,8 +144,11 @@ impl Facts {
         }
         let holds = narrowed != Interval::ZERO;
         match terms.get(term) {
-            Term::Equal(a, b) if let Some(number) = a.as_constant() => {
-                self.assume(terms, b, if holds { Interval::exactly(number) } else { Interval::all_but(number) })
+            Term::Equal(a, b)
+                if let Some(number) = a.as_constant()
+                    && (holds || SMALL.contains(&number) && b.offset == 0) =>
+            {
+                self.assume(terms, b, if holds { Interval::exactly(number) } else { Interval::outside(number, number) })
             }
             Term::Less(a, b) if let Some(bound) = b.as_constant() => {
                 let (below, rest) =
@@ -149,6 +181,12 @@ impl Facts {
             matches!(terms.get(term), Term::Equal(a, b) if a.term == pointer || b.term == pointer)
                 && !interval.contains(0)
         })
+    }
+
+    pub fn keep_best<K: Ord>(&mut self, count: usize, rank: impl Fn(TermId) -> K) {
+        self.0.sort_by_cached_key(|fact| rank(fact.0));
+        self.0.truncate(count);
+        self.0.sort_unstable_by_key(|fact| fact.0);
     }
 
     /// Keeps what holds on both paths.

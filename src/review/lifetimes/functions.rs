@@ -8,9 +8,9 @@ use super::summary::Summary;
 use crate::lower::fragment::{Base, Callee, Exit, GlobalId, GlobalKind, Op, Place, Value};
 use crate::peg::symbols::{Behaviour, Symbols};
 use crate::peg::{Body, Definition, SymbolId};
-use crate::review::check::in_parallel;
 use crate::solve::{Fallback, Plan};
 use crate::workspace::Snapshot;
+use crate::workspace::in_parallel;
 
 /// A call through a pointer that may reach more functions than this counts as a call of unknown code.
 const MOST_CALLEES: usize = 4;
@@ -71,10 +71,10 @@ impl<'a> Functions<'a> {
                     function.callees.extend(self.definition(self.symbols.global(body, global)))
                 }
                 Some((Callee::Indirect(pointer), arguments)) if takes_pointer(arguments) => {
-                    let mut targets = self.snapshot.functions_held(item, pointer, plan).unwrap_or_default();
+                    let (mut targets, standing) = self.snapshot.functions_held(item, pointer, plan);
                     targets.sort_by_key(|&target| (self.definition(target), target.symbol().name.bytes()));
                     targets.dedup();
-                    if (1..=MOST_CALLEES).contains(&targets.len()) {
+                    if standing.complete && (1..=MOST_CALLEES).contains(&targets.len()) {
                         function.callees.extend(targets.iter().filter_map(|&target| self.definition(target)));
                         function.targets.insert(call, targets);
                     }
@@ -124,6 +124,16 @@ impl<'a> Functions<'a> {
     pub fn summary(&self, function: SymbolId, caller: usize) -> Option<&Summary> {
         let callee = self.all.get(&self.definition(function)?)?;
         if callee.level < self.all[&caller].level { callee.summary.get()?.as_ref() } else { None }
+    }
+
+    pub fn may_release(&self, item: usize) -> bool {
+        let named = self.snapshot.body(item).callees.iter().map(|&callee| self.symbols.canonical(callee));
+        named.chain(self.all[&item].targets.values().flatten().copied()).any(|callee| {
+            match self.symbols.behaviour(callee) {
+                Behaviour::Modelled(model) => model.invalidates.is_some(),
+                _ => self.summary(callee, item).is_some_and(Summary::is_eventful),
+            }
+        })
     }
 
     pub fn callees(&self, item: usize, call: Value) -> Option<&[SymbolId]> {

@@ -6,7 +6,7 @@ use super::call::{Continuation, Continuations};
 use super::execute::Execution;
 use super::facts::Interval;
 use super::memory::Fill;
-use super::state::{End, Evidence, Offsets, Release, State};
+use super::state::{End, Release, State};
 use super::term::{Source, Symbolic};
 use crate::lower::fragment::{Callee, Value};
 use crate::peg::models::{Effect, Invalidates, Model, Term, Writes};
@@ -32,8 +32,7 @@ impl Execution<'_> {
             let fill = self.overwritten(state, argument, event);
             state.memory.forget_reachable(fill);
         }
-        state.forget_dangling(&mut self.terms, Offsets::ALL);
-        self.unlisted_stores = Offsets::ALL;
+        self.note_stores_anywhere(state);
     }
 
     /// What a callee may write through an argument, going by the type that it had before it was passed.
@@ -92,8 +91,8 @@ impl Execution<'_> {
         };
         self.access(&state, pointer, token, true);
         let address = self.operand(&state, pointer);
-        let (object, trail) = (self.terms.object(address.term), self.trail(token, Some(pointer), None));
-        let release = |end| vec![Release { object, end, trail, evidence: Evidence::Firm }];
+        let freed = Release::of(&self.terms, address, End::Freed, self.trail(token, Some(pointer), None));
+        let release = |end| vec![Release { end, ..freed }];
         if let Some(Invalidates::Freed(_)) = model.invalidates {
             return smallvec![Continuation { releases: release(End::Freed), ..Continuation::new(state, result) }];
         }
@@ -113,7 +112,7 @@ impl Execution<'_> {
                     && let Some(&argument) = self.body.arguments(call).get(*index as usize) =>
             {
                 let argument = self.operand(state, argument);
-                self.terms.element(argument, chosen, 1)
+                self.terms.element(argument, chosen, 0)
             }
             _ => chosen,
         }
@@ -123,6 +122,11 @@ impl Execution<'_> {
         let (body, arguments) = (self.body, self.body.arguments(call));
         let argument = |index: u32| arguments.get(index as usize).copied();
         let count = |value: Option<Value>| body.constant(value?);
+        let holds_pointers = |it: &Value| !body.is_raw_pointer(body.fragment.inst(body.uncast(*it)).class);
+        for array in body.writable_arguments(call).filter(holds_pointers) {
+            let start = self.operand(state, array);
+            self.note_bulk_store(state, start);
+        }
         match model.effects[..] {
             _ if model.writes == Writes::Nothing => {}
             [Effect::Copy { to: Term::Argument(to), from: Term::Argument(from), length: Some(length) }]

@@ -38,6 +38,21 @@ pub struct Memory {
     pub writes: Vec<Write>,
     /// Oldest first.
     pub fills: Vec<Fill>,
+    pub forgotten: Forgotten,
+}
+
+/// The objects whose writes or fills were dropped to save room. They must not seem to hold their old contents again.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Forgotten {
+    /// A bit for each, by its term modulo 128.
+    pub objects: u128,
+    pub event: u32,
+}
+
+impl Forgotten {
+    pub fn bit(at: Symbolic) -> u128 {
+        1 << (at.term.0 % u128::BITS)
+    }
 }
 
 impl Memory {
@@ -54,9 +69,10 @@ impl Memory {
         if let Some(write) = self.written(at) {
             return write.value;
         }
+        let forgotten = (self.forgotten.objects & Forgotten::bit(at) != 0).then_some(self.forgotten.event);
         match self.fills.iter().rfind(|fill| fill.covers(at)) {
-            Some(Fill { event: None, .. }) => Symbolic::NULL,
-            fill => terms.intern(Term::Content { at, since: fill.and_then(|fill| fill.event) }),
+            Some(Fill { event: None, .. }) if forgotten.is_none() => Symbolic::NULL,
+            fill => terms.intern(Term::Content { at, since: fill.and_then(|fill| fill.event).max(forgotten) }),
         }
     }
 

@@ -27,14 +27,15 @@ use rustc_hash::FxHashSet;
 use self::execute::Execution;
 use self::functions::Functions;
 use super::calls::function_name;
-use super::check::in_parallel;
 use super::{Finding, Rule};
 use crate::solve::{Meter, Plan};
 use crate::workspace::Snapshot;
+use crate::workspace::in_parallel;
 
 /// Checks some functions, given as items, and whatever they and their direct callers call.
 pub fn check(snapshot: &Snapshot, items: &[usize], plan: &Plan) -> Vec<Finding> {
-    let functions = Functions::around(snapshot, items, plan);
+    let functions = tracing::debug_span!("resolve calls").in_scope(|| Functions::around(snapshot, items, plan));
+    let _span = tracing::debug_span!("execute").entered();
     let check_function = |&item: &usize| {
         let mut execution = Execution::new(&functions, item);
         let ended = execution.run(&Meter::new(plan.budget, plan.cancel.clone()));

@@ -1,14 +1,21 @@
 //! What is known at one point of one path, or of several paths that were joined.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
 use super::facts::{Fact, Facts};
-use super::memory::{Fill, Memory, Write};
+use super::memory::{Fill, Forgotten, Memory, Write};
 use super::term::{Source, Symbolic, Term, TermId, Terms};
 use crate::lower::fragment::Value;
 use crate::source::Name;
+
+const MOST_CONFIRMED: usize = 12;
+const MOST_RELEASES: usize = 10;
+const MOST_WRITES: usize = 30;
+const MOST_FILLS: usize = 10;
+const MOST_FACTS: usize = 36;
 
 /// How an object's life ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,16 +44,34 @@ pub enum Evidence {
     Firm,
     /// A callee releases only under these conditions, which callers may well rule out, as with a count of references.
     If(Arc<[Fact]>),
-    /// Likewise, under conditions that we lost track of.
-    None,
 }
 
 #[derive(Clone, Debug)]
 pub struct Release {
     pub object: TermId,
+    /// Of the address that was passed, if it is constant.
+    pub offset: Option<i64>,
     pub end: End,
     pub trail: Arc<Trail>,
     pub evidence: Evidence,
+}
+
+impl Release {
+    pub fn of(terms: &Terms, address: Symbolic, end: End, trail: Arc<Trail>) -> Release {
+        let object = terms.object(address.term);
+        Release {
+            object,
+            offset: (object == address.term).then_some(address.offset),
+            end,
+            trail,
+            evidence: Evidence::Firm,
+        }
+    }
+
+    /// A variable or a member is not freed, on whatever path it seems to be.
+    pub fn is_plausible(&self, terms: &Terms) -> bool {
+        self.end == End::Returned || !terms.is_variable(self.object) && self.offset.is_none_or(|offset| offset <= 0)
+    }
 }
 
 /// A set of offsets of pointers within objects, modulo 64 words.
@@ -70,6 +95,8 @@ pub struct State {
     pub temporaries: Vec<(Value, Symbolic)>,
     pub result: Option<Symbolic>,
     pub memory: Memory,
+    /// The pointers in memory that were read or written since any store that may have hit them under another name.
+    pub confirmed: SmallVec<[Symbolic; 4]>,
     pub facts: Facts,
     pub releases: Vec<Release>,
     /// The results that are static buffers and have not been overwritten.
@@ -90,60 +117,128 @@ impl State {
 
     /// Whether there is no such object on this path, because it or a pointer on the way to it is null.
     pub fn lacks(&self, terms: &Terms, object: TermId) -> bool {
-        object == TermId::ZERO
-            || terms.holders(object).any(|holder| holder != TermId::ZERO && self.facts.is_null(terms, holder.into()))
+        terms.holders(object).any(|holder| self.facts.is_null(terms, holder.into()))
     }
 
-    pub fn release(&mut self, terms: &Terms, release: Release) {
-        let is_heap = !terms.is_variable(release.object) || release.end == End::Returned;
-        if is_heap && !self.lacks(terms, release.object) && self.release_of(release.object).is_none() {
+    /// Code unlinks an object before it frees it, often by stores that we cannot place, as in `*node->prev = next`. So
+    /// a pointer in memory dangles only if it was seen there since the last such store.
+    pub fn release(&mut self, terms: &mut Terms, release: Release) {
+        if release.is_plausible(terms)
+            && !self.lacks(terms, release.object)
+            && self.release_of(release.object).is_none()
+        {
+            let is_local = release.end == End::Returned;
             self.releases.push(release);
+            if !is_local {
+                self.forget_dangling(terms, self.releases.len() - 1);
+            }
         }
+    }
+
+    pub fn confirm(&mut self, at: Symbolic) {
+        self.confirmed.retain(|known| *known != at);
+        if self.confirmed.len() == MOST_CONFIRMED {
+            self.confirmed.remove(0);
+        }
+        self.confirmed.push(at);
     }
 
     pub fn overwrite_buffer(&mut self, terms: &Terms, buffer: Name, trail: &Arc<Trail>) {
         let is_in_buffer = |result: &mut TermId| matches!(terms.get(*result), Term::Fresh { source, .. } if source == Source::Buffer(buffer));
         for object in self.lent.extract_if(.., is_in_buffer) {
-            self.releases.push(Release {
-                object,
-                end: End::Overwritten,
-                trail: trail.clone(),
-                evidence: Evidence::Firm,
-            });
+            self.releases.push(Release::of(terms, object.into(), End::Overwritten, trail.clone()));
         }
         if !self.overwritten_buffers.contains(&buffer) {
             self.overwritten_buffers.push(buffer);
         }
     }
 
-    /// Pointers were stored at these offsets of objects that we cannot name. That may have mended any dangling pointer
-    /// in memory that has such an offset.
-    pub fn forget_dangling(&mut self, terms: &mut Terms, offsets: Offsets) {
-        if self.releases.is_empty() {
-            return;
+    /// Pointers were stored at these offsets of objects that we cannot name.
+    pub fn doubt(&mut self, terms: &mut Terms, offsets: Offsets) {
+        let before = self.confirmed.len();
+        self.confirmed.retain(|at| match terms.get(at.term) {
+            Term::Local(_) | Term::Global(_) => offsets != Offsets::ALL,
+            _ => offsets.0 & Offsets::of(*at).0 == 0,
+        });
+        if self.confirmed.len() < before {
+            self.forget_dangling(terms, 0);
         }
-        let is_dangling = |write: &&Write| self.release_of(terms.object(write.value.term)).is_some();
+    }
+
+    /// Forgets the unconfirmed pointers to the objects of the releases from this one on.
+    fn forget_dangling(&mut self, terms: &mut Terms, first: usize) {
+        let releases = &self.releases[first..];
+        let is_dangling = |write: &&Write| releases.iter().any(|it| it.object == terms.object(write.value.term));
         let written = self.memory.writes.iter().filter(is_dangling).map(|write| (write.at, write.value.term));
-        let untouched = self.releases.iter().filter_map(|release| match terms.get(release.object) {
+        let untouched = releases.iter().filter_map(|release| match terms.get(release.object) {
             Term::Content { at, .. } => Some((at, release.object)),
             _ => None,
         });
-        let is_exposed = |&(at, _): &(Symbolic, TermId)| match terms.get(at.term) {
-            Term::Local(_) => false,
-            Term::Global(_) => offsets == Offsets::ALL,
-            _ => offsets.0 & Offsets::of(at).0 != 0,
+        // A local that only this path has written is out of others' reach.
+        let is_private = |at: Symbolic| {
+            matches!(terms.get(at.term), Term::Local(_))
+                && !self.memory.writes.iter().any(|it| it.value.term == at.term)
         };
-        let exposed: SmallVec<[_; 4]> = written.chain(untouched).filter(is_exposed).collect();
-        for (at, dangling) in exposed {
+        let is_doubtful = |&(at, _): &(Symbolic, TermId)| !self.confirmed.contains(&at) && !is_private(at);
+        let doubtful: SmallVec<[_; 4]> = written.chain(untouched).filter(is_doubtful).collect();
+        for (at, dangling) in doubtful {
             if self.memory.load(terms, at).term == dangling {
                 self.memory.store(Write { at, value: terms.unknown(), token: 0 });
             }
         }
     }
 
+    /// Keeps the writes that matter most, and returns the others.
+    pub fn trim_writes(&mut self, terms: &Terms, most: usize) -> Vec<Write> {
+        if self.memory.writes.len() <= most {
+            return Vec::new();
+        }
+        let rank = |write: &Write| {
+            let mends = |it: &Release| matches!(terms.get(it.object), Term::Content { at, .. } if at == write.at);
+            let is_vital = self.releases.iter().any(mends);
+            let is_unknown = matches!(terms.get(write.value.term), Term::Fresh { source: Source::Unknown, .. });
+            (
+                !is_vital,
+                is_unknown,
+                !self.confirmed.contains(&write.at),
+                terms.holders(write.at.term).count(),
+                terms.is_reached_from_global(write.at.term),
+            )
+        };
+        self.memory.writes.sort_by_cached_key(rank);
+        let dropped = self.memory.writes.split_off(most);
+        self.memory.writes.sort_unstable_by_key(|write| write.at);
+        dropped
+    }
+
+    /// Bounds the cost of a path.
+    pub fn trim(&mut self, terms: &mut Terms) {
+        while self.releases.len() > MOST_RELEASES {
+            let worth = |it: &Release| (it.evidence == Evidence::Firm, Reverse(terms.holders(it.object).count()));
+            let least = (0..self.releases.len()).min_by_key(|&index| worth(&self.releases[index]));
+            self.releases.remove(least.unwrap_or_default());
+        }
+        if self.facts.iter().count() > MOST_FACTS {
+            let is_held = |term: TermId| self.variables.iter().flatten().any(|value| value.term == term);
+            self.facts
+                .keep_best(MOST_FACTS * 2 / 3, |term| (!is_held(term), terms.holders(term).count(), Reverse(term)));
+            self.is_joined = true;
+        }
+        if self.memory.writes.len() > MOST_WRITES || self.memory.fills.len() > MOST_FILLS {
+            let writes = self.trim_writes(terms, MOST_WRITES * 2 / 3).into_iter().map(|write| write.at);
+            let fills = self.memory.fills.drain(..self.memory.fills.len().saturating_sub(MOST_FILLS * 2 / 3));
+            let dropped = writes.chain(fills.map(|fill| fill.start)).fold(0, |all, at| all | Forgotten::bit(at));
+            self.memory.forgotten =
+                Forgotten { objects: self.memory.forgotten.objects | dropped, event: terms.next_event() };
+        }
+    }
+
     /// The releases that joining would lose.
     fn releases_not_in<'a>(&'a self, terms: &'a Terms, other: &'a State) -> impl Iterator<Item = &'a Release> {
-        self.releases.iter().filter(|it| other.release_of(it.object).is_none() && !other.lacks(terms, it.object))
+        self.releases.iter().filter(|it| match other.release_of(it.object) {
+            Some(theirs) => theirs.evidence != it.evidence,
+            None => !other.lacks(terms, it.object),
+        })
     }
 
     fn has_same_releases(&self, terms: &Terms, other: &State) -> bool {
@@ -167,9 +262,11 @@ impl State {
         let lent = ours.lent.iter().copied().filter(|result| other.lent.contains(result)).collect();
         let overwritten_buffers =
             ours.overwritten_buffers.iter().copied().filter(|it| other.overwritten_buffers.contains(it)).collect();
+        let confirmed = ours.confirmed.iter().copied().filter(|at| other.confirmed.contains(at)).collect();
         let facts = joiner.facts;
         *self = State {
             variables,
+            confirmed,
             temporaries,
             result,
             memory,
@@ -179,6 +276,7 @@ impl State {
             overwritten_buffers,
             is_joined: true,
         };
+        self.trim(terms);
     }
 }
 
@@ -218,7 +316,10 @@ impl Joiner<'_> {
 
     fn memory(&mut self) -> Memory {
         let [ours, theirs] = self.sides.map(|side| &side.memory);
-        let mut joined = Memory { writes: Vec::with_capacity(ours.writes.len()), fills: ours.fills.clone() };
+        let is_same = ours.forgotten == theirs.forgotten;
+        let event = if is_same { ours.forgotten.event } else { self.event };
+        let forgotten = Forgotten { objects: ours.forgotten.objects | theirs.forgotten.objects, event };
+        let mut joined = Memory { writes: Vec::with_capacity(ours.writes.len()), fills: ours.fills.clone(), forgotten };
         if ours.fills != theirs.fills {
             joined.fills.retain(|fill| theirs.fills.contains(fill));
             let one_sided = ours.fills.iter().chain(&theirs.fills).filter(|fill| !joined.fills.contains(fill));
@@ -235,12 +336,10 @@ impl Joiner<'_> {
 
     fn releases(&self) -> Vec<Release> {
         let [ours, theirs] = self.sides;
-        let on_both = |a: &Release, b: &Release| {
-            let evidence = if a.evidence == b.evidence { a.evidence.clone() } else { Evidence::None };
-            Release { evidence, ..(if b.end > a.end { b } else { a }).clone() }
-        };
+        let on_both =
+            |a: &Release, b: &Release| (a.evidence == b.evidence).then(|| (if b.end > a.end { b } else { a }).clone());
         let shared = ours.releases.iter().filter_map(|a| match theirs.release_of(a.object) {
-            Some(b) => Some(on_both(a, b)),
+            Some(b) => on_both(a, b),
             None => theirs.lacks(self.terms, a.object).then(|| a.clone()),
         });
         let only_theirs =
@@ -248,7 +347,7 @@ impl Joiner<'_> {
         let paired = self.pairs.iter().filter(|(_, joined)| self.terms.object(joined.term) == joined.term);
         let paired = paired.filter_map(|&([a, b], joined)| {
             let (a, b) = (ours.release_of(self.terms.object(a.term))?, theirs.release_of(self.terms.object(b.term))?);
-            Some(Release { object: joined.term, ..on_both(a, b) })
+            Some(Release { object: joined.term, offset: None, ..on_both(a, b)? })
         });
         shared.chain(only_theirs.cloned()).chain(paired).collect()
     }
@@ -276,7 +375,7 @@ pub fn admit(states: &mut Vec<State>, state: State, terms: &mut Terms, most: usi
 pub fn join_cheapest(states: &mut Vec<State>, terms: &mut Terms) {
     let weight = |release: &Release| {
         let holders = states.iter().filter(|state| state.release_of(release.object).is_some()).count();
-        if holders == 1 && release.evidence != Evidence::None { 16 } else { 2 }
+        if holders == 1 && release.evidence == Evidence::Firm { 16 } else { 2 }
     };
     let is_null = |state: &State| state.result.map(|result| state.facts.is_null(terms, result));
     let loss = |&(first, second): &(usize, usize)| {

@@ -112,7 +112,9 @@ fn spelling(snapshot: &Snapshot, trail: &Trail) -> Option<String> {
     }
     let origin = snapshot.origin_of(body)?;
     let expression = snapshot.program.source_map(origin).expression_at(body.fragment.inst(value).token)?;
-    Some(snapshot.targets.text(origin, snapshot.targets.span(origin, expression.span)))
+    let text = snapshot.targets.text(origin, snapshot.targets.span(origin, expression.span));
+    // Inside a macro, the text is the whole invocation.
+    (!text.contains(',')).then_some(text)
 }
 
 /// The token of the assignment that gave a variable the pointer.

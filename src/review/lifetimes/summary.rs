@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::facts::{Fact, Facts, Interval};
-use super::memory::{Fill, Write};
+use super::memory::{Fill, Memory, Write};
 use super::state::{End, Evidence, Offsets, Release, State, Trail, join_alike, join_cheapest};
 use super::term::{Decider, Source, Symbolic, Term, TermId, Terms};
 use crate::source::Name;
@@ -13,8 +13,8 @@ use crate::source::Name;
 /// So many ways to return are kept as they are. More are joined where they release the same.
 const FEW_OUTCOMES: usize = 3;
 const MOST_OUTCOMES: usize = 5;
-const MOST_WRITES: usize = 24;
-const MOST_RELEASES: usize = 24;
+const MOST_WRITES: usize = 12;
+const MOST_FILLS: usize = 6;
 
 #[derive(Default)]
 pub struct Summary {
@@ -71,6 +71,12 @@ pub struct Suspicion {
 }
 
 impl Summary {
+    /// Whether a call of it can end the life of anything, or bring a fault to light.
+    pub fn is_eventful(&self) -> bool {
+        let is_eventful = |outcome: &Outcome| !outcome.releases.is_empty() || !outcome.overwritten_buffers.is_empty();
+        !self.suspicions.is_empty() || self.outcomes.iter().any(is_eventful)
+    }
+
     pub fn new(
         terms: &mut Terms,
         returns: Vec<State>,
@@ -112,7 +118,17 @@ fn handed_over(terms: &Terms, state: &State) -> Vec<TermId> {
     }
 }
 
-fn visible_to_caller(terms: &Terms, mut state: State) -> State {
+fn visible_to_caller(terms: &mut Terms, mut state: State) -> State {
+    // Fills may be left out, so that a pointer to a released object was overwritten is said by a write.
+    for release in &state.releases {
+        if let Term::Content { at, .. } = terms.get(release.object)
+            && state.memory.written(at).is_none()
+            && let value = state.memory.load(terms, at)
+            && value.term != release.object
+        {
+            state.memory.store(Write { at, value, token: 0 });
+        }
+    }
     let objects = handed_over(terms, &state);
     let is_visible = |term: TermId| terms.is_input(term) || objects.contains(&term);
     state.memory.writes.retain(|write| is_visible(write.at.term));
@@ -140,7 +156,11 @@ impl Exporter<'_> {
             (Term::Element { .. }, Decider::Unknown) => {
                 let base = self.term(self.terms.object(id));
                 self.summary.terms.push(fresh(Source::Unknown));
-                Term::Element { base, index: TermId(self.summary.terms.len() as u32 - 1), unit: 1 }
+                Term::Element {
+                    base,
+                    index: TermId(self.summary.terms.len() as u32 - 1),
+                    unit: self.terms.start_of(id.into()).is_some().into(),
+                }
             }
             (Term::Element { base, index, unit }, _) => {
                 Term::Element { base: self.term(base), index: self.term(index), unit }
@@ -167,7 +187,7 @@ impl Exporter<'_> {
     /// Each call weighs the evidence anew, by the outcomes that are open to it.
     fn releases(&mut self, releases: Vec<Release>) -> Vec<Release> {
         let export = |it: Release| Release { object: self.term(it.object), evidence: Evidence::Firm, ..it };
-        releases.into_iter().take(MOST_RELEASES).map(export).collect()
+        releases.into_iter().map(export).collect()
     }
 
     fn usage(&mut self, usage: Use) -> Use {
@@ -176,30 +196,37 @@ impl Exporter<'_> {
         Use { object: self.term(usage.object), facts, after: self.releases(usage.after), ..usage }
     }
 
-    fn outcome(&mut self, state: State) -> Outcome {
+    fn outcome(&mut self, mut state: State) -> Outcome {
         let terms = self.terms;
-        let State { result, mut memory, facts, releases, overwritten_buffers, is_joined, .. } = state;
-        let is_global = |term: TermId| terms.holders(term).any(|holder| matches!(terms.get(holder), Term::Global(_)));
-        // What points somewhere matters more than numbers, and arguments more than globals.
-        let is_known_number = |write: &Write| write.value.as_constant().is_some_and(|number| number != 0);
-        let is_unknown =
-            |write: &Write| matches!(terms.get(write.value.term), Term::Fresh { source: Source::Unknown, .. });
-        memory.writes.sort_by_key(|write| (is_global(write.at.term), is_unknown(write), is_known_number(write)));
-        for dropped in memory.writes.split_off(MOST_WRITES.min(memory.writes.len())) {
+        if state.memory.forgotten.objects != 0 {
             self.summary.unlisted_stores = Offsets::ALL;
-            let fill = Fill { start: dropped.at.term.into(), length: Fill::TO_THE_END, event: Some(0) };
-            if !is_global(dropped.at.term) && !memory.fills.contains(&fill) {
-                memory.fills.push(fill);
+        }
+        let dropped = state.trim_writes(terms, MOST_WRITES);
+        let State { result, memory, facts, releases, overwritten_buffers, is_joined, .. } = state;
+        let Memory { writes, mut fills, .. } = memory;
+        // Whoever made an object may know its count of references, and must learn that it changed.
+        for write in dropped {
+            self.summary.unlisted_stores.0 |= Offsets::of(write.at).0;
+            if matches!(terms.get(write.at.term), Term::Param(_)) {
+                fills.push(Fill { start: write.at, length: 1, event: Some(0) });
             }
         }
-        if memory.fills.len() > MOST_WRITES {
-            memory.fills.retain(|fill| !is_global(fill.start.term));
-            memory.fills.truncate(MOST_WRITES);
+        if fills.len() > MOST_FILLS {
             self.summary.unlisted_stores = Offsets::ALL;
+            fills.retain(|fill| matches!(terms.get(fill.start.term), Term::Param(_)));
+            fills
+                .iter_mut()
+                .for_each(|it| *it = Fill { start: it.start.term.into(), length: Fill::TO_THE_END, event: Some(0) });
+            fills.sort_by_key(|fill| fill.start);
+            fills.dedup();
         }
+        let memory = Memory { writes, fills, ..Memory::default() };
         let is_stored = |term: TermId| memory.writes.iter().any(|write| write.value.term == term);
-        let is_visible =
-            |&(term, _): &Fact| terms.is_input(term) || is_stored(term) || result.is_some_and(|it| it.term == term);
+        let is_visible = |&(term, _): &Fact| {
+            terms.is_input(term)
+                || is_stored(term)
+                || result.is_some_and(|it| [it.term, terms.object(it.term)].contains(&term))
+        };
         let mut visible = self.facts(facts.iter().filter(is_visible));
         if let Some(result) = result.filter(|result| !terms.is_input(result.term) && terms.is_variable(result.term)) {
             visible.push((self.term(result.term), Interval::NOT_ZERO));

@@ -57,7 +57,7 @@ pub enum Term {
         at: Symbolic,
         since: Option<u32>,
     },
-    /// `base + index * unit`, which stays in the object of `base`.
+    /// `base + index * unit`, which stays in the object of `base`. A unit of 0 is for a search, which may also give null.
     Element {
         base: TermId,
         index: TermId,
@@ -126,6 +126,15 @@ impl Terms {
         self.entries[id.0 as usize].object
     }
 
+    /// The object that an address lies in, unless it may be null where that is not.
+    pub fn start_of(&self, address: Symbolic) -> Option<TermId> {
+        match self.get(address.term) {
+            Term::Element { unit: 0, .. } => None,
+            Term::Element { base, .. } => self.start_of(base.into()),
+            _ => Some(address.term),
+        }
+    }
+
     pub fn decider(&self, id: TermId) -> Decider {
         self.entries[id.0 as usize].decider
     }
@@ -151,6 +160,10 @@ impl Terms {
             Term::Content { at, .. } => Some(self.object(at.term)),
             _ => None,
         })
+    }
+
+    pub fn is_reached_from_global(&self, id: TermId) -> bool {
+        self.holders(id).any(|holder| matches!(self.get(holder), Term::Global(_)))
     }
 
     pub fn next_event(&mut self) -> u32 {

@@ -6,10 +6,10 @@ use super::execute::Execution;
 use super::facts::{Fact, Facts};
 use super::state::{End, Evidence, Release, State, Trail};
 use super::summary::{Fault, Suspicion, Use};
-use super::term::{Decider, Source, Term, TermId};
+use super::term::{Decider, Source, Term, TermId, Terms};
 use crate::lower::fragment::{Symbol, Value};
 
-const MOST_USES: usize = 32;
+const MOST_USES: usize = 12;
 const MOST_SUSPICIONS: usize = 8;
 /// Of the releases before a use, so many of the latest are compared with it at each call.
 const MOST_EARLIER_RELEASES: usize = 4;
@@ -19,6 +19,17 @@ pub struct Ledger {
     pub uses: Vec<Use>,
     pub suspicions: Vec<Suspicion>,
     pub faults: Vec<Fault>,
+}
+
+impl Ledger {
+    /// Whether another use of an object could change what callers are told.
+    pub fn has_room_for(&self, terms: &Terms, object: TermId, follows_release: bool) -> bool {
+        let is_parameter = matches!(terms.get(object), Term::Param(_));
+        match self.uses.iter().find(|known| known.object == object) {
+            Some(known) => follows_release && is_parameter || known.facts.iter().next().is_some(),
+            None => self.uses.len() < MOST_USES << u8::from(is_parameter),
+        }
+    }
 }
 
 /// An access, by this function or by a callee.
@@ -68,7 +79,6 @@ impl Execution<'_> {
         match &release.evidence {
             Evidence::Firm => self.report(fault, &[]),
             Evidence::If(needs) => self.report(fault, needs),
-            Evidence::None => {}
         }
     }
 
@@ -101,7 +111,7 @@ impl Execution<'_> {
 
     fn note_for_callers(&mut self, state: &State, access: &Access) {
         let terms = &self.terms;
-        if access.object == TermId::ZERO || !terms.is_input(access.object) || terms.is_variable(access.object) {
+        if !terms.is_input(access.object) || terms.is_variable(access.object) || state.lacks(terms, access.object) {
             return;
         }
         let earlier = access.after.iter().rev().chain(state.releases.iter().rev());

@@ -120,7 +120,8 @@ impl Algebra<'_, '_> {
         }
         let (firsts, seconds) = (self.without_reused(firsts), self.without_reused(seconds));
         let pairs = firsts.iter().flat_map(|&x| seconds.iter().map(move |&y| (x, y)));
-        let mut pairs: Vec<_> = pairs.filter(|(x, y)| self.is_one_thing(x, y)).collect();
+        let is_one_string = self.searched(a.base)? == self.searched(b.base)?;
+        let mut pairs: Vec<_> = pairs.filter(|(x, y)| self.is_one_thing(x, y, is_one_string)).collect();
         if pairs.is_empty() || !self.knows_of_chain && self.trade_places(a.base, b.base)? {
             return Ok(Vec::new());
         }
@@ -174,13 +175,24 @@ impl Algebra<'_, '_> {
         Ok(true)
     }
 
+    /// For the result of `strstr(s, t)` and its kin, `s`; for anything else, the pointer itself.
+    fn searched(&mut self, pointer: At) -> Result<At, Exhausted> {
+        let body = self.frames().body(pointer.frame);
+        let model = self.values.tracer.graph.symbols.called_model(&body, pointer.value);
+        let argument = match model.map(|model| &model.summary.passes[..]) {
+            Some([(index, _)]) => body.arguments(pointer.value).get(*index as usize).copied(),
+            _ => None,
+        };
+        self.values.earliest(pointer.with(argument.unwrap_or(pointer.value)))
+    }
+
     /// One variable, allocation or value; not merely one site, which a loop may pass twice.
-    fn is_one_thing(&self, x: &Origin, y: &Origin) -> bool {
+    fn is_one_thing(&self, x: &Origin, y: &Origin, is_one_string: bool) -> bool {
         let tracer = &self.values.tracer;
         let Some(identity) = x.root.identity().filter(|&identity| Some(identity) == y.root.identity()) else {
             return false;
         };
-        let is_in_step = x.is_direct && y.is_direct;
+        let is_in_step = is_one_string || x.is_direct && y.is_direct;
         let is_single = match identity {
             // All empty buffers may start out at one static byte.
             Identity::Static(object) => tracer.is_single(identity) && tracer.graph.object(object).size != Some(1),

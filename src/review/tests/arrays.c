@@ -100,3 +100,10 @@ void unknown(record_t *r, struct partly *p, char *b) {
     memcpy(b, b + 8, sizeof(header_t));
     memcpy(b, b + 1, 8); //~ error overlap
 }
+
+void strip_each(char **names, int n, const char *top) {
+    for (int i = 0; i < n; i++) {
+        strcpy(names[i], strstr(names[i], top) + strlen(top) + 1); //~ warning overlap
+        strcpy(names[i], strstr(names[n], top) + 1);
+    }
+}

@@ -102,3 +102,20 @@ fn a_report_does_not_depend_on_earlier_queries() {
         assert_eq!(run(Budget::Steps(60)), cold);
     });
 }
+
+#[test]
+fn pointers_that_outlive_their_object() {
+    let found = expect_marked(include_str!("lifetimes.c"));
+    let story = |rule: super::Rule| {
+        let finding = found.findings.iter().find(|finding| finding.rule == rule).unwrap();
+        finding.path.iter().map(|step| format!("{}: {}\n", finding.role_of(step), step.text)).collect::<String>()
+    };
+    expect_test::expect![[r#"
+        `first` is taken here: int *first = push(&v, 1);
+        it is reallocated in this call: push(&v, 3);
+        it is reallocated in this call: if (v->used == v->room) grow(v);
+        it is reallocated here: v->items = realloc(v->items, (v->room = 2 * v->room + 1) * sizeof *v->items);
+        it is used here: return *first; //~ warning use-after-realloc
+    "#]]
+    .assert_eq(&story(super::Rule::UseAfterRealloc));
+}
