@@ -7,6 +7,7 @@ pub mod fuzz;
 mod fuzz;
 mod lower;
 mod lsp;
+mod mcp;
 mod peg;
 mod preprocess;
 mod review;

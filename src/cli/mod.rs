@@ -4,8 +4,10 @@
 mod alias;
 mod aliases;
 mod backend;
+mod call_graph;
 mod calls;
 mod check;
+mod fates;
 mod from_log;
 mod graph;
 mod init;
@@ -36,7 +38,9 @@ Examples:
   aliasd alias a.c:9:p 'a.c:9:n->next'    Whether two pointers may alias just before line 9
   aliasd alias a.c:9:p b.c:7:q --explain  By which steps they reach one object
   aliasd callees 'a.c:9:cmd->run'         Which functions a pointer may call
-  aliasd writers 'a.c:9:n->next'          Which statements may change a value
+  aliasd path main on_timeout             How control gets from one function to another
+  aliasd writers node.next                Which statements may change a member
+  aliasd frees node.name                  Which calls may free what it points to
   aliasd check --diff main...             Which overlaps this branch has introduced
   aliasd status                           What was loaded, and what could not be
 
@@ -71,9 +75,17 @@ enum Command {
     Callers(calls::CallersArgs),
     /// List the statements and library calls that may change an lvalue, through any alias
     Writers(writers::Args),
+    /// List the calls that may free or move what a pointer points to
+    Frees(fates::Args),
+    /// List where a pointer may be kept beyond this call of its function
+    Escapes(fates::Args),
+    /// Show the shortest chains of calls from one function to another, through pointers too
+    Path(call_graph::PathArgs),
+    /// List or draw the calls of the workspace, or those around one function
+    CallGraph(call_graph::GraphArgs),
     /// Show how a pointer comes to hold an object
     Why(why::Args),
-    /// Check assertions, and arguments that must not overlap
+    /// Check assertions, arguments that must not overlap and, with check.lifetimes, dangling pointers
     Check(check::Args),
     /// Draw how addresses reach a pointer, or what a function's pointers point to
     Graph(graph::Args),
@@ -85,6 +97,8 @@ enum Command {
     Rpc,
     /// Keep the workspace loaded, and answer JSON-RPC requests and query commands on a Unix socket
     Serve,
+    /// Serve the Model Context Protocol on stdin and stdout, for coding assistants
+    Mcp,
     /// Run as a language server on stdin and stdout
     Lsp {
         /// Changes nothing; some editors pass it to every server
@@ -114,6 +128,10 @@ impl Cli {
             Command::Callees(args) => calls::callees(args, &self.workspace),
             Command::Callers(args) => calls::callers(args, &self.workspace),
             Command::Writers(args) => writers::run(args, &self.workspace),
+            Command::Frees(args) => fates::frees(args, &self.workspace),
+            Command::Escapes(args) => fates::escapes(args, &self.workspace),
+            Command::Path(args) => call_graph::path(args, &self.workspace),
+            Command::CallGraph(args) => call_graph::graph(args, &self.workspace),
             Command::Why(args) => why::run(args, &self.workspace),
             Command::Check(args) => check::run(args, &self.workspace),
             Command::Graph(args) => graph::run(args, &self.workspace),
@@ -121,6 +139,7 @@ impl Cli {
             Command::Init(args) => init::run(args, &self.workspace),
             Command::Rpc => servers::rpc(&self.workspace),
             Command::Lsp { client_process_id, .. } => servers::lsp(&self.workspace, *client_process_id),
+            Command::Mcp => servers::mcp(&self.workspace),
             Command::Serve => servers::serve(&self.workspace),
         }
     }

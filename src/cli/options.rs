@@ -62,7 +62,7 @@ impl WorkspaceArgs {
         let flags = flags.iter().flat_map(|(flag, values)| values.iter().map(move |value| format!("{flag}{value}")));
         Options {
             root: self.root.clone(),
-            target: target.map(Path::to_owned),
+            target: target.filter(|file| !file.as_os_str().is_empty()).map(Path::to_owned),
             files: self.files.clone(),
             flags: flags.collect(),
             overrides: self.overrides.iter().cloned().chain(self.program.as_deref().map(Override::program)).collect(),

@@ -43,6 +43,19 @@ pub fn serve(workspace: &WorkspaceArgs) -> Outcome {
     Ok(outcome.map(|()| ExitCode::SUCCESS)?)
 }
 
+pub fn mcp(workspace: &WorkspaceArgs) -> Outcome {
+    let service = Service::open(workspace.options(None))?;
+    service.keep_fresh(|event| {
+        if let Event::Loaded(snapshot) = event {
+            snapshot.warm_up(snapshot.project.settings.generous_assumptions());
+        }
+    });
+    crate::mcp::run(service.clone())?;
+    service.workspace.save_all();
+    std::mem::forget(service);
+    Ok(ExitCode::SUCCESS)
+}
+
 pub fn lsp(workspace: &WorkspaceArgs, parent: Option<u32>) -> Outcome {
     // The protocol asks for status 1 if the client leaves without a shutdown.
     Ok(if crate::lsp::run(workspace.options(None), parent)? { ExitCode::SUCCESS } else { ExitCode::FAILURE })

@@ -6,20 +6,24 @@ use tower_lsp_server::jsonrpc::{Error, Result};
 use tower_lsp_server::ls_types::ExecuteCommandParams;
 
 use super::server::{Server, protocol_error};
-use super::{find_aliases, find_writes, graph, may_alias};
+use super::{call_path, find_aliases, find_frees, find_writes, graph, may_alias};
 use crate::rpc::methods::decode;
 
 const ALIASES: &str = "aliasd.aliases";
 const EXPLAIN: &str = "aliasd.explain";
+const FREES: &str = "aliasd.frees";
+const PATH: &str = "aliasd.path";
 const GRAPH: &str = "aliasd.graph";
 const WRITES: &str = "aliasd.writes";
-pub const NAMES: &[&str] = &[ALIASES, EXPLAIN, GRAPH, WRITES];
+pub const NAMES: &[&str] = &[ALIASES, EXPLAIN, FREES, PATH, GRAPH, WRITES];
 
 pub async fn execute(server: &Server, params: ExecuteCommandParams) -> Result<Value> {
     let argument = params.arguments.into_iter().next().unwrap_or_default();
     match params.command.as_str() {
         ALIASES => to_json(find_aliases::run(server, decode(argument).map_err(protocol_error)?).await?),
         EXPLAIN => to_json(may_alias::run(server, decode(argument).map_err(protocol_error)?).await?),
+        FREES => to_json(find_frees::run(server, decode(argument).map_err(protocol_error)?).await?),
+        PATH => to_json(call_path::run(server, decode(argument).map_err(protocol_error)?).await?),
         GRAPH => to_json(graph::run(server, decode(argument).map_err(protocol_error)?).await?),
         WRITES => to_json(find_writes::run(server, decode(argument).map_err(protocol_error)?).await?),
         unknown => Err(Error::invalid_params(format!("unknown command `{unknown}`; there are {}", NAMES.join(", ")))),

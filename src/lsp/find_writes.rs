@@ -12,8 +12,8 @@ use crate::workspace::messages::{Site, WritersParams};
 #[derive(Deserialize)]
 pub struct Arguments {
     #[serde(flatten)]
-    at: TextDocumentPositionParams,
-    budget: Option<Budget>,
+    pub at: TextDocumentPositionParams,
+    pub budget: Option<Budget>,
 }
 
 #[derive(Serialize)]

@@ -4,10 +4,12 @@
 //! message is looked at. Queries leave this thread at once, through `Server::work`.
 
 mod call_hierarchy;
+mod call_path;
 mod commands;
 mod diagnostics;
 mod documents;
 mod find_aliases;
+mod find_frees;
 mod find_writes;
 mod folders;
 mod functions;

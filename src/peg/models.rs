@@ -113,6 +113,10 @@ impl Model {
         self.summary.fresh.is_some() || self.effects.iter().any(is_new)
     }
 
+    pub fn calls_back(&self) -> bool {
+        self.effects.iter().any(|effect| matches!(effect, Effect::Run(_) | Effect::Assign { from: Term::Call(_), .. }))
+    }
+
     /// Whether an argument goes to a callback as it is, as the last of `pthread_create` does.
     pub fn only_hands_on(&self, argument: u32) -> bool {
         self.effects.iter().any(|effect| match effect {

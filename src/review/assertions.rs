@@ -6,9 +6,9 @@ use super::{Finding, Level, Rule};
 use crate::lower::{Kind, Origin};
 use crate::solve::{Plan, Verdict};
 use crate::source::{SourceFile, Span};
-use crate::workspace::Snapshot;
-use crate::workspace::messages::{Location, QueryError, Target};
+use crate::workspace::messages::{Location, PathStep, QueryError, Side, Target};
 use crate::workspace::target::Instance;
+use crate::workspace::{EscapesAnswer, Snapshot};
 
 pub fn resolve(
     snapshot: &Snapshot,
@@ -50,19 +50,17 @@ pub fn check(snapshot: &Snapshot, file: &SourceFile, comment: &Comment, plan: &P
     let bad = |level, message: String, reason: String| {
         Some(Finding::new(Rule::BadAssertion, level, location.clone(), message, reason))
     };
-    let (claim, [a, b]) = match &comment.directive {
+    let (word, expressions) = match &comment.directive {
         Directive::Ignore(_) => return None,
         Directive::Malformed(why) => {
             return bad(Level::Error, why.clone(), "a comment that cannot be read checks nothing".into());
         }
-        Directive::Assert(claim, expressions) => (*claim, expressions),
+        Directive::Assert(Verdict::NoAlias, pair) => ("no-alias", &pair[..]),
+        Directive::Assert(Verdict::MayAlias, pair) => ("may-alias", &pair[..]),
+        Directive::Assert(Verdict::MustAlias, pair) => ("must-alias", &pair[..]),
+        Directive::NoEscape(pointer) => ("no-escape", std::slice::from_ref(pointer)),
     };
-    let word = match claim {
-        Verdict::NoAlias => "no-alias",
-        Verdict::MayAlias => "may-alias",
-        Verdict::MustAlias => "must-alias",
-    };
-    let assertion = format!("`{word}({a}, {b})`");
+    let assertion = format!("`{word}({})`", expressions.join(", "));
     if statement_start(file, comment).is_some_and(|code| !is_compiled(snapshot, file, code)) {
         return bad(
             Level::Note,
@@ -70,25 +68,69 @@ pub fn check(snapshot: &Snapshot, file: &SourceFile, comment: &Comment, plan: &P
             "its code is not compiled with these flags".into(),
         );
     }
-    let (first, second) = match (resolve(snapshot, file, comment, a), resolve(snapshot, file, comment, b)) {
-        (Ok(first), Ok(second)) => (first, second),
-        (Err(error), _) | (_, Err(error)) => {
+    let targets: Vec<_> = match expressions.iter().map(|expr| resolve(snapshot, file, comment, expr)).collect() {
+        Ok(targets) => targets,
+        Err(error) => {
             let why = error.to_string();
             let place = format!("{}:", file.path().display());
             let why = why.strip_prefix(&place).and_then(|rest| rest.split_once(": ")).map_or(&*why, |(_, why)| why);
             return bad(Level::Error, format!("{assertion} cannot be checked"), why.into());
         }
     };
-    let answer = snapshot.compare(&first, &second, plan);
-    let function = first[0].item.and_then(|item| function_name(snapshot.body(item)));
+    let function = targets[0][0].item.and_then(|item| function_name(snapshot.body(item)));
+    let finding = match (&comment.directive, &targets[..]) {
+        (Directive::Assert(claim, pointers), [a, b]) => {
+            refute_verdict(snapshot, *claim, pointers, [a, b], &assertion, location, plan)
+        }
+        _ if function.is_none() => {
+            bad(Level::Error, format!("{assertion} cannot be checked"), "it is in no function".into())
+        }
+        _ => find_escapes(snapshot, &targets[0], &assertion, location, plan),
+    };
+    finding.map(|finding| Finding { function, ..finding })
+}
+
+fn find_escapes(
+    snapshot: &Snapshot,
+    pointer: &[Instance],
+    assertion: &str,
+    location: Location,
+    plan: &Plan,
+) -> Option<Finding> {
+    // As `aliasd escapes` does, so that the two agree.
+    let plan = Plan { assumes: snapshot.project.settings.generous_assumptions(), ..plan.clone() };
+    let EscapesAnswer { escapes, standing, .. } = snapshot.escapes_of(pointer, &plan);
+    let reason = match (escapes.first(), standing.because.first()) {
+        (Some(first), _) => {
+            format!("it is {} at {}:{}", first.how.describe(), first.location.file, first.location.line)
+        }
+        _ if !standing.complete => {
+            return Some(Finding::undecided(Rule::Assertion, location, &format!("whether {assertion} holds")));
+        }
+        (None, because) => because?.message.clone(),
+    };
+    let steps = escapes
+        .into_iter()
+        .map(|it| PathStep { note: Some(it.how.describe().into()), ..snapshot.path_step(it.location, Side::Both) });
+    let message = format!("{assertion} fails: it may outlive this call");
+    Some(Finding { path: steps.collect(), ..Finding::new(Rule::Assertion, Level::Error, location, message, reason) })
+}
+
+fn refute_verdict(
+    snapshot: &Snapshot,
+    claim: Verdict,
+    pointers: &[String; 2],
+    [first, second]: [&[Instance]; 2],
+    assertion: &str,
+    location: Location,
+    plan: &Plan,
+) -> Option<Finding> {
+    let answer = snapshot.compare(first, second, plan);
     if answer.verdict == claim || claim == Verdict::MayAlias && answer.verdict == Verdict::MustAlias {
         return None;
     }
     if !answer.complete {
-        return Some(Finding {
-            function,
-            ..Finding::undecided(Rule::Assertion, location, &format!("whether {assertion} holds"))
-        });
+        return Some(Finding::undecided(Rule::Assertion, location, &format!("whether {assertion} holds")));
     }
     let message = match (answer.verdict, claim) {
         (Verdict::NoAlias, _) => format!("{assertion} fails: they never alias"),
@@ -98,15 +140,14 @@ pub fn check(snapshot: &Snapshot, file: &SourceFile, comment: &Comment, plan: &P
         }
         (Verdict::MayAlias, _) => format!("{assertion} fails: they may alias"),
     };
-    let mut explanation = snapshot.explanation(&first, &second, plan);
+    let mut explanation = snapshot.explanation(first, second, plan);
     // An expression given as text has no place of its own.
     for step in explanation.path.iter_mut().filter(|step| step.location == answer.a.location) {
         *step = snapshot.path_step(location.clone(), step.side);
     }
     Some(Finding {
-        function,
         help: explanation.help,
-        pointers: Some([a.clone(), b.clone()]),
+        pointers: Some(pointers.clone()),
         path: explanation.path,
         ..Finding::new(Rule::Assertion, Level::Error, location, message, explanation.reason)
     })

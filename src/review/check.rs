@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +11,7 @@ use super::{Finding, Report, assertions, calls, indirect, lifetimes};
 use crate::solve::{Cancel, Plan};
 use crate::source::{Budget, SourceFile, paths};
 use crate::workspace::messages::{Location, QueryError, Search};
-use crate::workspace::{Control, Snapshot, Workspace, worker_thread};
+use crate::workspace::{Control, Snapshot, Workspace, in_parallel};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -39,7 +38,7 @@ pub(super) struct Checker<'a> {
 /// Fails if an assertion is in a header's function that nothing uses, which `Workspace::answer` then brings in.
 pub fn require_asserted_code(snapshot: &Snapshot, paths: &[PathBuf]) -> Result<(), QueryError> {
     for (file, comment) in comments_in(snapshot, paths) {
-        if let Directive::Assert(_, [pointer, _]) = &comment.directive
+        if let Some(pointer) = comment.directive.subject()
             && is_among(file.path(), paths)
             && let Err(error @ QueryError::NotLowered { .. }) = assertions::resolve(snapshot, file, &comment, pointer)
         {
@@ -96,28 +95,6 @@ fn comments_in<'a>(snapshot: &'a Snapshot, paths: &[PathBuf]) -> Vec<(&'a Source
     files.flat_map(|file| comments::read(file).into_iter().map(move |comment| (file, comment))).collect()
 }
 
-/// Results come in the order of the inputs. A query may block while it waits for the exhaustive solution, so this
-/// uses threads of its own and leaves the shared pool free to load edits.
-pub(super) fn in_parallel<T: Sync, R: Send>(inputs: &[T], cancel: &Cancel, work: impl Fn(&T) -> R + Sync) -> Vec<R> {
-    let next = AtomicUsize::new(0);
-    let drain = || {
-        let indices = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
-        let indices = indices.take_while(|&index| index < inputs.len() && !cancel.is_cancelled());
-        indices.map(|index| (index, work(&inputs[index]))).collect::<Vec<_>>()
-    };
-    let mut results = std::thread::scope(|scope| {
-        let spawn = |_| worker_thread("review").spawn_scoped(scope, drain).ok();
-        let others: Vec<_> = (1..rayon::current_num_threads().min(inputs.len())).filter_map(spawn).collect();
-        let mut results = drain();
-        for thread in others {
-            results.extend(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        }
-        results
-    });
-    results.sort_by_key(|(index, _)| *index);
-    results.into_iter().map(|(_, result)| result).collect()
-}
-
 impl<'a> Checker<'a> {
     pub fn new(snapshot: &'a Snapshot, params: &CheckParams, cancel: &Cancel) -> Self {
         let search = Search { budget: params.budget, repeatable: true, ..Search::default() };
@@ -148,10 +125,7 @@ impl<'a> Checker<'a> {
         let sites = in_parallel(&functions, &plan.cancel, |&item| calls::sites(snapshot, item, indirect));
         let sites: Vec<_> = sites.into_iter().flatten().collect();
         let mut report = Report {
-            assertions: comments
-                .iter()
-                .filter(|(_, comment)| matches!(comment.directive, Directive::Assert(..)))
-                .count(),
+            assertions: comments.iter().filter(|(_, comment)| comment.directive.subject().is_some()).count(),
             calls: sites.len(),
             assumes: snapshot.project.settings.assumptions().names(),
             ..Report::default()

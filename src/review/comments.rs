@@ -8,15 +8,26 @@ use crate::solve::Verdict;
 use crate::source::SourceFile;
 
 const MARKER: &str = "aliasd";
-const WORDS: [&str; 4] = ["no-alias", "may-alias", "must-alias", "ignore"];
+const WORDS: [&str; 5] = ["no-alias", "may-alias", "must-alias", "no-escape", "ignore"];
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Directive {
     Assert(Verdict, [String; 2]),
+    NoEscape(String),
     /// No rules means all.
     Ignore(Vec<Rule>),
     /// Says what is wrong.
     Malformed(String),
+}
+
+impl Directive {
+    /// The first expression, if it is an assertion.
+    pub fn subject(&self) -> Option<&str> {
+        match self {
+            Directive::Assert(_, [pointer, _]) | Directive::NoEscape(pointer) => Some(pointer),
+            Directive::Ignore(_) | Directive::Malformed(_) => None,
+        }
+    }
 }
 
 pub struct Comment {
@@ -119,6 +130,12 @@ fn directive(text: &[u8], at: usize) -> (usize, Directive) {
         "no-alias" => Verdict::NoAlias,
         "may-alias" => Verdict::MayAlias,
         "must-alias" => Verdict::MustAlias,
+        "no-escape" => {
+            return match &arguments[..] {
+                [pointer] if !pointer.is_empty() => (end, Directive::NoEscape(pointer.clone())),
+                _ => (end, Directive::Malformed("`no-escape` takes one expression, as in `no-escape(buffer)`".into())),
+            };
+        }
         "ignore" => return (end, ignored(&arguments)),
         _ => {
             let hint = nearest(word).map_or_else(

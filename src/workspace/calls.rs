@@ -219,7 +219,7 @@ impl Snapshot {
     }
 
     /// One that is only declared, with the items that mention it.
-    fn library_function(&self, name: &str) -> Option<(Vec<SymbolId>, Vec<Instance>)> {
+    pub(super) fn library_function(&self, name: &str) -> Option<(Vec<SymbolId>, Vec<Instance>)> {
         let symbol = SymbolId::find(Symbol { name: Name::new(name), scope: Symbol::EXTERNAL })?;
         let symbols = &self.live().graph.symbols;
         if symbols.object(symbol).kind != ObjectKind::Function || symbols.definitions(symbol).next().is_some() {

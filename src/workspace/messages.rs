@@ -1,6 +1,5 @@
 //! Queries and answers in source terms. Their JSON form is the one that `docs/rpc.md` documents.
 
-use std::fmt;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
@@ -8,28 +7,10 @@ use serde::{Deserialize, Serialize};
 use super::problems::RootCause;
 use super::snapshot::Work;
 use super::status::UnseenFunction;
+pub use super::target::Target;
 use crate::lower::Kind;
 use crate::solve::{Engine, Tuning, Verdict};
 use crate::source::{Assumptions, Budget, Name};
-
-/// An expression at a place: by its column, or as text.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Target {
-    /// Absolute, or relative to the root.
-    pub file: PathBuf,
-    pub line: u32,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub column: Option<u32>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub expr: Option<String>,
-}
-
-impl fmt::Display for Target {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}:{}", self.file.display(), self.line)?;
-        self.column.map_or(Ok(()), |column| write!(out, ":{column}"))
-    }
-}
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum QueryError {

@@ -2,14 +2,18 @@
 
 mod aliases;
 mod bodies;
+pub mod call_graph;
 mod calls;
 mod describe;
 mod engine;
+mod escapes;
 mod explain;
+mod frees;
 mod glance;
 mod host;
 pub mod index;
 pub mod messages;
+mod parallel;
 mod path;
 mod platform;
 mod pointees;
@@ -18,6 +22,7 @@ mod programs;
 mod queries;
 mod referent;
 mod snapshot;
+mod standing;
 mod status;
 pub mod target;
 #[cfg(test)]
@@ -26,9 +31,13 @@ mod uses;
 mod worlds;
 mod writers;
 
+pub use escapes::EscapesAnswer;
+pub use frees::{Free, FreesAnswer};
 pub use glance::Bundle;
 pub use host::{Change, Workspace, on_every_pooled_thread, worker_thread};
+pub use parallel::in_parallel;
 pub use problems::RootCause;
 pub use queries::Control;
 pub use referent::Referent;
 pub use snapshot::Snapshot;
+pub use standing::{Basis, Standing};

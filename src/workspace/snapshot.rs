@@ -183,6 +183,9 @@ impl Snapshot {
     /// Every instance of a target; never none.
     pub fn resolve(&self, target: &Target, kind: Kind) -> Result<Vec<Instance>, QueryError> {
         let refuse = |why: &str| QueryError::BadTarget(format!("{target}: {why}"));
+        if let Some(name) = target.name() {
+            return self.resolve_name(name, kind);
+        }
         let locator = match (target.column, &target.expr) {
             (Some(column), None) => Locator::Column(column),
             (None, Some(text)) => Locator::Expr(text),
@@ -200,10 +203,12 @@ impl Snapshot {
             };
             return Err(refuse(&format!("{why}{}", self.similar_file(&path))));
         };
-        self.targets.resolve(source.id, target.line, locator, kind).map_err(|error| match error {
-            TargetError::NamesNothing(why) => refuse(&why),
-            TargetError::NotLowered { unit, name } => QueryError::NotLowered { unit, name },
-        })
+        match self.targets.resolve(source.id, target.line, locator, kind) {
+            Err(TargetError::NamesNothing(why)) => {
+                self.resolve_declared_member(target, kind).ok_or_else(|| refuse(&why))
+            }
+            resolved => Ok(resolved?),
+        }
     }
 
     fn similar_file(&self, path: &Path) -> String {

@@ -1,5 +1,8 @@
 //! From a place in a file to probes, one for each time that the place is compiled; and from tokens back to text.
 
+mod members;
+mod named;
+mod spelling;
 mod written;
 
 use std::num::NonZeroUsize;
@@ -10,6 +13,7 @@ use lru::LruCache;
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
+pub use self::spelling::Target;
 use crate::lower::fragment::{Fragment, Probe};
 use crate::lower::{Aim, Expression, Kind, Origin, Program, SourceMap};
 use crate::preprocess::{self, Token, Unit};
@@ -316,6 +320,20 @@ impl Targets {
             return names_nothing(format!("`{}` cannot be a target: {reason}", text.trim()));
         }
         self.keep_lowered(instances)
+    }
+
+    /// An expression after the last declaration of a unit.
+    fn at_file_scope(&self, index: u32, text: &str, kind: Kind) -> Resolved {
+        let unit = &self.program.units[index as usize].1;
+        let (origin, file) = (Origin { unit: index, item: unit.items.len() as u32 }, unit.main_file());
+        let (map, end) = (self.program.source_map(origin), file.text().len() as u32);
+        let tokens = unit.expand(text, unit.items.len().saturating_sub(1), file.id, end);
+        match tokens.and_then(|tokens| map.aim_at_tokens(&tokens, 0, kind)) {
+            Ok(aim) => {
+                Ok(vec![self.instance_of(origin, &map, aim, 0, Span { file: file.id, start: end, end }, text.into())])
+            }
+            Err(reason) => names_nothing(format!("`{text}` cannot be a target: {reason}")),
+        }
     }
 
     /// The first statement that starts on a line; else the one around it, or the next.

@@ -5,6 +5,7 @@ mod daemon;
 mod editors;
 mod index;
 mod lsp;
+mod maintainers;
 mod navigation;
 mod neovim;
 mod projects;

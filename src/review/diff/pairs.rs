@@ -3,11 +3,12 @@
 use rustc_hash::FxHashMap;
 
 use crate::review::calls::function_name;
-use crate::review::check::{Checker, in_parallel};
+use crate::review::check::Checker;
 use crate::review::pointers::{NamedPointer, named_pointers};
 use crate::review::{Finding, Level, Rule};
 use crate::solve::Verdict;
 use crate::workspace::Snapshot;
+use crate::workspace::in_parallel;
 use crate::workspace::messages::AliasAnswer;
 use crate::workspace::target::Instance;
 

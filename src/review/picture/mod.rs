@@ -1,6 +1,7 @@
 //! Pictures in source terms. `flow` and `function` decide what is shown, as a `Picture` of boxes and arrows;
 //! `dot` writes it for Graphviz, and `svg` draws it with the help of `layout`.
 
+pub mod calls;
 mod dot;
 mod flow;
 mod function;

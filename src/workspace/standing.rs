@@ -1,0 +1,65 @@
+//! How far a list can be trusted, for the answers that are put together from many queries.
+
+use serde::{Deserialize, Serialize};
+
+use super::messages::Location;
+use crate::solve::Plan;
+
+const MOST_REASONS: usize = 8;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Because {
+    pub message: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub file: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub line: Option<u32>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Standing {
+    pub unknown: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub because: Vec<Because>,
+    pub complete: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub assumes: Vec<String>,
+}
+
+impl Standing {
+    pub fn new(plan: &Plan) -> Standing {
+        Standing { unknown: false, because: Vec::new(), complete: true, assumes: plan.assumes.names() }
+    }
+
+    pub fn doubt(&mut self, message: String, at: Option<Location>) {
+        let (file, line) = at.map(|at| (at.file, at.line)).unzip();
+        self.add(Because { message, file, line });
+    }
+
+    pub fn add(&mut self, because: Because) {
+        self.unknown = true;
+        if self.because.len() < MOST_REASONS && !self.because.contains(&because) {
+            self.because.push(because);
+        }
+    }
+
+    pub fn cut_short(&mut self) {
+        self.complete = false;
+        self.doubt("the budget ran out".into(), None);
+    }
+
+    pub fn absorb(&mut self, other: Standing) {
+        self.unknown |= other.unknown;
+        self.complete &= other.complete;
+        other.because.into_iter().for_each(|because| self.add(because));
+    }
+}
+
+/// Why an entry is listed, from the surest reason to the weakest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Basis {
+    Named,
+    Aliased,
+    Possible,
+}
