@@ -25,7 +25,8 @@ PEERS = {
     "gcc -fanalyzer": ["gcc", "-fanalyzer", "-fdiagnostics-plain-output", "-c", "-o", "/dev/null"],
     "clang --analyze": ["clang", "--analyze", "--analyzer-output", "text", "-o", "/dev/null"],
 }
-PEER_WARNING = re.compile(r"^(.+?):(\d+):\d+: warning: .*(?:after-free|double-free|is freed|free released)", re.MULTILINE)
+FAULTS = "after-free|double-free|is freed|free released"
+PEER_WARNING = re.compile(rf"^(.+?):(\d+):\d+: warning: .*(?:{FAULTS})", re.MULTILINE)
 LVALUE = r"[a-z_]\w*(?:(?:->|\.)\w+)*"
 RELEASE = re.compile(rf"(\s+)\w*[fF]ree\w*\(({LVALUE})\);")
 GROWTH = re.compile(rf"(\s+)({LVALUE}) = (\w*(?:realloc|cat|grow|append|room)\w*\(\2,.*)", re.IGNORECASE)
@@ -114,7 +115,8 @@ def measure(options: argparse.Namespace, name: str) -> Iterator[list[object]]:
             missed = [plant for plant in plants if not plant.is_among(places)]
             told = [f"{it.file.relative_to(copy)}:{it.start + 1} {it.kind}" for it in missed]
             kinds = [f"{count} {kind}" for kind, count in Counter(plant.kind for plant in missed).items()]
-            yield [name, tool, len(plants), len(plants) - len(missed), seconds, ", ".join(told if options.verbose else kinds)]
+            misses = ", ".join(told if options.verbose else kinds)
+            yield [name, tool, len(plants), len(plants) - len(missed), seconds, misses]
 
 
 def main() -> None:

@@ -5,8 +5,8 @@ import os
 import sys
 from pathlib import Path
 
-from mcp import ClientSession, StdioServerParameters
-from mcp.client.stdio import stdio_client
+from mcp.client.session import ClientSession
+from mcp.client.stdio import StdioServerParameters, stdio_client
 
 
 async def call(session: ClientSession, tool: str, arguments: dict[str, object], fails: bool = False) -> str:

@@ -268,8 +268,7 @@ impl Execution<'_> {
                 state.confirm(slot);
             }
         }
-        state.doubt(&mut self.terms, at.summary.unlisted_stores);
-        self.unlisted_stores.0 |= at.summary.unlisted_stores.0;
+        state.store_unlisted(&mut self.terms, outcome.unlisted_stores);
         for &buffer in &outcome.overwritten_buffers {
             state.overwrite_buffer(&self.terms, buffer, &self.trail(token, None, None));
         }

@@ -29,7 +29,6 @@ pub struct Execution<'a> {
     pub layout: Layout,
     pub terms: Terms,
     pub ledger: Ledger,
-    pub unlisted_stores: Offsets,
     most_paths: usize,
     /// By block: the paths that have come to it and not yet gone through.
     waiting: Vec<Vec<State>>,
@@ -48,19 +47,8 @@ impl<'a> Execution<'a> {
         } else {
             2
         }];
-        let (ledger, unlisted_stores, returns) = Default::default();
-        Execution {
-            functions,
-            item,
-            body,
-            layout,
-            terms: Terms::new(),
-            ledger,
-            unlisted_stores,
-            most_paths,
-            waiting,
-            returns,
-        }
+        let (ledger, returns) = Default::default();
+        Execution { functions, item, body, layout, terms: Terms::new(), ledger, most_paths, waiting, returns }
     }
 
     /// A step is one path through one block.
@@ -89,8 +77,7 @@ impl<'a> Execution<'a> {
     pub fn finish(mut self) -> (Option<Summary>, Vec<Fault>) {
         let Ledger { uses, suspicions, faults } = self.ledger;
         let is_stuck = self.returns.is_empty() && self.waiting.iter().any(|states| !states.is_empty());
-        let summary =
-            (!is_stuck).then(|| Summary::new(&mut self.terms, self.returns, uses, suspicions, self.unlisted_stores));
+        let summary = (!is_stuck).then(|| Summary::new(&mut self.terms, self.returns, uses, suspicions));
         (summary, faults)
     }
 
@@ -159,7 +146,7 @@ impl<'a> Execution<'a> {
         if !self.terms.is_distinct(at.term) || self.terms.object(at.term) != at.term {
             state.doubt(&mut self.terms, Offsets::of(at));
             if !self.terms.is_input(at.term) {
-                self.unlisted_stores.0 |= Offsets::of(at).0;
+                state.unlisted_stores.0 |= Offsets::of(at).0;
             }
         }
         state.confirm(at);
@@ -168,13 +155,20 @@ impl<'a> Execution<'a> {
     /// Moving the elements of an array along may overwrite any of them.
     pub fn note_bulk_store(&mut self, state: &mut State, start: Symbolic) {
         if self.terms.object(start.term) != start.term {
-            self.note_stores_anywhere(state);
+            state.store_unlisted(&mut self.terms, Offsets::ALL);
         }
     }
 
-    pub fn note_stores_anywhere(&mut self, state: &mut State) {
-        state.doubt(&mut self.terms, Offsets::ALL);
-        self.unlisted_stores = Offsets::ALL;
+    /// Which member of a union is in use is told by tags whose rules we do not know.
+    fn is_released_as_another_member(&mut self, state: &State, place: Place, at: Symbolic, class: Class) -> bool {
+        if state.releases.is_empty() || !self.is_in_union(place) {
+            return false;
+        }
+        let loaded = self.load(state, at);
+        let released = state.release_of(self.terms.object(loaded.term));
+        released.is_some_and(|it| {
+            it.trail.pointer.is_none_or(|freed| self.body.fragment.inst(self.body.uncast(freed)).class != class)
+        })
     }
 
     fn is_in_union(&self, place: Place) -> bool {
@@ -217,12 +211,8 @@ impl<'a> Execution<'a> {
                 let at = self.accessed(state, from, token);
                 if let Class::Pointer(_) = inst.class {
                     state.confirm(at);
-                    // Which member of a union is in use is told by tags whose rules we do not know.
-                    if !state.releases.is_empty() && self.is_in_union(from) {
-                        let loaded = self.load(state, at);
-                        if state.release_of(self.terms.object(loaded.term)).is_some() {
-                            return self.terms.fresh(Source::Unknown, event, 0);
-                        }
+                    if self.is_released_as_another_member(state, from, at, inst.class) {
+                        return self.terms.fresh(Source::Unknown, event, 0);
                     }
                 }
                 if !shared {
@@ -238,7 +228,7 @@ impl<'a> Execution<'a> {
                 let at = self.accessed(state, to, token);
                 if let Class::Pointer(_) = inst.class {
                     if self.is_through_link(to, at) {
-                        self.note_stores_anywhere(state);
+                        state.store_unlisted(&mut self.terms, Offsets::ALL);
                     }
                     self.note_pointer_store(state, at);
                 }

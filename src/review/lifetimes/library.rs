@@ -6,7 +6,7 @@ use super::call::{Continuation, Continuations};
 use super::execute::Execution;
 use super::facts::Interval;
 use super::memory::Fill;
-use super::state::{End, Release, State};
+use super::state::{End, Offsets, Release, State};
 use super::term::{Source, Symbolic};
 use crate::lower::fragment::{Callee, Value};
 use crate::peg::models::{Effect, Invalidates, Model, Term, Writes};
@@ -32,7 +32,7 @@ impl Execution<'_> {
             let fill = self.overwritten(state, argument, event);
             state.memory.forget_reachable(fill);
         }
-        self.note_stores_anywhere(state);
+        state.store_unlisted(&mut self.terms, Offsets::ALL);
     }
 
     /// What a callee may write through an argument, going by the type that it had before it was passed.

@@ -97,6 +97,8 @@ pub struct State {
     pub memory: Memory,
     /// The pointers in memory that were read or written since any store that may have hit them under another name.
     pub confirmed: SmallVec<[Symbolic; 4]>,
+    /// Where the path may have stored pointers that its memory does not show.
+    pub unlisted_stores: Offsets,
     pub facts: Facts,
     pub releases: Vec<Release>,
     /// The results that are static buffers and have not been overwritten.
@@ -165,6 +167,12 @@ impl State {
         }
     }
 
+    /// Pointers were stored where callers cannot be told of.
+    pub fn store_unlisted(&mut self, terms: &mut Terms, offsets: Offsets) {
+        self.doubt(terms, offsets);
+        self.unlisted_stores.0 |= offsets.0;
+    }
+
     /// Forgets the unconfirmed pointers to the objects of the releases from this one on.
     fn forget_dangling(&mut self, terms: &mut Terms, first: usize) {
         let releases = &self.releases[first..];
@@ -219,7 +227,10 @@ impl State {
             self.releases.remove(least.unwrap_or_default());
         }
         if self.facts.iter().count() > MOST_FACTS {
-            let is_held = |term: TermId| self.variables.iter().flatten().any(|value| value.term == term);
+            let held =
+                self.variables.iter().flatten().chain(&self.result).chain(self.temporaries.iter().map(|it| &it.1));
+            let held: Vec<TermId> = held.flat_map(|value| [value.term, terms.object(value.term)]).collect();
+            let is_held = |term: TermId| held.contains(&term);
             self.facts
                 .keep_best(MOST_FACTS * 2 / 3, |term| (!is_held(term), terms.holders(term).count(), Reverse(term)));
             self.is_joined = true;
@@ -275,6 +286,7 @@ impl State {
             lent,
             overwritten_buffers,
             is_joined: true,
+            unlisted_stores: Offsets(ours.unlisted_stores.0 | other.unlisted_stores.0),
         };
         self.trim(terms);
     }

@@ -24,8 +24,6 @@ pub struct Summary {
     pub outcomes: Vec<Outcome>,
     pub uses: Vec<Use>,
     pub suspicions: Vec<Suspicion>,
-    /// Where it may store pointers that no outcome lists.
-    pub unlisted_stores: Offsets,
 }
 
 /// One way to return.
@@ -37,6 +35,7 @@ pub struct Outcome {
     pub result: Option<Symbolic>,
     pub fills: Vec<Fill>,
     pub writes: Vec<Write>,
+    pub unlisted_stores: Offsets,
     pub releases: Vec<Release>,
     pub overwritten_buffers: Vec<Name>,
 }
@@ -77,13 +76,7 @@ impl Summary {
         !self.suspicions.is_empty() || self.outcomes.iter().any(is_eventful)
     }
 
-    pub fn new(
-        terms: &mut Terms,
-        returns: Vec<State>,
-        uses: Vec<Use>,
-        suspicions: Vec<Suspicion>,
-        stores: Offsets,
-    ) -> Summary {
+    pub fn new(terms: &mut Terms, returns: Vec<State>, uses: Vec<Use>, suspicions: Vec<Suspicion>) -> Summary {
         let mut returns: Vec<State> = returns.into_iter().map(|state| visible_to_caller(terms, state)).collect();
         if returns.len() > FEW_OUTCOMES {
             returns = join_alike(returns, terms);
@@ -91,7 +84,7 @@ impl Summary {
         while returns.len() > MOST_OUTCOMES {
             join_cheapest(&mut returns, terms);
         }
-        let summary = Summary { terms: vec![Term::Zero], unlisted_stores: stores, ..Summary::default() };
+        let summary = Summary { terms: vec![Term::Zero], ..Summary::default() };
         let mut exporter = Exporter { terms, summary, ids: [(TermId::ZERO, TermId::ZERO)].into_iter().collect() };
         let outcomes = returns.into_iter().map(|state| exporter.outcome(state)).collect();
         let uses = uses.into_iter().map(|each| exporter.usage(each)).collect();
@@ -198,21 +191,20 @@ impl Exporter<'_> {
 
     fn outcome(&mut self, mut state: State) -> Outcome {
         let terms = self.terms;
-        if state.memory.forgotten.objects != 0 {
-            self.summary.unlisted_stores = Offsets::ALL;
-        }
+        let mut unlisted_stores =
+            if state.memory.forgotten.objects == 0 { state.unlisted_stores } else { Offsets::ALL };
         let dropped = state.trim_writes(terms, MOST_WRITES);
         let State { result, memory, facts, releases, overwritten_buffers, is_joined, .. } = state;
         let Memory { writes, mut fills, .. } = memory;
         // Whoever made an object may know its count of references, and must learn that it changed.
         for write in dropped {
-            self.summary.unlisted_stores.0 |= Offsets::of(write.at).0;
+            unlisted_stores.0 |= Offsets::of(write.at).0;
             if matches!(terms.get(write.at.term), Term::Param(_)) {
                 fills.push(Fill { start: write.at, length: 1, event: Some(0) });
             }
         }
         if fills.len() > MOST_FILLS {
-            self.summary.unlisted_stores = Offsets::ALL;
+            unlisted_stores = Offsets::ALL;
             fills.retain(|fill| matches!(terms.get(fill.start.term), Term::Param(_)));
             fills
                 .iter_mut()
@@ -234,6 +226,7 @@ impl Exporter<'_> {
         Outcome {
             is_exact: !is_joined && facts.iter().all(|(term, _)| terms.decider(term) != Decider::Unknown),
             facts: visible,
+            unlisted_stores,
             result: result.map(|result| self.value(result)),
             fills: memory.fills.iter().map(|&fill| Fill { start: self.value(fill.start), ..fill }).collect(),
             writes: memory

@@ -19,6 +19,8 @@ pub struct Pointers {
     pub anchors: [Sum; 2],
     /// From the first to the second.
     pub distance: Sum,
+    /// Of both ranges, if one argument gives it.
+    pub length: Option<Sum>,
     /// They overlap only if they are equal, as two whole structs do.
     pub inequality_suffices: bool,
 }
@@ -75,15 +77,7 @@ impl Algebra<'_, '_> {
         let mut facts = Vec::new();
         for (branch, taken) in edges {
             let Some((above, relation)) = self.condition(frame, branch, taken)? else { continue };
-            let (below, one) = (Sum::default().minus(&above), Sum::from(1));
-            facts.extend(match relation {
-                Relation::Equal => vec![above, below],
-                Relation::NotEqual => vec![],
-                Relation::Less => vec![below.minus(&one)],
-                Relation::LessEqual => vec![below],
-                Relation::Greater => vec![above.minus(&one)],
-                Relation::GreaterEqual => vec![above],
-            });
+            facts.extend(never_negative(above, relation));
         }
         // `SIZE_MAX - n` reads as a negative number, from which anything would follow.
         facts.retain(|fact| !Sum::from(-1).minus(fact).is_never_negative(&[]));
@@ -121,6 +115,16 @@ impl Algebra<'_, '_> {
     /// A test that we cannot decide counts if it compares the two pointers: its author has thought about their
     /// overlap. But `p != s` and `p > s` say nothing of lengths.
     fn separates(&self, difference: &Sum, relation: Relation, pointers: &Pointers) -> bool {
+        // As in `if (to + n < from || from + n < to)` on two indices, where neither test holds on every path.
+        let facts = never_negative(difference.clone(), relation);
+        let gaps = [pointers.distance.clone(), Sum::default().minus(&pointers.distance)];
+        if pointers
+            .length
+            .as_ref()
+            .is_some_and(|length| gaps.iter().any(|gap| gap.minus(length).is_never_negative(&facts)))
+        {
+            return true;
+        }
         let [a, b] = &pointers.anchors;
         let count = |anchor| self.mentions.anchors.iter().filter(|&each| each == anchor).count();
         if !(if a == b { count(a) > 1 } else { count(a) > 0 && count(b) > 0 }) {
@@ -135,6 +139,19 @@ impl Algebra<'_, '_> {
             _ if is_bare || self.mentions.by_library || relation == Relation::NotEqual => pointers.inequality_suffices,
             _ => true,
         }
+    }
+}
+
+/// The sums that are not negative if a difference stands so to zero.
+fn never_negative(above: Sum, relation: Relation) -> Vec<Sum> {
+    let (below, one) = (Sum::default().minus(&above), Sum::from(1));
+    match relation {
+        Relation::Equal => vec![above, below],
+        Relation::NotEqual => vec![],
+        Relation::Less => vec![below.minus(&one)],
+        Relation::LessEqual => vec![below],
+        Relation::Greater => vec![above.minus(&one)],
+        Relation::GreaterEqual => vec![above],
     }
 }
 

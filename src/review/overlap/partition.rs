@@ -2,8 +2,9 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::lower::fragment::{Op, Value};
+use crate::lower::fragment::{Base, LocalKind, Op, Place, Value};
 use crate::peg::Body;
+use crate::peg::ssa::Phi;
 
 /// The steps by which a pointer may have come to a later buffer of a block: those that go from what a call returned, by
 /// a distance which is made of the same numbers as its arguments.
@@ -17,7 +18,22 @@ pub fn boundaries(body: &Body, pointer: Value) -> FxHashSet<Value> {
         }
         _ => false,
     };
-    body.ancestors(&[pointer]).into_iter().filter(is_boundary).collect()
+    let mut sources = vec![pointer];
+    sources.extend(body.ancestors(&[pointer]).into_iter().flat_map(|load| stored_for(body, load)));
+    body.ancestors(&sources).into_iter().filter(is_boundary).collect()
+}
+
+/// For the load of a member, what its function stores there.
+fn stored_for(body: &Body, load: Value) -> impl Iterator<Item = Value> {
+    let member = |place: Place| {
+        if let Base::Pointer(owner) = place.base { Some((body.original(owner), place.offset)) } else { None }
+    };
+    let loaded =
+        if let Some(Op::Load { from, .. }) = body.inst(load).map(|inst| inst.op) { member(from) } else { None };
+    body.fragment.insts.iter().filter_map(move |inst| match inst.op {
+        Op::Store { to, value, .. } if loaded.is_some() && member(to) == loaded => Some(value),
+        _ => None,
+    })
 }
 
 /// The values, other than constants, that a number is computed from.
@@ -29,7 +45,12 @@ fn terms(body: &Body, number: Value) -> FxHashSet<Value> {
             Some(Op::Const(_)) => {}
             Some(Op::Convert(from)) => pending.push(from),
             Some(Op::Binary { left, right, .. }) => pending.extend([left, right]),
-            _ => _ = terms.insert(value),
+            _ => {
+                terms.insert(value);
+                let is_choice = |phi: &&Phi| body.fragment.locals[phi.local.index()].kind == LocalKind::Temporary;
+                pending
+                    .extend(body.phi(value).filter(is_choice).iter().flat_map(|phi| &phi.inputs).map(|input| input.1));
+            }
         }
     }
     terms

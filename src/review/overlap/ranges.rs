@@ -111,7 +111,15 @@ impl Algebra<'_, '_> {
         };
         let inequality_suffices =
             placement.gap == Some(Sum::default()) || conflict.pointers.into_iter().all(is_one_element);
-        Ok(Pointers { anchors, distance: self.number(b)?.minus(&self.number(a)?), inequality_suffices })
+        let length = match conflict.ranges[..] {
+            [[first @ Range { length: Length::Exactly(Amount::Elements { count, size }), .. }, second]]
+                if first == second =>
+            {
+                Some(self.number(a.with(count))?.times(&size.into()))
+            }
+            _ => None,
+        };
+        Ok(Pointers { anchors, length, distance: self.number(b)?.minus(&self.number(a)?), inequality_suffices })
     }
 
     /// Never empty. A count that was clamped, as by `if (n > 8) n = 8`, has a bound for each case.

@@ -107,3 +107,11 @@ void strip_each(char **names, int n, const char *top) {
         strcpy(names[i], strstr(names[n], top) + 1);
     }
 }
+
+struct halves { char *low, *high; };
+void guarded_by_indices(char *window, int to, int from, int n, struct halves *h) {
+    if (from + n < to || to + n < from) memcpy(window + to, window + from, n);
+    char *block = __builtin_malloc(to ? 2 * n : n);
+    h->low = block, h->high = block + n;
+    memcpy(h->high, h->low, from);
+}
