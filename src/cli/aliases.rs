@@ -106,7 +106,7 @@ fn by_expression<'a>(aliases: &[&'a Alias]) -> Vec<Vec<&'a Alias>> {
     groups
 }
 
-fn entry(report: &Report, Alias { location: at, text, verdict }: &Alias, places: usize) -> String {
+fn entry(report: &Report, Alias { location: at, text, verdict, .. }: &Alias, places: usize) -> String {
     let verdict = if *verdict == Verdict::MustAlias { "must-alias" } else { "may-alias" };
     let more = if places > 1 { format!(" ({places} places)") } else { String::new() };
     format!("{}: {verdict}: {text}{more}", report.place(&at.file, at.line, at.column))

@@ -43,6 +43,7 @@ mod unseen;
 mod uses;
 
 pub use item::Lowered;
+pub use layout::key_of_tag;
 pub use probe::{Aim, Kind};
 pub use program::{Entry, Lowerer, Origin, Program, ProgramItem};
 pub use redirect::Redirect;

@@ -1,6 +1,7 @@
 //! The call hierarchy, through function pointers too. A function that is called both ways has an entry for each.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use tower_lsp_server::jsonrpc::Result;
 use tower_lsp_server::ls_types::{
@@ -22,15 +23,36 @@ type Key = (bool, String, String, u32);
 struct Calls(BTreeMap<Key, (CallHierarchyItem, Vec<Range>)>);
 
 impl Calls {
-    fn add(&mut self, view: &View, other: Option<CallHierarchyItem>, at: &Location, is_indirect: bool) {
-        let (Some(mut other), Some(at)) = (other, view.location(at)) else { return };
+    fn add(&mut self, other: Option<CallHierarchyItem>, at: Option<Range>, is_indirect: bool) {
+        let (Some(mut other), Some(at)) = (other, at) else { return };
         other.detail = is_indirect.then(|| INDIRECT.into());
         let key = (is_indirect, other.name.clone(), other.uri.as_str().into(), other.range.start.line);
         let (_, ranges) = self.0.entry(key).or_insert((other, Vec::new()));
-        if !ranges.contains(&at.range) {
-            ranges.push(at.range);
+        if !ranges.contains(&at) {
+            ranges.push(at);
         }
     }
+}
+
+/// A call's range has no file of its own. One in a file that the caller's body includes is shown at that `#include`.
+fn range_in(view: &View, caller: &CallHierarchyItem, call: &Location) -> Option<Range> {
+    let at = view.location(call)?;
+    if at.uri == caller.uri {
+        return Some(at.range);
+    }
+    let file = view.place(&caller.uri, caller.range.start).ok()?.file;
+    let (source, name) = (view.snapshot.source(&file)?, Path::new(&call.file).file_name()?.to_string_lossy());
+    let lines = (caller.range.start.line..=caller.range.end.line)
+        .filter_map(|line| Some((line + 1, source.display(source.line_range(line + 1)?))));
+    let is_include =
+        |text: &str| text.trim_start().strip_prefix('#').is_some_and(|it| it.trim_start().starts_with("include"));
+    let Some((line, text)) = lines.filter(|(_, text)| is_include(text)).min_by_key(|(_, text)| !text.contains(&*name))
+    else {
+        return Some(caller.selection_range);
+    };
+    let (file, end_column) = (file.to_string_lossy().into(), text.trim_end().len() as u32 + 1);
+    let directive = view.location(&Location { file, line, column: 1, end_line: line, end_column });
+    Some(directive.map_or(caller.selection_range, |directive| directive.range))
 }
 
 pub async fn prepare(server: &Server, at: TextDocumentPositionParams) -> Result<Option<Vec<CallHierarchyItem>>> {
@@ -74,7 +96,8 @@ pub async fn incoming(server: &Server, item: CallHierarchyItem) -> Result<Option
         let mut calls = Calls::default();
         for site in &answer.calls {
             let caller = site.function.as_ref().and_then(|name| functions.item(name, &site.location));
-            calls.add(view, caller, &site.location, site.indirect == Some(true));
+            let at = caller.as_ref().and_then(|caller| range_in(view, caller, &site.location));
+            calls.add(caller, at, site.indirect == Some(true));
         }
         let calls = calls.0.into_values().map(|(from, from_ranges)| CallHierarchyIncomingCall { from, from_ranges });
         Ok((calls.collect(), answer.complete))
@@ -94,7 +117,7 @@ pub async fn outgoing(server: &Server, item: CallHierarchyItem) -> Result<Option
         for call in view.snapshot.outgoing_calls(caller, &view.snapshot.generous_plan(&view.search(None), view.control))
         {
             for callee in call.functions.iter().filter(|callee| !callee.name.starts_with("__builtin_")) {
-                calls.add(view, functions.item_of(callee), &call.at, call.is_indirect);
+                calls.add(functions.item_of(callee), range_in(view, &item, &call.at), call.is_indirect);
             }
         }
         Ok(calls.0.into_values().map(|(to, from_ranges)| CallHierarchyOutgoingCall { to, from_ranges }).collect())

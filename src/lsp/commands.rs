@@ -6,7 +6,7 @@ use tower_lsp_server::jsonrpc::{Error, Result};
 use tower_lsp_server::ls_types::ExecuteCommandParams;
 
 use super::server::{Server, protocol_error};
-use super::{call_path, find_aliases, find_frees, find_writes, graph, may_alias};
+use super::{call_path, find_aliases, find_frees, find_writes, graph, may_alias, pointees};
 use crate::rpc::methods::decode;
 
 const ALIASES: &str = "aliasd.aliases";
@@ -14,8 +14,9 @@ const EXPLAIN: &str = "aliasd.explain";
 const FREES: &str = "aliasd.frees";
 const PATH: &str = "aliasd.path";
 const GRAPH: &str = "aliasd.graph";
+const POINTEES: &str = "aliasd.pointees";
 const WRITES: &str = "aliasd.writes";
-pub const NAMES: &[&str] = &[ALIASES, EXPLAIN, FREES, PATH, GRAPH, WRITES];
+pub const NAMES: &[&str] = &[ALIASES, EXPLAIN, FREES, PATH, GRAPH, POINTEES, WRITES];
 
 pub async fn execute(server: &Server, params: ExecuteCommandParams) -> Result<Value> {
     let argument = params.arguments.into_iter().next().unwrap_or_default();
@@ -25,6 +26,7 @@ pub async fn execute(server: &Server, params: ExecuteCommandParams) -> Result<Va
         FREES => to_json(find_frees::run(server, decode(argument).map_err(protocol_error)?).await?),
         PATH => to_json(call_path::run(server, decode(argument).map_err(protocol_error)?).await?),
         GRAPH => to_json(graph::run(server, decode(argument).map_err(protocol_error)?).await?),
+        POINTEES => to_json(pointees::run(server, decode(argument).map_err(protocol_error)?).await?),
         WRITES => to_json(find_writes::run(server, decode(argument).map_err(protocol_error)?).await?),
         unknown => Err(Error::invalid_params(format!("unknown command `{unknown}`; there are {}", NAMES.join(", ")))),
     }

@@ -49,7 +49,11 @@ async fn publish_all(server: Server) {
             true => server.query(Lane::Search, &uri, move |view| diagnose(view, &path, lifetimes)).await,
             false => Ok(Vec::new()),
         };
-        server.client.publish_diagnostics(uri, found.unwrap_or_default(), None).await;
+        let mut found = found.unwrap_or_default();
+        if !server.abilities().shows_related {
+            found.iter_mut().for_each(|diagnostic| diagnostic.related_information = None);
+        }
+        server.client.publish_diagnostics(uri, found, None).await;
     }
 }
 

@@ -100,6 +100,11 @@ pub fn did_close(server: &Server, uri: &Uri) {
 /// The workspaces watch the disk themselves, but the editor also sees file systems that send no events.
 pub fn did_change_on_disk(server: &Server, uri: &Uri) {
     if let Some(path) = path_of(uri) {
-        server.folders.lock().broadcast(&path, Change::OnDisk);
+        let mut folders = server.folders.lock();
+        folders.broadcast(&path, Change::OnDisk);
+        // A workspace that bad settings kept from starting watches nothing itself.
+        if path.ends_with(crate::source::settings::FILE_NAME) {
+            folders.settle(server);
+        }
     }
 }

@@ -11,6 +11,9 @@ use crate::solve::Verdict;
 use crate::source::Budget;
 use crate::workspace::messages::{self, AliasesParams, QueryError, Scope};
 
+/// No more aliases than this are all shown.
+const MOST_UNFOLDED: usize = 30;
+
 #[derive(Deserialize)]
 pub struct Arguments {
     #[serde(flatten)]
@@ -37,6 +40,17 @@ pub struct Alias {
     pub location: Location,
     text: String,
     verdict: Verdict,
+    function: Option<String>,
+    pub folded: Option<Fold>,
+}
+
+/// Why a person is unlikely to mean an alias, in the order in which those are listed.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Fold {
+    /// It has the target's type, and the budget ran out before it.
+    Undecided,
+    OtherType,
 }
 
 pub async fn run(server: &Server, arguments: Arguments) -> jsonrpc::Result<Found> {
@@ -54,9 +68,19 @@ pub fn find(view: &View, Arguments { at, scope, budget }: &Arguments) -> Result<
         scope,
         search: view.search(Some(budget)),
     };
-    let answer = view.snapshot.aliases(&params, view.control)?;
-    let placed = |messages::Alias { location, text, verdict }| {
-        Some(Alias { location: view.location(&location)?, text, verdict })
+    let mut answer = view.snapshot.aliases(&params, view.control)?;
+    let is_long = answer.aliases.len() > MOST_UNFOLDED;
+    let fold = |alias: &messages::Alias| match (alias.alike, alias.complete) {
+        _ if !is_long || alias.verdict == Verdict::MustAlias => None,
+        (true, true) => None,
+        (true, false) => Some(Fold::Undecided),
+        (false, _) => Some(Fold::OtherType),
+    };
+    let own = &answer.target.location;
+    answer.aliases.sort_by_cached_key(|alias| (fold(alias), alias.verdict, own.distance_to(&alias.location)));
+    let placed = |alias: messages::Alias| {
+        let (folded, messages::Alias { location, text, verdict, function, .. }) = (fold(&alias), alias);
+        Some(Alias { location: view.location(&location)?, text, verdict, function, folded })
     };
     Ok(Found {
         target: view.location(&answer.target.location),

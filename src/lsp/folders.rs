@@ -157,6 +157,7 @@ impl Folders {
         let service = service.map_err(|error| error.to_string()).inspect_err(|why| {
             if folder.failure.replace(why.clone()).as_ref() != Some(why) {
                 server.warn(why.clone());
+                loading::report_failure(server, &root, why);
             }
         })?;
         folder.service = Some(service.clone());

@@ -63,8 +63,7 @@ impl<'a> Functions<'a> {
     }
 
     pub fn item_of(&self, function: &Object) -> Option<CallHierarchyItem> {
-        let (file, line, column) = (function.file.clone()?, function.line?, function.column?);
-        self.item(&function.name, &Location { file, line, column, end_line: line, end_column: column })
+        self.item(&function.name, &function.location()?)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The command `aliasd.graph`: a picture of the selected pointers, or of the function around the cursor.
 
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use tower_lsp_server::jsonrpc;
 use tower_lsp_server::ls_types::Location;
 
@@ -18,19 +18,28 @@ pub struct Arguments {
     function: Option<Location>,
 }
 
-pub async fn run(server: &Server, arguments: Arguments) -> jsonrpc::Result<GraphAnswer> {
+#[derive(Serialize)]
+pub struct Drawn {
+    #[serde(flatten)]
+    answer: GraphAnswer,
+    /// The answer's `places`, in LSP's terms.
+    locations: Vec<Option<Location>>,
+}
+
+pub async fn run(server: &Server, arguments: Arguments) -> jsonrpc::Result<Drawn> {
     let first = arguments.targets.first().or(arguments.function.as_ref());
     let uri =
         first.ok_or_else(|| jsonrpc::Error::invalid_params("a graph needs `targets` or a `function`"))?.uri.clone();
     server.query(Lane::Search, &uri, move |view| draw(view, &arguments)).await
 }
 
-fn draw(view: &View, Arguments { targets, function }: &Arguments) -> Result<GraphAnswer, QueryError> {
+fn draw(view: &View, Arguments { targets, function }: &Arguments) -> Result<Drawn, QueryError> {
     let params = GraphParams {
         targets: targets.iter().map(|at| selected(view, at, Kind::Value)).collect::<Result<_, _>>()?,
         function: function.as_ref().map(|at| view.place(&at.uri, at.range.start)).transpose()?.map(FunctionName::Place),
         search: view.search(None),
         ..GraphParams::default()
     };
-    picture::graph(view.snapshot, &params, view.control)
+    let answer = picture::graph(view.snapshot, &params, view.control)?;
+    Ok(Drawn { locations: answer.places.iter().map(|place| view.location(place)).collect(), answer })
 }

@@ -3,79 +3,88 @@
 use std::time::Duration;
 
 use tower_lsp_server::jsonrpc;
-use tower_lsp_server::ls_types::{Hover, HoverContents, MarkupContent, TextDocumentPositionParams};
+use tower_lsp_server::ls_types::{Hover, HoverContents, Location, MarkupContent, TextDocumentPositionParams};
 
+use super::hover_aliases::Nearby;
 use super::markup::Markup;
 use super::server::{Lane, Server};
 use super::view::View;
-use crate::lower::Kind;
-use crate::solve::Verdict;
 use crate::workspace::Control;
-use crate::workspace::messages::{
-    Alias, AliasParams, AliasesParams, Glance, Group, Location, Object, PointsToAnswer, PointsToParams, QueryError,
-    Scope, Search, Target,
-};
+use crate::workspace::messages::{Alias, Glance, Group, PointsToAnswer, PointsToParams, QueryError, Target};
 
 const MOST_OBJECTS: usize = 6;
 const MOST_ALIASES: usize = 8;
-/// A function with more pointers than this is left to Find Aliases.
-const MOST_COMPARED: usize = 250;
-/// How many of the nearest aliases are asked about again, at the hovered line.
-const MOST_RETRIES: usize = 12;
 /// After an edit that changes how pointers flow, a true list is worth a moment's wait.
 const TIME_FOR_OBJECTS: Duration = Duration::from_secs(4);
-const TIME_FOR_ALIASES: Duration = Duration::from_millis(12);
-const TIME_FOR_RETRIES: Duration = Duration::from_millis(3);
 
 pub async fn hover(server: &Server, at: TextDocumentPositionParams) -> jsonrpc::Result<Option<Hover>> {
-    let markup = server.abilities().hover;
-    let uri = at.text_document.uri.clone();
-    let query = move |view: &View| {
-        describe(view, view.pointer_at(&at.text_document.uri, at.position)?, view.editor.glance(view.snapshot), markup)
-    };
+    let (uri, own) = (at.text_document.uri.clone(), server.clone());
+    let query = move |view: &View| describe(&own, view, view.pointer_at(&at.text_document.uri, at.position)?);
     server.query_if_any(Lane::Glance, &uri, query).await
 }
 
-fn describe(view: &View, target: Target, search: Search, markup: Markup) -> Result<Hover, QueryError> {
+/// Words that run a command of the editor's, if it has ours.
+struct Links {
+    markup: Markup,
+    /// What the commands are about.
+    pointer: Option<Location>,
+}
+
+impl Links {
+    fn to(&self, command: &str, words: &str) -> String {
+        self.pointer.as_ref().map_or_else(|| words.into(), |pointer| self.markup.command(words, command, pointer))
+    }
+}
+
+fn describe(server: &Server, view: &View, target: Target) -> Result<Hover, QueryError> {
+    let (search, markup) = (view.editor.glance(view.snapshot), server.abilities().hover);
     let params = PointsToParams { target: target.clone(), limit: Some(0), glance: Some(MOST_OBJECTS), search };
     let pointees =
         view.snapshot.points_to(&params, &Control { waits: true, ..view.hurried(&search, TIME_FOR_OBJECTS) })?;
-    let params = AliasesParams { target, kind: Kind::Value, scope: Scope::Function, search };
-    let found = view.snapshot.nearest_aliases(&params, MOST_COMPARED, &view.hurried(&search, TIME_FOR_ALIASES))?;
+    let nearby = server.hovered.aliases(view, target, search)?;
+    let Nearby { must, may, complete } = &*nearby;
+    let pointer = view.location(&pointees.target.location);
+    let links = Links { markup, pointer: pointer.clone().filter(|_| server.abilities().follows_links) };
 
-    let mut paragraphs = objects(view, &pointees, markup);
-    let (must, may) = must_and_may(view, &params, &found.target.text, found.aliases);
-    // Where the search was cut short, the list would hold every pointer in sight.
-    let may = if found.complete { may } else { Vec::new() };
-    for (title, aliases) in [("Always equal here:", &must), ("May alias:", &may)] {
+    let mut paragraphs = objects(view, &pointees, &links);
+    for (title, aliases) in [("Always equal here:", must), ("May alias:", may)] {
         if !aliases.is_empty() {
-            paragraphs.push(format!("{} {}", markup.strong(title), list(view, aliases, markup)));
+            paragraphs.push(format!("{} {}", markup.strong(title), list(view, aliases, &links)));
         }
     }
-    if must.is_empty() && may.is_empty() && found.complete {
+    if must.is_empty() && may.is_empty() && *complete {
         paragraphs.push("No other pointer here aliases it.".into());
     }
     if !pointees.complete && pointees.unknown {
         paragraphs.push(format!("{} so this is cautious.", markup.strong("The budget ran out,")));
     }
-    if !found.complete {
-        paragraphs.push("Find Aliases lists what may alias it.".into());
+    if !complete {
+        paragraphs.push(format!("{} lists what may alias it.", links.to("aliasd.findAliases", "Find Aliases")));
     }
-    if !found.assumes.is_empty() {
-        paragraphs.push(format!("Assuming {}.", found.assumes.join(" and ")));
-    }
+    paragraphs.extend(assumptions(&pointees.assumes, &links));
     Ok(Hover {
         contents: HoverContents::Markup(MarkupContent { kind: markup.kind(), value: paragraphs.join("\n\n") }),
-        range: view.location(&found.target.location).map(|location| location.range),
+        range: pointer.map(|location| location.range),
     })
 }
 
-fn objects(view: &View, answer: &PointsToAnswer, markup: Markup) -> Vec<String> {
+fn assumptions(names: &[String], links: &Links) -> Option<String> {
+    let meaning = |name: &String| match &**name {
+        "types" => "objects keep their types",
+        _ => "only this workspace calls its code",
+    };
+    let more = match links.pointer {
+        Some(_) => links.to("aliasd.explainAssumptions", "what this means"),
+        None => format!("the setting {}", links.markup.code("editor.assume")),
+    };
+    let meanings: Vec<&str> = names.iter().map(meaning).collect();
+    (!names.is_empty()).then(|| format!("Assuming that {} ({more}).", meanings.join(" and ")))
+}
+
+fn objects(view: &View, answer: &PointsToAnswer, links: &Links) -> Vec<String> {
+    let markup = links.markup;
     let item = |group: &Group| {
-        let Object { file, line, column, .. } = group.object.clone();
-        let place = file.zip(line.zip(column)).and_then(|(file, (line, column))| {
-            view.location(&Location { file, line, column, end_line: line, end_column: column })
-        });
+        let place = group.object.location().and_then(|at| view.location(&at));
         format!("- {}", group.describe(|name| markup.link(name, place.clone()), |text| markup.code(text)))
     };
     let mut items: Vec<String> = Vec::new();
@@ -83,7 +92,7 @@ fn objects(view: &View, answer: &PointsToAnswer, markup: Markup) -> Vec<String> 
         let (folded, single): (Vec<&Group>, Vec<&Group>) = groups.iter().partition(|group| group.folds.is_some());
         items.extend(single.into_iter().map(item));
         if *more > 0 {
-            items.push(format!("- … and {more} more"));
+            items.push(format!("- … and {}", links.to("aliasd.findPointees", &format!("{more} more"))));
         }
         items.extend(folded.into_iter().map(item));
     }
@@ -105,26 +114,10 @@ fn objects(view: &View, answer: &PointsToAnswer, markup: Markup) -> Vec<String> 
     }
 }
 
-/// One alias for each text other than the target's, nearest first.
-fn must_and_may(view: &View, params: &AliasesParams, own: &str, mut aliases: Vec<Alias>) -> (Vec<Alias>, Vec<Alias>) {
-    let mut seen = rustc_hash::FxHashSet::from_iter([own.to_owned()]);
-    aliases.sort_by_key(|alias| (alias.verdict, alias.location.line.abs_diff(params.target.line)));
-    aliases.retain(|alias| seen.insert(alias.text.clone()));
-    let control = view.hurried(&params.search, TIME_FOR_RETRIES);
-    // Must-alias only exists within one statement, so what is written elsewhere has to be evaluated at this one.
-    let nearest = aliases.iter_mut().filter(|alias| alias.verdict != Verdict::MustAlias).take(MOST_RETRIES);
-    for alias in nearest.take_while(|_| !control.cancel.is_cancelled()) {
-        let b = Target { column: None, expr: Some(alias.text.clone()), ..params.target.clone() };
-        let here = AliasParams { a: params.target.clone(), b, kind: Kind::Value, search: params.search };
-        if view.snapshot.may_alias(&here, &control).is_ok_and(|answer| answer.verdict == Verdict::MustAlias) {
-            alias.verdict = Verdict::MustAlias;
-        }
-    }
-    aliases.into_iter().partition(|alias| alias.verdict == Verdict::MustAlias)
-}
-
-fn list(view: &View, aliases: &[Alias], markup: Markup) -> String {
+fn list(view: &View, aliases: &[Alias], links: &Links) -> String {
     let (shown, folded) = aliases.split_at(aliases.len().min(MOST_ALIASES));
-    let links: Vec<_> = shown.iter().map(|alias| markup.link(&alias.text, view.location(&alias.location))).collect();
-    links.join(", ") + &if folded.is_empty() { String::new() } else { format!(" and {} more", folded.len()) }
+    let shown: Vec<_> =
+        shown.iter().map(|alias| links.markup.link(&alias.text, view.location(&alias.location))).collect();
+    let more = format!(" and {}", links.to("aliasd.findAliases", &format!("{} more", folded.len())));
+    shown.join(", ") + if folded.is_empty() { "" } else { &more }
 }

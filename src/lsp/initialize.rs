@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::Deserialize;
+use serde_json::{Value, json};
 use tower_lsp_server::ls_types::*;
 
 use super::markup::Markup;
@@ -17,22 +19,72 @@ pub struct Abilities {
     pub hover: Markup,
     pub shows_progress: bool,
     pub answers_configuration: bool,
+    pub watches_files: bool,
+    pub shows_related: bool,
     /// It wants `aliasd/didLoad`.
     pub shows_status: bool,
+    /// It has the commands that a hover's links run.
+    pub follows_links: bool,
 }
 
 fn abilities(client: &ClientCapabilities) -> Abilities {
     let encodings = client.general.as_ref().and_then(|general| general.position_encodings.as_deref());
+    let diagnostics = client.text_document.as_ref().and_then(|text| text.publish_diagnostics.as_ref());
+    let watching = client.workspace.as_ref().and_then(|workspace| workspace.did_change_watched_files.as_ref());
+    let has = |name: &str| client.experimental.as_ref().is_some_and(|experimental| experimental[name] == true);
     let formats = client.text_document.as_ref().and_then(|text| text.hover.as_ref()?.content_format.as_deref());
     Abilities {
         encoding: Encoding::choose(encodings.unwrap_or_default()),
-        hover: match formats {
-            Some([_, ..]) if !formats.unwrap_or_default().contains(&MarkupKind::Markdown) => Markup::Plain,
-            _ => Markup::Markdown,
-        },
+        hover: if let Some([MarkupKind::PlainText, ..]) = formats { Markup::Plain } else { Markup::Markdown },
         shows_progress: client.window.as_ref().and_then(|window| window.work_done_progress) == Some(true),
         answers_configuration: client.workspace.as_ref().and_then(|workspace| workspace.configuration) == Some(true),
-        shows_status: client.experimental.as_ref().is_some_and(|experimental| experimental["aliasdStatus"] == true),
+        watches_files: watching.and_then(|watching| watching.dynamic_registration) == Some(true),
+        shows_related: diagnostics.is_none_or(|diagnostics| diagnostics.related_information == Some(true)),
+        shows_status: has("aliasdStatus"),
+        follows_links: has("aliasdLinks"),
+    }
+}
+
+/// The parameters without the values that our types do not know, such as a newer protocol's. LSP asks to ignore those.
+pub fn understood(mut params: Value) -> Value {
+    let fits = |params: &Value| InitializeParams::deserialize(params).is_ok();
+    if !fits(&params) {
+        let given = std::mem::replace(&mut params, json!({ "capabilities": {} }));
+        add_what_fits(&mut params, "", &given, &fits);
+    }
+    params
+}
+
+/// Adds the members or elements of `given` to the value at `pointer` one by one, each as far as the whole still `fits`.
+fn add_what_fits(whole: &mut Value, pointer: &str, given: &Value, fits: &impl Fn(&Value) -> bool) {
+    let members = given.as_object().into_iter().flatten().map(|(key, value)| (Some(key), value));
+    for (key, value) in members.chain(given.as_array().into_iter().flatten().map(|value| (None, value))) {
+        let with = |value: Value| {
+            let mut tried = whole.clone();
+            match (tried.pointer_mut(pointer)?, key) {
+                (Value::Object(members), Some(key)) => _ = members.insert(key.clone(), value),
+                (elements, _) => elements.as_array_mut()?.push(value),
+            }
+            fits(&tried).then_some(tried)
+        };
+        if let Some(fitting) = with(value.clone()) {
+            *whole = fitting;
+        } else if let (Some(key), Some(fitting)) = (key, with(if value.is_array() { json!([]) } else { json!({}) })) {
+            *whole = fitting;
+            add_what_fits(whole, &format!("{pointer}/{key}"), value, fits);
+        }
+    }
+}
+
+/// The editor may see changes that we cannot, as from another machine or beyond the system's limit on watches.
+pub fn register_watchers(server: &Server) {
+    const PATTERNS: [&str; 2] =
+        ["**/*.{c,h,inc,def}", "**/{aliasd.toml,compile_commands.json,compile_flags.txt,.clangd,.gitignore}"];
+    if server.abilities().watches_files {
+        let (client, method) = (server.client.clone(), "workspace/didChangeWatchedFiles".to_owned());
+        let options = json!({ "watchers": PATTERNS.map(|pattern| json!({ "globPattern": pattern })) });
+        let registration = Registration { id: "aliasd/files".into(), method, register_options: Some(options) };
+        tokio::spawn(async move { client.register_capability(vec![registration]).await });
     }
 }
 

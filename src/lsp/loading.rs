@@ -22,6 +22,8 @@ struct Summary {
     root: String,
     units: usize,
     problems: usize,
+    /// Why the workspace could not be opened at all.
+    error: Option<String>,
 }
 
 impl Notification for Summary {
@@ -57,8 +59,17 @@ pub fn listener(server: &Server, root: &Path) -> impl Fn(Event) + Send + Sync + 
                 root: root.clone(),
                 units: snapshot.program.units.len(),
                 problems: snapshot.problems().len(),
+                error: None,
             })),
         });
+    }
+}
+
+pub fn report_failure(server: &Server, root: &Path, why: &str) {
+    if server.abilities().shows_status {
+        let summary = Summary { root: root.to_string_lossy().into(), units: 0, problems: 1, error: Some(why.into()) };
+        let client = server.client.clone();
+        tokio::spawn(async move { client.send_notification::<Summary>(summary).await });
     }
 }
 

@@ -33,13 +33,21 @@ impl Markup {
         if self == Markup::Plain { text } else { format!("{fence}{padding}{text}{padding}{fence}") }
     }
 
+    /// Words of our own that run a command of the editor's on a place.
+    pub fn command(self, words: &str, command: &str, place: &Location) -> String {
+        let escape =
+            |byte: u8| if byte.is_ascii_alphanumeric() { char::from(byte).into() } else { format!("%{byte:02X}") };
+        let arguments: String = serde_json::json!([place]).to_string().bytes().map(escape).collect();
+        if self == Markup::Plain { words.into() } else { format!("[{words}](command:{command}?{arguments})") }
+    }
+
     pub fn link(self, text: &str, to: Option<Location>) -> String {
         match to.filter(|_| self == Markup::Markdown) {
             Some(Location { uri, range }) => {
                 format!(
                     "[{}]({}#L{},{})",
                     self.code(text),
-                    uri.as_str(),
+                    uri.as_str().replace('(', "%28").replace(')', "%29"),
                     range.start.line + 1,
                     range.start.character + 1
                 )

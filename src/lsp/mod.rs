@@ -17,11 +17,13 @@ mod gateway;
 mod graph;
 mod highlight;
 mod hover;
+mod hover_aliases;
 mod implementation;
 mod initialize;
 mod loading;
 mod markup;
 mod may_alias;
+mod pointees;
 mod position;
 mod references;
 mod server;
@@ -77,6 +79,7 @@ impl LanguageServer for Server {
     async fn initialized(&self, _: InitializedParams) {
         self.folders.lock().settle(self);
         settings::request(self);
+        initialize::register_watchers(self);
     }
 
     async fn shutdown(&self) -> Result<()> {

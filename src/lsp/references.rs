@@ -3,7 +3,7 @@
 use tower_lsp_server::jsonrpc::Result;
 use tower_lsp_server::ls_types::{Location, ReferenceParams};
 
-use super::find_aliases::{self, Arguments};
+use super::find_aliases::{self, Arguments, Fold};
 use super::server::{Lane, Server};
 use super::view::View;
 
@@ -19,5 +19,7 @@ pub async fn references(server: &Server, params: ReferenceParams) -> Result<Opti
         server.warn("the budget ran out, so some of these may not be aliases; raise `query.budget`".into());
     }
     let own = found.target.filter(|_| params.context.include_declaration);
-    Ok(Some(own.into_iter().chain(found.aliases.into_iter().map(|alias| alias.location)).collect()))
+    // References cannot be folded, so of a long list they are those that point to the same type.
+    let meant = found.aliases.into_iter().filter(|alias| alias.folded != Some(Fold::OtherType));
+    Ok(Some(own.into_iter().chain(meant.map(|alias| alias.location)).collect()))
 }

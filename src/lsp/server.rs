@@ -11,6 +11,7 @@ use tower_lsp_server::{Client, jsonrpc};
 
 use super::diagnostics::Checking;
 use super::folders::{self, Folders};
+use super::hover_aliases::Hovered;
 use super::initialize::Abilities;
 use super::settings::Settings;
 use super::view::View;
@@ -31,6 +32,7 @@ pub struct State {
     pub settings: Mutex<Settings>,
     pub folders: Mutex<Folders>,
     pub checking: Checking,
+    pub hovered: Hovered,
     pub is_shut_down: AtomicBool,
     pub orphaned: Notify,
     glances: Pool,
@@ -79,6 +81,7 @@ impl Server {
             settings: Mutex::default(),
             folders: Mutex::default(),
             checking: Checking::default(),
+            hovered: Hovered::default(),
             is_shut_down: AtomicBool::new(false),
             orphaned: Notify::new(),
             glances: Pool::new(2),

@@ -8,7 +8,7 @@ use tokio::io::{AsyncWriteExt, DuplexStream};
 use tokio::runtime::Handle;
 use tower_lsp_server::jsonrpc::{Error, Id, Request, Response};
 
-use super::gateway;
+use super::{gateway, initialize};
 use crate::rpc::MESSAGE_BYTES;
 
 const PIPE_BYTES: usize = 1 << 20;
@@ -82,6 +82,7 @@ fn mend(body: &[u8]) -> Option<Value> {
     encode_uris(&mut params);
     match message["method"].as_str() {
         Some("shutdown" | "exit") => {}
+        Some("initialize") if params.is_object() => message["params"] = initialize::understood(params),
         Some("initialized") => message["params"] = json!({}),
         _ if params.is_null() => {}
         _ => message["params"] = params,

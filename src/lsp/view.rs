@@ -19,7 +19,7 @@ use crate::workspace::{Control, Snapshot};
 const SMALL_PROGRAM: usize = 300;
 
 pub struct View<'a> {
-    pub snapshot: &'a Snapshot,
+    pub snapshot: &'a Arc<Snapshot>,
     pub control: &'a Control,
     pub editor: Editor,
     encoding: Encoding,
@@ -32,7 +32,7 @@ type File = (Uri, Arc<SourceFile>);
 
 impl<'a> View<'a> {
     pub fn new(
-        snapshot: &'a Snapshot,
+        snapshot: &'a Arc<Snapshot>,
         control: &'a Control,
         editor: Editor,
         encoding: Encoding,

@@ -166,6 +166,7 @@ impl Models {
             include_str!("../../models/zlib.toml"),
             include_str!("../../models/libevent.toml"),
             include_str!("../../models/curl.toml"),
+            include_str!("../../models/pcre2.toml"),
         ];
         let of_kernel: &[&str] = if kernel { &[include_str!("../../models/linux.toml")] } else { &[] };
         let mut models = Models::default();

@@ -5,7 +5,7 @@ use super::comments::{Comment, Directive};
 use super::{Finding, Level, Rule};
 use crate::lower::{Kind, Origin};
 use crate::solve::{Plan, Verdict};
-use crate::source::{SourceFile, Span};
+use crate::source::{Assumptions, SourceFile, Span};
 use crate::workspace::messages::{Location, PathStep, QueryError, Side, Target};
 use crate::workspace::target::Instance;
 use crate::workspace::{EscapesAnswer, Snapshot};
@@ -141,6 +141,10 @@ fn refute_verdict(
         (Verdict::MayAlias, _) => format!("{assertion} fails: they may alias"),
     };
     let mut explanation = snapshot.explanation(first, second, plan);
+    let typed = Plan { assumes: Assumptions { types: true, ..plan.assumes }, cancel: plan.cancel.clone(), ..*plan };
+    if !plan.assumes.types && snapshot.compare(first, second, &typed).verdict == claim {
+        explanation.reason += "; it holds if objects keep their types, as `analysis.types = true` would assume";
+    }
     // An expression given as text has no place of its own.
     for step in explanation.path.iter_mut().filter(|step| step.location == answer.a.location) {
         *step = snapshot.path_step(location.clone(), step.side);

@@ -1,20 +1,48 @@
 //! "Find aliases": a target against every pointer or lvalue in a function, a file or the workspace.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::messages::{Alias, AliasesAnswer, AliasesParams, QueryError, Scope};
+use super::messages::{Alias, AliasesAnswer, AliasesParams, Location, QueryError, Scope};
 use super::queries::{Control, at_one_statement};
 use super::snapshot::Snapshot;
 use super::target::Instance;
+use crate::lower::fragment::{Class, Pointee, Shape};
 use crate::lower::{Expression, Kind, Origin};
 use crate::preprocess::TokenKind;
 use crate::solve::{Comparison, Solver, Verdict};
-use crate::source::{Name, Span};
+use crate::source::{Name, Span, paths};
 
 const NEAREST_FEW: usize = 16;
+
+impl Location {
+    /// Less in the same file, then in a nearer folder. The places of one file stay together.
+    pub fn distance_to(&self, other: &Location) -> impl Ord + use<> {
+        let is_elsewhere = other.file != self.file;
+        let shared = paths::shared_depth(self.file.as_ref(), other.file.as_ref());
+        let line = if is_elsewhere { other.line } else { other.line.abs_diff(self.line) };
+        (is_elsewhere, Reverse(shared), other.file.clone(), line)
+    }
+}
+
+fn pointee(Instance { probe, fragment, .. }: &Instance) -> Option<&Pointee> {
+    let inst = fragment.insts.iter().chain(&probe.insts).nth(probe.values.first()?.index())?;
+    let Class::Pointer(to) = inst.class else { return None };
+    fragment.pointees.iter().chain(&probe.pointees).nth(to.index())
+}
+
+/// Whether a reader would expect the two to hold one object. Far from the target, a `void *` says too little for that.
+fn are_alike(target: &Instance, other: &Instance) -> bool {
+    let (Some(own), Some(theirs)) = (pointee(target), pointee(other)) else { return target.item == other.item };
+    match (own.shape, theirs.shape) {
+        (Shape::VOID, _) => !theirs.function,
+        (_, Shape::VOID) => target.item == other.item,
+        (a, b) => a == b && (own.record.is_some() || target.probe.extent == other.probe.extent),
+    }
+}
 
 impl Snapshot {
     pub fn aliases(&self, params: &AliasesParams, control: &Control) -> Result<AliasesAnswer, QueryError> {
@@ -53,11 +81,11 @@ impl Snapshot {
         }
         let mut candidates: Vec<_> =
             by_span.into_values().map(|all| (self.location(all[0].origin, all[0].span), all)).collect();
-        // The nearest are compared first, in case the budget runs out.
+        // The likeliest are compared first, in case the budget runs out.
         let own = self.expression(&target[0]);
-        let distance =
-            |at: &super::messages::Location| (at.file != own.location.file, at.line.abs_diff(own.location.line));
-        candidates.sort_by(|(a, _), (b, _)| (distance(a), a).cmp(&(distance(b), b)));
+        candidates.sort_by_cached_key(|(at, all)| {
+            (!are_alike(&target[0], &all[0]), own.location.distance_to(at), at.clone())
+        });
 
         let plan = self.plan(&params.search, control);
         let mut by_solver: Vec<(Arc<Solver>, Vec<usize>)> = Vec::new();
@@ -81,7 +109,15 @@ impl Snapshot {
             let found = Comparison::of_all(each.into_iter());
             complete &= found.complete;
             if found.verdict != Verdict::NoAlias {
-                aliases.push(Alias { location, text: all[0].text.clone(), verdict: found.verdict });
+                let function = all[0].item.and_then(|item| self.body(item).function());
+                aliases.push(Alias {
+                    location,
+                    text: all[0].text.clone(),
+                    verdict: found.verdict,
+                    complete: found.complete,
+                    alike: are_alike(&target[0], &all[0]),
+                    function: function.map(|function| function.symbol().name.to_string()),
+                });
             }
         }
         aliases.sort_by(|a, b| (a.verdict, &a.location).cmp(&(b.verdict, &b.location)));

@@ -7,7 +7,8 @@ use super::messages::{Glance, Group, ObjectClass};
 use super::referent::{Birth, Identity, Referent};
 use super::snapshot::Snapshot;
 use super::target::Instance;
-use crate::peg::{Body, ObjectKind};
+use crate::lower::fragment::Symbol;
+use crate::peg::{Body, ObjectKind, SymbolId};
 
 /// More literals, or buffers of the library, than this become one line.
 const MOST_UNFOLDED: usize = 3;
@@ -122,6 +123,7 @@ impl Snapshot {
                 let origin = first.origins().into_iter().next();
                 let home = match (&origin, &first.birth) {
                     (Some((body, _)), _) | (None, Birth::Local(body, _)) => body.function(),
+                    (None, Birth::Symbol(symbol)) => self.function_around(*symbol, &first),
                     _ => None,
                 };
                 group.function = home.map(|function| function.symbol().name.to_string());
@@ -132,6 +134,13 @@ impl Snapshot {
             }
         }
         group
+    }
+
+    /// That of a static local.
+    fn function_around(&self, variable: SymbolId, referent: &Referent) -> Option<SymbolId> {
+        let (body, global) = referent.solver.graph.symbols.declaration(variable)?;
+        let is_local = referent.kind == ObjectKind::Global && global.defined && global.symbol.scope != Symbol::EXTERNAL;
+        self.body(self.item_of(body)?).function().filter(|_| is_local)
     }
 }
 
@@ -151,6 +160,9 @@ impl Group {
             }
             (_, ObjectClass::Local, Some(function), _) => {
                 format!("{}, a local of {}", name(&object.name), code(function))
+            }
+            (_, ObjectClass::Global, Some(function), _) => {
+                format!("{}, a static local of {}", name(&object.name), code(function))
             }
             (_, kind, ..) => format!("{} ({})", name(&object.name), kind.name()),
         }

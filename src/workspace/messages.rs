@@ -151,6 +151,13 @@ pub struct Object {
     pub origin: Option<String>,
 }
 
+impl Object {
+    pub fn location(&self) -> Option<Location> {
+        let (file, line, column) = (self.file.clone()?, self.line?, self.column?);
+        Some(Location { file, line, column, end_line: line, end_column: column })
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct PointsToAnswer {
@@ -177,6 +184,11 @@ pub struct Alias {
     pub location: Location,
     pub text: String,
     pub verdict: Verdict,
+    /// More budget would not rule it out.
+    pub complete: bool,
+    /// It points to the target's type, or is a `void *` beside it.
+    pub alike: bool,
+    pub function: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

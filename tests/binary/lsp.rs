@@ -16,7 +16,7 @@ pub struct Editor {
     pub process: Process,
     pub client: Client,
     /// What the server has sent of its own accord.
-    heard: Vec<Value>,
+    pub heard: Vec<Value>,
     /// Its answer to `workspace/configuration`.
     pub configuration: Value,
 }
@@ -66,7 +66,10 @@ impl Editor {
                 (Some(method), Some(id)) if method == "workspace/configuration" => {
                     self.send(json!({ "jsonrpc": "2.0", "id": id, "result": [self.configuration] }));
                 }
-                (_, Some(id)) => self.send(json!({ "jsonrpc": "2.0", "id": id, "result": null })),
+                (_, Some(id)) => {
+                    self.send(json!({ "jsonrpc": "2.0", "id": id, "result": null }));
+                    self.heard.push(message);
+                }
                 _ => self.heard.push(message),
             }
         }
@@ -115,7 +118,7 @@ fn a_hover_links_objects_and_puts_must_before_may() {
 
         **May alias:** [`q`](a.c#L6,18), [`y ? &y : r0`](a.c#L4,14), [`r0`](a.c#L4,23)
 
-        Assuming types and programs."#]]
+        Assuming that objects keep their types and only this workspace calls its code (the setting `editor.assume`)."#]]
     .assert_eq(&editor.hover(&file, 5, 22).replace(&file, "a.c"));
     assert_eq!([editor.hover(&file, 0, 4), editor.hover(&file, 5, 6), editor.hover(&file, 99, 0)], ["", "", ""]);
 }

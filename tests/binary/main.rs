@@ -1,5 +1,6 @@
 //! Tests of the real binary, through the ways in that users have.
 
+mod abilities;
 mod cli;
 mod daemon;
 mod editors;

@@ -24,6 +24,7 @@ const { metafile } = await build({
   external: ["vscode"],
   metafile: true,
 });
+await build({ entryPoints: ["src/viewer/viewer.ts", "src/viewer/viewer.css"], outdir: "dist", bundle: true });
 copyFileSync(given || resolve("../..", process.env.CARGO_TARGET_DIR ?? "target", "release/aliasd"), "dist/aliasd");
 const licences = ["MIT", "APACHE"].map((name) => readFileSync(`../../LICENSE-${name}`, "utf8"));
 writeFileSync("LICENSE.txt", ["aliasd is yours to use under either of these licences.\n", ...licences].join("\n"));

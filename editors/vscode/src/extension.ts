@@ -1,10 +1,13 @@
 import * as vscode from "vscode";
 
+import { showCalls } from "./calls";
 import { findAliases } from "./findAliases";
+import { findPointees } from "./findPointees";
 import { findWrites } from "./findWrites";
 import { GraphView } from "./graph";
 import { MayAlias } from "./mayAlias";
 import { Results } from "./results";
+import { subject } from "./selection";
 import { Server } from "./server";
 import { showStatus, StatusItem } from "./status";
 
@@ -15,15 +18,23 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
   const results = new Results();
   const running = (server = new Server(context, status));
   const mayAlias = new MayAlias(running, results);
-  const graph = new GraphView(running);
-  const commands: Record<string, () => Promise<void>> = {
-    findAliases: () => findAliases(running, results),
-    findAliasesInWorkspace: () => findAliases(running, results, "workspace"),
+  const graph = new GraphView(running, context.extensionUri);
+  const commands: Record<string, (argument?: unknown) => unknown> = {
+    findAliases: (at) => findAliases(running, results, subject(at)),
+    findAliasesInWorkspace: () => findAliases(running, results, subject(), "workspace"),
+    findPointees: (at) => findPointees(running, results, subject(at)),
+    showCallers: () => showCalls(running, results, subject(), "incoming"),
+    showCallees: () => showCalls(running, results, subject(), "outgoing"),
     findWrites: () => findWrites(running, results),
     mayAlias: () => mayAlias.run(),
+    forgetPointer: () => mayAlias.forget(),
     showFlowGraph: () => graph.showFlow(),
     showFunctionGraph: () => graph.showFunction(),
     retry: () => results.retry(),
+    refresh: () => results.refresh(),
+    openRow: (id) => results.openRow(String(id)),
+    explainAssumptions: () =>
+      vscode.commands.executeCommand("markdown.showPreviewToSide", vscode.Uri.joinPath(context.extensionUri, "assumptions.md")),
     showStatus: () => showStatus(running, results),
     restart: () => running.restart(),
   };
@@ -31,11 +42,12 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
     status,
     results,
     graph,
+    mayAlias,
     ...Object.entries(commands).map(([name, run]) =>
-      vscode.commands.registerCommand(`aliasd.${name}`, () => run().catch(report)),
+      vscode.commands.registerCommand(`aliasd.${name}`, (argument) => Promise.resolve(argument).then(run).catch(report)),
     ),
     vscode.workspace.onDidChangeConfiguration(async (change) => {
-      if (change.affectsConfiguration("aliasd.path") || change.affectsConfiguration("aliasd.allowCompilers")) {
+      if (["path", "allowCompilers", "callHierarchy"].some((key) => change.affectsConfiguration(`aliasd.${key}`))) {
         await running.restart();
       } else if (change.affectsConfiguration("aliasd")) {
         await running.sendSettings();

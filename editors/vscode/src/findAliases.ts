@@ -1,34 +1,64 @@
-// "Find Aliases": the expressions that may alias the pointer at the cursor, by file.
+// "Find Aliases": the pointers that may hold what the one at the cursor does. The nearest come first, by file.
 
 import * as vscode from "vscode";
+import type { Location } from "vscode-languageclient";
 
-import type { Budget, Found, Scope } from "./protocol";
-import { assuming, count, type Results, Row } from "./results";
+import type { Alias, Budget, Found, Scope } from "./protocol";
+import { count, grouped, type Results, Row } from "./results";
 import { cursor } from "./selection";
 import type { Server } from "./server";
 
-export async function findAliases(server: Server, results: Results, scope?: Scope): Promise<void> {
-  const at = cursor();
+/** Beyond this many rows, further files start closed. */
+const MOST_OPEN_ROWS = 30;
+
+export async function findAliases(server: Server, results: Results, at: Location, scope?: Scope): Promise<void> {
   const ask = async (budget?: Budget): Promise<void> => {
-    const found = await server.command<Found>("aliasd.aliases", { ...at, scope, budget });
-    const subject = found.aliases.length > 0 ? count(found.aliases.length, "expression") : "No other expression";
+    const found = await server.command<Found>("aliasd.aliases", { ...cursor(at), scope, budget });
+    const those = (fold: Alias["folded"]): Alias[] => found.aliases.filter((alias) => alias.folded === fold);
+    const folded = (fold: Alias["folded"], label: string): Row[] =>
+      those(fold).length > 0 ? [Row.folded(`${pointerCount(those(fold))} ${label}`, byFile(those(fold), 0))] : [];
+    const rows = [
+      ...byFile(those(null), MOST_OPEN_ROWS),
+      ...folded("undecided", "that the budget did not reach"),
+      ...folded("other-type", "to other types, which are not ruled out"),
+    ];
+    const subject = those(null).length > 0 ? pointerCount(those(null)) : "No other pointer";
+    const kind = those(null).length < found.aliases.length ? " of its type" : "";
     const unfinished = found.complete ? undefined : { budget: found.budget, askAgain: ask };
-    const rows = byFile(found, at.textDocument.uri);
-    const message = `${subject} in the ${found.scope} may alias ${found.text}${assuming(found.assumes)}`;
-    await results.show(message, rows, unfinished);
+    const question = { places: [at], assumes: found.assumes, askAgain: () => ask(budget) };
+    await results.show(`${subject}${kind} in the ${found.scope} may alias ${found.text}`, rows, unfinished, question);
   };
   await ask();
 }
 
-function byFile({ aliases }: Found, first: string): Row[] {
-  const name = (uri: string): string => vscode.workspace.asRelativePath(vscode.Uri.parse(uri));
-  const files = new Map<string, Row[]>([[name(first), []]]);
-  for (const alias of aliases) {
-    const isMust = alias.verdict === "must-alias";
-    const label = isMust ? `${alias.text} (always equal)` : alias.text;
-    const rows = files.get(name(alias.uri)) ?? [];
-    rows.push(Row.place(label, isMust ? "link" : "symbol-variable", alias));
-    files.set(name(alias.uri), rows);
+/** A reader takes all the uses of one expression in a function for one pointer. */
+function pointers(aliases: Alias[]): [Alias, ...Alias[]][] {
+  return grouped(aliases, (alias) => [alias.uri, alias.function, alias.text].join("\n")).map(([, uses]) => uses);
+}
+
+function pointerCount(aliases: Alias[]): string {
+  return count(pointers(aliases).length, "pointer");
+}
+
+function byFile(aliases: Alias[], mostOpen: number): Row[] {
+  let rowsAbove = 0;
+  return grouped(aliases, (alias) => alias.uri).map(([uri, inFile]) => {
+    const [file, rows] = [vscode.workspace.asRelativePath(vscode.Uri.parse(uri)), pointers(inFile).map(pointerRow)];
+    const heading = rowsAbove < mostOpen ? Row.heading(file, rows) : Row.folded(file, rows);
+    rowsAbove += rows.length;
+    return Object.assign(heading, { description: count(rows.length, "pointer") });
+  });
+}
+
+function pointerRow(uses: [Alias, ...Alias[]]): Row {
+  const [nearest] = uses;
+  const isMust = nearest.verdict === "must-alias";
+  const home = nearest.function === null ? "" : ` in ${nearest.function}`;
+  const label = `${nearest.text}${isMust ? " (always equal)" : ""}${home}`;
+  const row = Row.place(label, isMust ? "link" : "symbol-variable", nearest);
+  if (uses.length > 1) {
+    row.collapsibleState = vscode.TreeItemCollapsibleState.Collapsed;
+    row.children = uses.map((use) => Row.place(use.text, "symbol-variable", use));
   }
-  return [...files].filter(([, rows]) => rows.length > 0).map(([file, rows]) => Row.heading(file, rows));
+  return row;
 }

@@ -6,13 +6,30 @@ export type Budget = number | "unlimited";
 export type Scope = "function" | "file" | "workspace";
 export type Verdict = "no-alias" | "may-alias" | "must-alias";
 
+export interface Alias extends Location {
+  text: string;
+  verdict: Verdict;
+  function: string | null;
+  folded: "undecided" | "other-type" | null;
+}
+
 /** The result of `aliasd.aliases`. */
 export interface Found {
   text: string;
-  aliases: (Location & { text: string; verdict: Verdict })[];
+  aliases: Alias[];
   complete: boolean;
   assumes: string[];
   scope: Scope;
+  budget: Budget;
+}
+
+/** The result of `aliasd.pointees`. */
+export interface Pointees {
+  text: string;
+  objects: { text: string; location: Location | null }[];
+  unknown: boolean;
+  complete: boolean;
+  assumes: string[];
   budget: Budget;
 }
 
@@ -43,6 +60,7 @@ export interface Explained {
 export interface Picture {
   title: string;
   svg: string;
+  locations: (Location | null)[];
 }
 
 /** The parameters of `aliasd/didLoad`. */
@@ -50,6 +68,7 @@ export interface Summary {
   root: string;
   units: number;
   problems: number;
+  error: string | null;
 }
 
 /** The result of `aliasd/status`. */
@@ -57,5 +76,6 @@ export interface Status {
   root: string;
   units: number;
   functions: number;
+  nextSteps: string[];
   causes: { file: string | null; line: number | null; message: string; help: string; count: number }[];
 }

@@ -1,9 +1,13 @@
 import * as vscode from "vscode";
 import type { Location, Position, TextDocumentPositionParams } from "vscode-languageclient";
 
-/** The place that the main selection names. In a selected `n->next`, it is the last name that stands for the whole. */
-export function cursor(): TextDocumentPositionParams {
-  const [{ uri, range }] = selections();
+/** The place that a link has passed to a command, else the main selection. A menu passes the file instead. */
+export function subject(argument?: unknown): Location {
+  return argument instanceof Object && "range" in argument ? (argument as Location) : selections()[0];
+}
+
+/** The place that a selection names. In a selected `n->next`, it is the last name that stands for the whole. */
+export function cursor({ uri, range }: Location = selections()[0]): TextDocumentPositionParams {
   const position = { ...range.end, character: Math.max(range.start.character, range.end.character - 1) };
   return { textDocument: { uri }, position };
 }

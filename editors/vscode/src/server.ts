@@ -5,18 +5,25 @@ import * as path from "node:path";
 import * as vscode from "vscode";
 import { DidChangeConfigurationNotification, LanguageClient, State } from "vscode-languageclient/node";
 
+import { ownsCallHierarchy } from "./calls";
 import type { Summary } from "./protocol";
 import type { StatusItem } from "./status";
 
-/** The client asks its features what to say in `initialize`. This one asks for `aliasd/didLoad`. */
-const WANTS_STATUS = {
+/** The client asks its features what to say in `initialize`. This one asks for `aliasd/didLoad` and links. */
+const OWN_FEATURE = {
   fillClientCapabilities(capabilities: { experimental?: unknown }): void {
-    capabilities.experimental = { aliasdStatus: true };
+    capabilities.experimental = { aliasdStatus: true, aliasdLinks: true };
+  },
+  preInitialize(capabilities: { callHierarchyProvider?: unknown }): void {
+    capabilities.callHierarchyProvider = ownsCallHierarchy();
   },
   initialize(): void {},
   getState: () => ({ kind: "static" as const }),
   clear(): void {},
 };
+
+/** The only commands that a link in a hover may run. */
+const LINKED_COMMANDS = ["aliasd.findAliases", "aliasd.findPointees", "aliasd.explainAssumptions"];
 
 export class Server {
   private client: LanguageClient | undefined;
@@ -101,9 +108,10 @@ export class Server {
         ],
         initializationOptions: settings,
         outputChannel: this.log,
+        markdown: { isTrusted: { enabledCommands: LINKED_COMMANDS } },
       },
     );
-    client.registerFeature(WANTS_STATUS);
+    client.registerFeature(OWN_FEATURE);
     client.onNotification("aliasd/didLoad", (summary: Summary) => this.status.loaded(summary));
     client.onDidChangeState(({ newState }) => {
       if (newState === State.Starting) {

@@ -3,6 +3,7 @@
 import * as path from "node:path";
 import * as vscode from "vscode";
 
+import { isC } from "./places";
 import type { Status, Summary } from "./protocol";
 import { count, type Results, Row } from "./results";
 import type { Server } from "./server";
@@ -38,14 +39,17 @@ export class StatusItem implements vscode.Disposable {
     const file = vscode.window.activeTextEditor?.document.uri.fsPath ?? "";
     const all = [...this.summaries.values()].reverse();
     const summary = all.find(({ root }) => file.startsWith(root + path.sep)) ?? all[0];
-    if (summary) {
+    if (summary?.error) {
+      const settings = vscode.Uri.file(path.join(summary.root, "aliasd.toml"));
+      this.set("$(error) aliasd: bad settings", summary.error, { title: "Open", command: "vscode.open", arguments: [settings] });
+    } else if (summary) {
       const problems = count(summary.problems, "problem");
       const text = summary.problems > 0 ? `$(warning) aliasd: ${problems}` : "$(check) aliasd";
       this.set(text, `${count(summary.units, "unit")}, ${problems}`, "aliasd.showStatus");
     }
   }
 
-  private set(text: string, tooltip: string, command: string): void {
+  private set(text: string, tooltip: string, command: string | vscode.Command): void {
     Object.assign(this.item, { name: "aliasd", text, tooltip, command });
     this.item.show();
   }
@@ -53,8 +57,8 @@ export class StatusItem implements vscode.Disposable {
 
 export async function showStatus(server: Server, results: Results): Promise<void> {
   const document = vscode.window.activeTextEditor?.document;
-  const file = document?.uri.scheme === "file" && /\.[ch]$/.test(document.fileName) ? document.fileName : undefined;
-  const { root, units, functions, causes } = await server.request<Status>("aliasd/status", { file });
+  const file = document && isC(document) ? document.fileName : undefined;
+  const { root, units, functions, causes, nextSteps } = await server.request<Status>("aliasd/status", { file });
   const rows = causes.map(({ file, line, message, help, count: problems }) => {
     const label = `${message}${problems > 1 ? ` (${problems} problems)` : ""}; ${help}`;
     if (file === null) {
@@ -64,6 +68,7 @@ export async function showStatus(server: Server, results: Results): Promise<void
     const uri = vscode.Uri.file(path.resolve(root, file)).toString();
     return Row.place(label, "warning", { uri, range: { start, end: start } });
   });
+  rows.push(...nextSteps.map((command) => Row.note(`To mend the set-up, run in the root: ${command}`, "terminal")));
   const problems = causes.reduce((sum, cause) => sum + cause.count, 0);
   const counts = [count(units, "unit"), count(functions, "function"), count(problems, "problem")];
   await results.show(`${root}: ${counts.join(", ")}`, rows);

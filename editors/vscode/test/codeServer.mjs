@@ -8,6 +8,8 @@ import { createInterface } from "node:readline";
 
 import { chromium } from "playwright-core";
 
+import { User } from "./user.mjs";
+
 const NODE = resolve(".code-server/node_modules/node/bin/node");
 const ENTRY = resolve(".code-server/node_modules/code-server/out/node/entry.js");
 
@@ -28,19 +30,35 @@ const SETTINGS = {
 };
 
 /**
+ * Changes the user's settings. A running editor takes them up.
  * @param {string} home
- * @param {string} folder
- * @param {(page: import("playwright-core").Page) => Promise<void>} use
+ * @param {object} settings
  */
-export async function withVsCode(home, folder, use) {
+export function configure(home, settings) {
   mkdirSync(join(home, "data/User"), { recursive: true });
-  writeFileSync(join(home, "data/User/settings.json"), JSON.stringify(SETTINGS));
+  writeFileSync(join(home, "data/User/settings.json"), JSON.stringify({ ...SETTINGS, ...settings }));
+}
+
+/**
+ * @typedef {object} VsCode
+ * @property {(file: string) => void} install It counts from the next window on.
+ * @property {(folder: string, use: (user: User) => Promise<void>) => Promise<void>} inWindow
+ */
+
+/**
+ * @param {string} home
+ * @param {(code: VsCode) => Promise<void>} use
+ */
+export async function withVsCode(home, use) {
+  configure(home, {});
   const common = [ENTRY, "--config", join(home, "config.yaml"), "--user-data-dir", join(home, "data")];
   const env = { ...process.env, HOME: home, XDG_CACHE_HOME: join(home, "cache"), EXTENSIONS_GALLERY: "{}" };
-  execFileSync(NODE, [...common, "--install-extension", "aliasd.vsix"], { env, stdio: "pipe" });
+  /** @param {string} file */
+  const install = (file) => void execFileSync(NODE, [...common, "--install-extension", file], { env, stdio: "pipe" });
+  install("aliasd.vsix");
 
   const flags = ["--auth=none", "--bind-addr=127.0.0.1:0", "--disable-telemetry", "--disable-update-check"];
-  const server = spawn(NODE, [...common, ...flags, folder], { env, stdio: ["ignore", "pipe", "ignore"] });
+  const server = spawn(NODE, [...common, ...flags], { env, stdio: ["ignore", "pipe", "ignore"] });
   const exited = once(server, "exit");
   try {
     const address = await listeningAddress(server.stdout);
@@ -49,10 +67,15 @@ export async function withVsCode(home, folder, use) {
       args: ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
     });
     try {
-      const page = await browser.newPage({ viewport: { width: 1000, height: 680 }, colorScheme: "dark" });
-      page.setDefaultTimeout(60_000);
-      await page.goto(address);
-      await use(page);
+      /** @type {VsCode["inWindow"]} */
+      const inWindow = async (folder, act) => {
+        const page = await browser.newPage({ viewport: { width: 1100, height: 720 }, colorScheme: "dark" });
+        page.setDefaultTimeout(60_000);
+        await page.goto(`${address}?folder=${encodeURIComponent(folder)}`);
+        await act(new User(page));
+        await page.close();
+      };
+      await use({ install, inWindow });
     } finally {
       await browser.close();
     }

@@ -17,8 +17,10 @@ pub fn write(picture: &Picture) -> String {
         "  node [shape=box, style=\"rounded,filled\", fontname=monospace, fontsize=11];".into(),
     ];
     for (index, shape) in picture.shapes.iter().enumerate() {
-        let (label, (fill, outline)) =
-            (quoted(shape.lines.iter().chain([&shape.caption]).map(String::as_str)), shape.role.colours());
+        let (label, (fill, outline)) = (
+            quoted(shape.lines.iter().map(|(text, _)| text).chain([&shape.caption]).map(String::as_str)),
+            shape.role.colours(),
+        );
         lines.push(format!("  n{index} [label={label}, fillcolor=\"{fill}\", color=\"{outline}\"];"));
     }
     for arrow in &picture.arrows {

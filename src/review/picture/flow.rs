@@ -3,12 +3,12 @@
 
 use std::cmp::Reverse;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::{Picture, Role};
-use crate::lower::{Kind, Origin};
+use crate::lower::Kind;
 use crate::solve::{Flow, Plan, Step, Verdict};
-use crate::workspace::messages::{QueryError, Target};
+use crate::workspace::messages::{Location, ObjectClass, QueryError, Target};
 use crate::workspace::target::Instance;
 use crate::workspace::{Bundle, Referent, Snapshot};
 
@@ -18,16 +18,13 @@ const MOST_OBJECTS: usize = 4;
 struct Drawing<'a> {
     snapshot: &'a Snapshot,
     picture: Picture,
-    /// Each object's box has its own, so that every path of arrows is one that its address takes.
-    statements: FxHashMap<(usize, Origin, usize), usize>,
 }
 
 pub fn picture(snapshot: &Snapshot, targets: &[Target], kind: Kind, plan: &Plan) -> Result<Picture, QueryError> {
     let resolved = targets.iter().map(|target| snapshot.resolve(target, kind)).collect::<Result<Vec<_>, _>>()?;
     let resolved: Vec<&[Instance]> = resolved.iter().map(Vec::as_slice).collect();
     let legend = "An arrow passes an address on; a dashed one does so through memory.";
-    let mut drawing =
-        Drawing { snapshot, picture: Picture { legend, ..Picture::default() }, statements: FxHashMap::default() };
+    let mut drawing = Drawing { snapshot, picture: Picture { legend, ..Picture::default() } };
 
     let mut sets: Vec<_> = resolved.iter().map(|instances| snapshot.find_pointees(instances, plan)).collect();
     sets.iter_mut().for_each(|set| set.mark_escaped(plan));
@@ -44,14 +41,15 @@ pub fn picture(snapshot: &Snapshot, targets: &[Target], kind: Kind, plan: &Plan)
         shown.iter().map(|bundle| drawing.object(bundle, &resolved[0][0], reach(bundle) > 1)).collect();
     let is_unknown = sets.iter().any(|set| set.unknown);
     let unknown =
-        is_unknown.then(|| drawing.picture.add(Role::Rest, &["unknown memory".into()], "outside the workspace"));
+        is_unknown.then(|| drawing.picture.add(Role::Rest, [("unknown memory".into(), None)], "outside the workspace"));
 
     let prefix = if kind == Kind::Memory { "&" } else { "" };
     let names: Vec<String> = resolved.iter().map(|all| format!("{prefix}{}", all[0].text)).collect();
     for (number, (instances, set)) in resolved.iter().zip(&sets).enumerate() {
         drawing.picture.is_cut_short |= set.is_cut_short;
         let at = snapshot.expression(&instances[0]).location;
-        let end = drawing.picture.add(Role::Pointer, &names[number..=number], &format!("{}:{}", at.file, at.line));
+        let caption = format!("{}:{}", at.file, at.line);
+        let end = drawing.picture.add(Role::Pointer, [(names[number].clone(), Some(at))], &caption);
         for (bundle, &start) in shown.iter().zip(&boxes) {
             let is_in_bundle =
                 |own: &&Referent| bundle.referents.iter().any(|it| it.birth.identity() == own.birth.identity());
@@ -64,7 +62,11 @@ pub fn picture(snapshot: &Snapshot, targets: &[Target], kind: Kind, plan: &Plan)
         }
         let more = others.iter().filter(|bundle| holds(number, bundle)).count();
         if more > 0 {
-            let rest = drawing.picture.add(Role::Rest, &[format!("{more} more")], "objects");
+            let rest = drawing.picture.add(
+                Role::Rest,
+                [(format!("{more} more"), None)],
+                &format!("objects that {} may hold", names[number]),
+            );
             drawing.picture.join(rest, end, false);
         }
         if let (true, Some(unknown)) = (set.unknown, unknown) {
@@ -90,18 +92,21 @@ impl Drawing<'_> {
         let group = self.snapshot.group(bundle, from);
         let (object, role) = (&group.object, if is_shared { Role::Shared } else { Role::Object });
         if group.count > 1 {
-            return self.picture.add(role, &[group.describe(str::to_owned, str::to_owned)], object.kind.name());
+            let line = (group.describe(str::to_owned, str::to_owned), object.location());
+            return self.picture.add_once(role, line, object.kind.name());
         }
         let place = object.file.as_ref().zip(object.line).filter(|_| !object.name.contains(" at "));
         let detail = place.map(|(file, line)| format!("{file}:{line}")).or(group.type_name.clone());
-        let caption = object.kind.name().to_owned() + &detail.map_or_else(String::new, |detail| format!(", {detail}"));
-        self.picture.add(role, std::slice::from_ref(&object.name), &caption)
+        let is_static_local = object.kind == ObjectClass::Global && group.function.is_some();
+        let kind = if is_static_local { "static local" } else { object.kind.name() };
+        let caption = kind.to_owned() + &detail.map_or_else(String::new, |detail| format!(", {detail}"));
+        self.picture.add_once(role, (object.name.clone(), object.location()), &caption)
     }
 
     fn flow(&mut self, referent: &Referent, start: usize, flow: &Flow, end: usize) {
         let (mut last, mut is_in_memory) = (start, false);
         for hop in &flow.hops {
-            if let Some(next) = self.statement(referent, start, hop.step).filter(|&next| next != last) {
+            if let Some(next) = self.statement(referent, hop.step).filter(|&next| next != last) {
                 // A flow that returns to a statement has gone round a loop.
                 if !self.picture.reaches(next, last) {
                     self.picture.join(last, next, is_in_memory);
@@ -113,20 +118,17 @@ impl Drawing<'_> {
         self.picture.join(last, end, is_in_memory);
     }
 
-    fn statement(&mut self, referent: &Referent, object: usize, step: Step) -> Option<usize> {
+    fn statement(&mut self, referent: &Referent, step: Step) -> Option<usize> {
         let graph = &referent.solver.graph;
         let origin = self.snapshot.origin_of(graph.find_part(step.part)?.body()?)?;
         let (map, targets) = (self.snapshot.program.source_map(origin), &self.snapshot.targets);
         let index = map.statement_of(step.token);
-        if let Some(&known) = self.statements.get(&(object, origin, index)) {
-            return Some(known);
-        }
-        let at = self.snapshot.step_location(graph, step)?;
-        let text = targets.text(origin, targets.span(origin, map.statements()[index].span));
+        let span = targets.span(origin, map.statements()[index].span);
+        let (text, whole) = (targets.text(origin, span), self.snapshot.location(origin, span));
         // Of a function or a compound statement, only the head.
         let head = text.split_once(") {").map_or_else(|| text.clone(), |(head, _)| format!("{head})"));
-        let shape = self.picture.add(Role::Step, &[head], &format!("{}:{}", at.file, at.line));
-        self.statements.insert((object, origin, index), shape);
-        Some(shape)
+        let start = Location { end_line: whole.line, end_column: whole.column, ..whole };
+        let caption = format!("{}:{}", start.file, start.line);
+        Some(self.picture.add_once(Role::Step, (head, Some(start)), &caption))
     }
 }

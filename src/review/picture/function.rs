@@ -3,9 +3,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{FunctionName, Picture, Role};
+use super::{FunctionName, Line, Picture, Role};
 use crate::review::calls::function_name;
-use crate::review::pointers::named_pointers;
+use crate::review::pointers::{NamedPointer, named_pointers};
 use crate::solve::Plan;
 use crate::workspace::messages::{Object, ObjectClass, QueryError};
 use crate::workspace::{Referent, Snapshot};
@@ -26,12 +26,12 @@ fn grouped<K: Clone + Eq + std::hash::Hash, V>(entries: impl Iterator<Item = (K,
     groups
 }
 
-fn listed<T>(all: &[T], most: usize, name: impl Fn(&T) -> String) -> Vec<String> {
+fn listed<T>(all: &[T], most: usize, name: impl Fn(&T) -> Line) -> Vec<Line> {
     let shown = if all.len() > most { most - 1 } else { all.len() };
     all[..shown]
         .iter()
         .map(name)
-        .chain((shown < all.len()).then(|| format!("and {} more", all.len() - shown)))
+        .chain((shown < all.len()).then(|| (format!("and {} more", all.len() - shown), None)))
         .collect()
 }
 
@@ -60,10 +60,12 @@ pub fn picture(snapshot: &Snapshot, function: &FunctionName, plan: &Plan) -> Res
             |&position: &usize| objects.get(position).map_or(set.unknown, |it| held.contains(&it.birth.identity()));
         (0..=objects.len()).filter(is_held).collect::<Vec<_>>()
     });
-    let groups = grouped(positions.zip(pointers.iter().map(|pointer| pointer.name.clone())));
+    let line =
+        |pointer: &NamedPointer| (pointer.name.clone(), Some(snapshot.expression(&pointer.instances[0]).location));
+    let groups = grouped(positions.zip(pointers.iter().map(line)));
     for (held, names) in &groups {
         let caption = if held.is_empty() { "null" } else { "" };
-        picture.add(Role::Pointer, &listed(names, MOST_POINTER_LINES, String::clone), caption);
+        picture.add(Role::Pointer, listed(names, MOST_POINTER_LINES, Line::clone), caption);
     }
 
     let holders = |position: usize| {
@@ -77,14 +79,14 @@ pub fn picture(snapshot: &Snapshot, function: &FunctionName, plan: &Plan) -> Res
     }
     let outside = holders(objects.len());
     if !outside.is_empty() {
-        let shape = picture.add(Role::Rest, &["unknown memory".into()], "");
+        let shape = picture.add(Role::Rest, [("unknown memory".into(), None)], "");
         outside.into_iter().for_each(|group| picture.join(group, shape, false));
     }
     Ok(picture)
 }
 
 fn object_box(picture: &mut Picture, snapshot: &Snapshot, objects: &[&Referent], is_shared: bool) -> usize {
-    let name = |object: &&Referent| match snapshot.object(object, None) {
+    let name = |object: Object| match object {
         Object { name, kind: ObjectClass::Local | ObjectClass::Global, file: Some(file), line: Some(line), .. }
             if !name.contains(" at ") =>
         {
@@ -92,10 +94,14 @@ fn object_box(picture: &mut Picture, snapshot: &Snapshot, objects: &[&Referent],
         }
         found => found.name,
     };
+    let line = |referent: &&Referent| {
+        let object = snapshot.object(referent, None);
+        (name(object.clone()), object.location())
+    };
     let caption = match objects {
         [only] => format!("{:?}", only.kind).to_lowercase(),
         _ => format!("{} objects", objects.len()),
     };
     let role = if is_shared { Role::Shared } else { Role::Object };
-    picture.add(role, &listed(objects, MOST_OBJECT_LINES, name), &caption)
+    picture.add(role, listed(objects, MOST_OBJECT_LINES, line), &caption)
 }

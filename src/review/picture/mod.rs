@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::lower::Kind;
 pub use crate::workspace::messages::FunctionName;
-use crate::workspace::messages::{QueryError, Search, Target};
+use crate::workspace::messages::{Location, QueryError, Search, Target};
 use crate::workspace::{Control, Snapshot};
 
 const LONGEST_LABEL: usize = 52;
@@ -34,6 +34,8 @@ pub struct GraphAnswer {
     pub title: String,
     pub dot: String,
     pub svg: String,
+    /// What the `data-place` attributes of the SVG are indices into.
+    pub places: Vec<Location>,
     pub complete: bool,
 }
 
@@ -49,6 +51,17 @@ enum Role {
 }
 
 impl Role {
+    /// A class in the SVG, by which a viewer can give it other colours.
+    fn name(self) -> &'static str {
+        match self {
+            Role::Pointer => "pointer",
+            Role::Step => "step",
+            Role::Object => "object",
+            Role::Shared => "shared",
+            Role::Rest => "rest",
+        }
+    }
+
     /// The fill and the outline.
     fn colours(self) -> (&'static str, &'static str) {
         match self {
@@ -61,9 +74,14 @@ impl Role {
     }
 }
 
+/// A text, and where in the source it stands.
+type Line = (String, Option<Location>);
+
+#[derive(PartialEq)]
 struct Shape {
     role: Role,
-    lines: Vec<String>,
+    /// Each with an index into the places.
+    lines: Vec<(String, Option<usize>)>,
     /// In small print below the lines.
     caption: String,
 }
@@ -84,6 +102,7 @@ struct Picture {
     is_cut_short: bool,
     shapes: Vec<Shape>,
     arrows: Vec<Arrow>,
+    places: Vec<Location>,
 }
 
 /// Short, and free of what neither XML nor DOT can hold.
@@ -96,10 +115,19 @@ fn label(text: &str, limit: usize) -> String {
 }
 
 impl Picture {
-    fn add(&mut self, role: Role, lines: &[String], caption: &str) -> usize {
-        let lines = lines.iter().map(|line| label(line, LONGEST_LABEL)).collect();
+    fn add(&mut self, role: Role, lines: impl IntoIterator<Item = Line>, caption: &str) -> usize {
+        let mut line =
+            |(text, place): Line| (label(&text, LONGEST_LABEL), place.map(|at| position_in(&mut self.places, at)));
+        let lines = lines.into_iter().map(&mut line).collect();
         self.shapes.push(Shape { role, lines, caption: label(caption, LONGEST_LABEL) });
         self.shapes.len() - 1
+    }
+
+    /// The same, unless there is such a box already.
+    fn add_once(&mut self, role: Role, line: Line, caption: &str) -> usize {
+        let added = self.add(role, [line], caption);
+        let shape = self.shapes.remove(added);
+        position_in(&mut self.shapes, shape)
     }
 
     fn join(&mut self, from: usize, to: usize, is_dashed: bool) {
@@ -109,8 +137,22 @@ impl Picture {
     }
 
     fn reaches(&self, from: usize, to: usize) -> bool {
-        from == to || self.arrows.iter().any(|arrow| arrow.from == from && self.reaches(arrow.to, to))
+        let (mut reached, mut next) = (vec![from], 0);
+        while let Some(&shape) = reached.get(next) {
+            let onward = self.arrows.iter().filter(|arrow| arrow.from == shape);
+            onward.for_each(|arrow| _ = position_in(&mut reached, arrow.to));
+            next += 1;
+        }
+        reached.contains(&to)
     }
+}
+
+/// Adds the entry if it is not there.
+fn position_in<T: PartialEq>(list: &mut Vec<T>, entry: T) -> usize {
+    list.iter().position(|known| *known == entry).unwrap_or_else(|| {
+        list.push(entry);
+        list.len() - 1
+    })
 }
 
 pub fn graph(snapshot: &Snapshot, params: &GraphParams, control: &Control) -> Result<GraphAnswer, QueryError> {
@@ -127,5 +169,6 @@ pub fn graph(snapshot: &Snapshot, params: &GraphParams, control: &Control) -> Re
         svg: svg::draw(&picture),
         complete: !picture.is_cut_short,
         title: picture.title,
+        places: picture.places,
     })
 }

@@ -12,12 +12,16 @@ const GLYPH: f64 = 8.0;
 const SMALL_GLYPH: f64 = 7.0;
 const TITLE_GLYPH: f64 = 10.0;
 const FONT: &str = r#"font-family="Menlo, Consolas, 'DejaVu Sans Mono', monospace" font-size="13""#;
-const SMALL_PRINT: &str = r##" font-size="11" fill="#4b5563""##;
+const SMALL_PRINT: &str = r##" class="small" font-size="11" fill="#4b5563""##;
 /// Arrows take their tail's colour where many cross.
 const INKS: [&str; 8] = ["#2563eb", "#c2410c", "#15803d", "#7e22ce", "#0e7490", "#be185d", "#a16207", "#374151"];
 
 fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+}
+
+fn place(index: Option<usize>) -> String {
+    index.map(|index| format!(r#" data-place="{index}""#)).unwrap_or_default()
 }
 
 /// In characters. Those of East Asian scripts take two.
@@ -27,7 +31,7 @@ fn length(text: &str) -> f64 {
 
 fn width_and_height(shape: &Shape) -> (f64, f64) {
     let widest =
-        shape.lines.iter().map(|line| length(line) * GLYPH).fold(length(&shape.caption) * SMALL_GLYPH, f64::max);
+        shape.lines.iter().map(|(line, _)| length(line) * GLYPH).fold(length(&shape.caption) * SMALL_GLYPH, f64::max);
     let rows = shape.lines.len() + usize::from(!shape.caption.is_empty());
     (widest.max(3.0 * GLYPH) + 2.0 * PADDING, rows as f64 * LINE + PADDING)
 }
@@ -53,7 +57,7 @@ pub fn draw(picture: &Picture) -> String {
     let mut parts = vec![
         format!(r#"<svg xmlns="http://www.w3.org/2000/svg" {frame} role="img" {FONT}>"#),
         format!("<title>{title}</title>"),
-        r#"<rect width="100%" height="100%" fill="white"/>"#.into(),
+        r#"<rect class="ground" width="100%" height="100%" fill="white"/>"#.into(),
         format!(r#"<text x="{MARGIN}" y="30" font-size="16" font-weight="bold">{title}</text>"#),
         format!(r#"<text x="{MARGIN}" y="50"{SMALL_PRINT}>{}</text>"#, picture.legend),
     ];
@@ -80,14 +84,16 @@ impl Canvas<'_> {
         let ((left, top), (right, bottom)) =
             (self.position(spot.start, spot.middle - half), self.position(spot.end, spot.middle + half));
         let (width, height, (fill, outline)) = (right - left, bottom - top, shape.role.colours());
-        let rows = shape.lines.iter().map(|line| ("", line)).chain([(SMALL_PRINT, &shape.caption)]);
-        let text = |((style, text), row): ((&str, &String), u32)| {
+        let rows =
+            shape.lines.iter().map(|(line, at)| (place(*at), line)).chain([(SMALL_PRINT.into(), &shape.caption)]);
+        let text = |((style, text), row): ((String, &String), u32)| {
             let (x, y) = (left + PADDING, top + f64::from(row) * LINE);
             format!(r#"<text x="{x:.1}" y="{y:.1}"{style}>{}</text>"#, escaped(text))
         };
         let texts: String = rows.filter(|(_, text)| !text.is_empty()).zip(1..).map(text).collect();
         let frame = format!(r#"x="{left:.1}" y="{top:.1}" width="{width:.1}" height="{height:.1}""#);
-        format!(r#"<g><rect {frame} rx="6" fill="{fill}" stroke="{outline}"/>{texts}</g>"#)
+        let (class, own) = (shape.role.name(), place(shape.lines.first().and_then(|(_, at)| *at)));
+        format!(r#"<g class="{class}"{own}><rect {frame} rx="6" fill="{fill}" stroke="{outline}"/>{texts}</g>"#)
     }
 
     /// Where an arrow meets the box at its head. Several are spread out, in the order in which they arrive.
@@ -121,6 +127,8 @@ impl Canvas<'_> {
         let head =
             [self.point(tip, landing), self.point(tip - HEAD, landing - 3.5), self.point(tip - HEAD, landing + 3.5)]
                 .join(" ");
-        format!(r#"<path d="{path}" fill="none" stroke="{ink}"{dashes}/><polygon points="{head}" fill="{ink}"/>"#)
+        let parts =
+            format!(r#"<path d="{path}" fill="none" stroke="{ink}"{dashes}/><polygon points="{head}" fill="{ink}"/>"#);
+        format!(r#"<g class="arrow">{parts}</g>"#)
     }
 }

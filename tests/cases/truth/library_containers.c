@@ -6,8 +6,8 @@
 
 struct item { int key; } first = {1}, second = {2}, apart;
 struct link { struct link *next, *previous; };
-static const struct item *compared, *visited, *released;
-static void *closure;
+static const struct item *compared = &second, *visited = &second, *released = &second;
+static void *closure = &first;
 
 static int order(const void *a, const void *b) {
   compared = b;

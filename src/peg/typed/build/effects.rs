@@ -171,7 +171,7 @@ impl<'a> ModelCall<'a> {
         };
         for target in self.evaluate(out, pointer) {
             if target.is_library {
-                self.fill_library_structs(out, node);
+                self.fill_library_structs(out, pointer, node);
             }
             if matches!(to, Term::Word(_)) || target.is_library {
                 write_word(out, target, node);
@@ -182,9 +182,12 @@ impl<'a> ModelCall<'a> {
     }
 
     /// What the library puts in its own memory is read as the members of the structs that the call hands out.
-    fn fill_library_structs(&self, out: &mut Emitter, value: Node) {
+    fn fill_library_structs(&self, out: &mut Emitter, memory: &Term, value: Node) {
         let shapes = self.arguments.iter().map(|argument| argument.content).chain([self.result_shape]);
         let mut pending: Vec<_> = shapes.filter_map(|shape| shape.innermost().record()).collect();
+        if let Term::Buffer(buffer) = memory {
+            pending.push(crate::lower::key_of_tag(buffer.symbol().name));
+        }
         let mut seen = FxHashSet::default();
         while let Some(record) = pending.pop() {
             if out.records.visibility(record) == Visibility::System && seen.insert(record) {
