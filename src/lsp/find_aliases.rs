@@ -51,6 +51,8 @@ pub enum Fold {
     /// It has the target's type, and the budget ran out before it.
     Undecided,
     OtherType,
+    /// Both.
+    Unchecked,
 }
 
 pub async fn run(server: &Server, arguments: Arguments) -> jsonrpc::Result<Found> {
@@ -74,7 +76,8 @@ pub fn find(view: &View, Arguments { at, scope, budget }: &Arguments) -> Result<
         _ if !is_long || alias.verdict == Verdict::MustAlias => None,
         (true, true) => None,
         (true, false) => Some(Fold::Undecided),
-        (false, _) => Some(Fold::OtherType),
+        (false, true) => Some(Fold::OtherType),
+        (false, false) => Some(Fold::Unchecked),
     };
     let own = &answer.target.location;
     answer.aliases.sort_by_cached_key(|alias| (fold(alias), alias.verdict, own.distance_to(&alias.location)));

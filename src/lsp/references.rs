@@ -15,11 +15,12 @@ pub async fn references(server: &Server, params: ReferenceParams) -> Result<Opti
     let uri = arguments.at.text_document.uri.clone();
     let query = move |view: &View| find_aliases::find(view, &arguments);
     let Some(found) = server.query_if_any(Lane::Search, &uri, query).await? else { return Ok(None) };
-    if !found.complete {
+    let has = |fold| found.aliases.iter().any(|alias| alias.folded == Some(fold));
+    if !found.complete && (has(Fold::Undecided) || !has(Fold::Unchecked)) {
         server.warn("the budget ran out, so some of these may not be aliases; raise `query.budget`".into());
     }
     let own = found.target.filter(|_| params.context.include_declaration);
     // References cannot be folded, so of a long list they are those that point to the same type.
-    let meant = found.aliases.into_iter().filter(|alias| alias.folded != Some(Fold::OtherType));
+    let meant = found.aliases.into_iter().filter(|alias| alias.folded < Some(Fold::OtherType));
     Ok(Some(own.into_iter().chain(meant.map(|alias| alias.location)).collect()))
 }

@@ -20,11 +20,13 @@ export async function findAliases(server: Server, results: Results, at: Location
     const rows = [
       ...byFile(those(null), MOST_OPEN_ROWS),
       ...folded("undecided", "that the budget did not reach"),
-      ...folded("other-type", "to other types, which are not ruled out"),
+      ...folded("other-type", "to other types"),
+      ...folded("unchecked", "to other types that the budget did not reach"),
     ];
     const subject = those(null).length > 0 ? pointerCount(those(null)) : "No other pointer";
     const kind = those(null).length < found.aliases.length ? " of its type" : "";
-    const unfinished = found.complete ? undefined : { budget: found.budget, askAgain: ask };
+    const isSettled = found.complete || (those("undecided").length === 0 && those("unchecked").length > 0);
+    const unfinished = isSettled ? undefined : { budget: found.budget, askAgain: ask };
     const question = { places: [at], assumes: found.assumes, askAgain: () => ask(budget) };
     await results.show(`${subject}${kind} in the ${found.scope} may alias ${found.text}`, rows, unfinished, question);
   };

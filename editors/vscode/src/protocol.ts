@@ -10,7 +10,7 @@ export interface Alias extends Location {
   text: string;
   verdict: Verdict;
   function: string | null;
-  folded: "undecided" | "other-type" | null;
+  folded: "undecided" | "other-type" | "unchecked" | null;
 }
 
 /** The result of `aliasd.aliases`. */

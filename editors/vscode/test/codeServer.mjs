@@ -58,7 +58,7 @@ export async function withVsCode(home, use) {
   install("aliasd.vsix");
 
   const flags = ["--auth=none", "--bind-addr=127.0.0.1:0", "--disable-telemetry", "--disable-update-check"];
-  const server = spawn(NODE, [...common, ...flags], { env, stdio: ["ignore", "pipe", "ignore"] });
+  const server = spawn(NODE, [...common, ...flags], { env, stdio: ["ignore", "pipe", "ignore"], detached: true });
   const exited = once(server, "exit");
   try {
     const address = await listeningAddress(server.stdout);
@@ -80,7 +80,10 @@ export async function withVsCode(home, use) {
       await browser.close();
     }
   } finally {
-    server.kill();
+    // With all that it started, or a language server would still be writing to the home as that is removed.
+    if (server.pid !== undefined) {
+      process.kill(-server.pid, "SIGKILL");
+    }
     await exited;
   }
 }

@@ -1,7 +1,7 @@
 // What only a real program shows: long lists and large pictures. clangd runs too.
 
 import assert from "node:assert/strict";
-import { cpSync, writeFileSync } from "node:fs";
+import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
 import { configure } from "./codeServer.mjs";
@@ -17,6 +17,8 @@ const LEAST_TEXT_SIZE = 9.5;
  */
 export function prepare(source, folder) {
   cpSync(source, folder, { recursive: true });
+  const database = join(folder, "compile_commands.json");
+  writeFileSync(database, readFileSync(database, "utf8").replace(/"directory": "[^"]*"/g, `"directory": ${JSON.stringify(folder)}`));
   writeFileSync(join(folder, "aliasd.toml"), "[analysis\n");
 }
 
@@ -49,23 +51,26 @@ async function checkPicture(user, isDark) {
 /**
  * @param {User} user
  * @param {string} home
- * @param {string} folder
  */
-export async function use(user, home, folder) {
+export async function use(user, home) {
   const { page, panel, hover, statusBar, picture } = user;
 
   await user.step("lua-bad-settings", async () => {
-    await statusBar.getByText("aliasd: bad settings").waitFor();
-    writeFileSync(join(folder, "aliasd.toml"), "");
+    await statusBar.getByText("aliasd: bad settings").click();
+    await page.locator(".editor-instance .view-lines", { hasText: "[analysis" }).click();
+    await page.keyboard.press("Control+A");
+    await page.keyboard.press("Delete");
+    await page.keyboard.press("Control+S");
     await user.loaded();
     await page.keyboard.press("Control+B");
   });
 
   await user.step("lua-both-hovers", async () => {
-    await user.open("lfunc.c");
-    await user.goTo(109, 9);
-    await page.locator(".breadcrumbs-control", { hasText: "callclosemethod" }).waitFor();
-    await user.goTo(110, 17);
+    await user.open("lstring.c");
+    await user.goTo(44, 16);
+    // The breadcrumbs come from clangd.
+    await page.locator(".breadcrumbs-control", { hasText: "luaS_hash" }).waitFor();
+    await user.goTo(43, 37);
     await user.pointAtCursor();
     await hover.getByText("what this means").waitFor();
     await hover.getByText("Type:").waitFor();
@@ -73,11 +78,12 @@ export async function use(user, home, folder) {
 
   await user.step("lua-more", async () => {
     await hover.locator("li").getByRole("link", { name: /^\d+ more$/ }).click();
-    await panel.getByText("tm may point to").waitFor();
-    await user.row("made in").waitFor();
+    await panel.getByText("str may point to").waitFor();
+    await panel.getByRole("treeitem").nth(4).waitFor();
   });
 
   await user.step("lua-find-aliases", async () => {
+    await user.open("lfunc.c");
     await user.goTo(68, 10);
     await user.command("Find Aliases in Workspace");
     await panel.getByText("of its type in the workspace may alias next").waitFor();
