@@ -146,3 +146,16 @@ fn a_hover_does_not_wait_for_a_long_first_load() {
     std::fs::remove_file(project.root.join("bin/cc.held")).unwrap();
     assert!(editor.hover(&file, 5, 12).contains("`x`"));
 }
+
+#[test]
+fn a_failed_assertion_says_if_it_holds_under_types() {
+    let text = "struct a { int *p; } a; struct b { char c; } b; void *slots[] = {&a, &b};
+int main(int count, char **words) {
+    struct a *first = slots[count]; struct b *second = slots[count + 1];
+    return *first->p + second->c; // aliasd: no-alias(first, second)
+}
+";
+    let project = Project::new(&[("a.c", text)]);
+    assert!(project.run(&["check"]).stdout.contains("it holds if objects keep their types"));
+    assert_eq!(project.run(&["check", "--set", "analysis.types=true"]).code, Some(0));
+}

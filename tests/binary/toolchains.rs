@@ -115,6 +115,7 @@ fn what_is_not_honoured_is_reported() {
     for (command, kind) in [
         ("m68k-elf-gcc", "unknown-target"),
         ("iccarm", "unknown-target"),
+        ("xc8-cc", "unknown-target"),
         ("gcc -fsso-struct=big-endian", "unknown-flag"),
         ("arm-none-eabi-gcc -mcpu=future", "unknown-flag"),
     ] {

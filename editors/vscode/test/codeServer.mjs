@@ -30,16 +30,6 @@ const SETTINGS = {
 };
 
 /**
- * Changes the user's settings. A running editor takes them up.
- * @param {string} home
- * @param {object} settings
- */
-export function configure(home, settings) {
-  mkdirSync(join(home, "data/User"), { recursive: true });
-  writeFileSync(join(home, "data/User/settings.json"), JSON.stringify({ ...SETTINGS, ...settings }));
-}
-
-/**
  * @typedef {object} VsCode
  * @property {(file: string) => void} install It counts from the next window on.
  * @property {(folder: string, use: (user: User) => Promise<void>) => Promise<void>} inWindow
@@ -50,7 +40,8 @@ export function configure(home, settings) {
  * @param {(code: VsCode) => Promise<void>} use
  */
 export async function withVsCode(home, use) {
-  configure(home, {});
+  mkdirSync(join(home, "data/User"), { recursive: true });
+  writeFileSync(join(home, "data/User/settings.json"), JSON.stringify(SETTINGS));
   const common = [ENTRY, "--config", join(home, "config.yaml"), "--user-data-dir", join(home, "data")];
   const env = { ...process.env, HOME: home, XDG_CACHE_HOME: join(home, "cache"), EXTENSIONS_GALLERY: "{}" };
   /** @param {string} file */

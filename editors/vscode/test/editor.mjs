@@ -20,7 +20,7 @@ try {
   await withVsCode(home, async (code) => {
     await code.inWindow(join(home, "queue"), example.use);
     code.install(await packageClangd(join(home, "clangd")));
-    await code.inWindow(join(home, "lua"), (user) => lua.use(user, home));
+    await code.inWindow(join(home, "lua"), lua.use);
   });
 } finally {
   rmSync(home, { recursive: true, force: true });

@@ -123,6 +123,11 @@ export async function use(user) {
     assert.doesNotMatch(await panel.innerText(), /\*to = 2/);
   });
 
+  await user.step("assumptions", async () => {
+    await user.row("What this means").click();
+    await page.locator(".tab", { hasText: "assumptions.md" }).waitFor();
+  });
+
   await user.step("missing-binary", async () => {
     await statusBar.getByText("Restricted Mode").click();
     await page.getByRole("button", { name: /^Trust\b/ }).first().click();

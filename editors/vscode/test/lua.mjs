@@ -4,8 +4,6 @@ import assert from "node:assert/strict";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
-import { configure } from "./codeServer.mjs";
-
 /** @typedef {import("./user.mjs").User} User */
 
 /** In pixels. The smallest print of a picture is 11 at full size. */
@@ -48,11 +46,8 @@ async function checkPicture(user, isDark) {
   assert.deepEqual(seen.boxes, [...new Set(seen.boxes)]);
 }
 
-/**
- * @param {User} user
- * @param {string} home
- */
-export async function use(user, home) {
+/** @param {User} user */
+export async function use(user) {
   const { page, panel, hover, statusBar, picture } = user;
 
   await user.step("lua-bad-settings", async () => {
@@ -87,14 +82,15 @@ export async function use(user, home) {
     await user.goTo(68, 10);
     await user.command("Find Aliases in Workspace");
     await panel.getByText("of its type in the workspace may alias next").waitFor();
-    assert.match(await panel.getByRole("treeitem").nth(1).innerText(), /lfunc\.c|in newupval/);
+    await user.row("uv in newupval").waitFor();
+    assert.match(await panel.innerText(), /lfunc\.c[^]*\*prev[^]*uv in newupval/);
   });
 
   await user.step("lua-rows-follow-edits", async () => {
     await user.goTo(64, 1);
     await page.keyboard.insertText("\n\n");
     await user.row("The code has changed").waitFor();
-    await user.openRow("*prev in newupval", 70);
+    await user.openRow("*prev (always equal)", 70);
     await user.row("The code has changed").click();
     await user.row("The code has changed").waitFor({ state: "hidden" });
     await panel.getByText("may alias next").waitFor();
@@ -154,9 +150,9 @@ export async function use(user, home) {
   });
 
   await user.step("lua-function-light", async () => {
-    configure(home, { "workbench.colorTheme": "Light Modern" });
-    await page.locator(".monaco-workbench.vs").waitFor();
     await page.locator(".editor-instance .view-lines").first().click();
+    await user.command("Toggle between Light/Dark Themes");
+    await page.locator(".monaco-workbench.vs").waitFor();
     await user.goTo(111, 9);
     await user.command("Show Points-To Graph of Function");
     await picture.getByText("What the pointers of callclosemethod").last().waitFor();

@@ -1,7 +1,5 @@
 //! The compilers of chip and tool vendors, which have flags and keywords of their own.
 
-use super::tables::words;
-
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Vendor {
     /// Each program, with its target and the macros that tell it.
@@ -133,6 +131,30 @@ const SDCC: Vendor = Vendor {
     harmless: "--model- --opt- --stack-auto --debug --out-fmt --no --Werror",
 };
 
+/// Of these we know only that they are not for the host, whose layouts would be wrong.
+const OTHERS: Vendor = Vendor {
+    programs: &[
+        ("c51", "mcs51", "__C51__"),
+        ("cx51", "mcs51", "__CX51__"),
+        ("c166", "c166", "__C166__"),
+        ("xc8", "pic", "__XC8"),
+        ("xc8-cc", "pic", "__XC8"),
+        ("ccrx", "rx", "__CCRX__"),
+        ("ccrl", "rl78", "__CCRL__"),
+        ("ccrh", "rh850", "__CCRH__"),
+        ("cctc", "tricore", "__TASKING__"),
+        ("cxstm8", "stm8", "__CSMC__"),
+        ("ccarm", "arm-none-eabi", "__ghs__"),
+        ("ccppc", "powerpc-none-eabi", "__ghs__"),
+    ],
+    macros: "",
+    decorations: "__near __far __persistent",
+    keywords: "#define __at __builtin_at\n",
+    with_value: &[],
+    renamed: &[],
+    harmless: "",
+};
+
 /// The keywords that several vendors share.
 pub const COMMON_KEYWORDS: &str = "#define __weak __attribute__((weak))\n#define __noreturn _Noreturn\n\
     #define __packed __attribute__((__packed_type__))\n";
@@ -140,7 +162,7 @@ pub const COMMON_KEYWORDS: &str = "#define __weak __attribute__((weak))\n#define
 impl Vendor {
     /// Also gives the program's target and macros.
     pub fn of(program: &str) -> Option<(&'static Vendor, &'static str, &'static str)> {
-        [&IAR, &TI, &KEIL, &SDCC].into_iter().find_map(|vendor| {
+        [&IAR, &TI, &KEIL, &SDCC, &OTHERS].into_iter().find_map(|vendor| {
             let &(_, triple, macros) = vendor.programs.iter().find(|(name, ..)| *name == program)?;
             Some((vendor, triple, macros))
         })
@@ -163,7 +185,7 @@ impl Vendor {
                 });
             } else if let Some((_, gcc)) = self.renamed.iter().find(|(name, _)| name == word) {
                 translated.push((*gcc).to_owned());
-            } else if !words(self.harmless).any(|start| word.starts_with(start)) {
+            } else if !self.harmless.split_whitespace().any(|start| word.starts_with(start)) {
                 translated.push(word.clone());
             }
         }
