@@ -15,7 +15,7 @@ fn boxes(graph: &CallGraphAnswer, title: &str, count: usize) -> Picture {
     for function in graph.functions.iter().take(count) {
         let place = function.file.as_ref().zip(function.line).map(|(file, line)| format!("{file}:{line}"));
         let role = if place.is_some() { Role::Object } else { Role::Rest };
-        picture.add(role, std::slice::from_ref(&function.name), &place.unwrap_or_default());
+        picture.add(role, [(function.name.clone(), None)], &place.unwrap_or_default());
     }
     picture
 }
