@@ -13,6 +13,10 @@ use crate::lower::fragment::{Callee, Relation, Value};
 use crate::peg::SymbolId;
 use crate::peg::symbols::Behaviour;
 
+/// Through more calls than this that have the block only by way of its owner, a growth is weighed as a free is. That far
+/// down it is mostly a cache being filled, which happens once.
+const FARTHEST_GROWTH: usize = 4;
+
 /// One path after a call, before it is known what else the call might have done.
 pub struct Continuation {
     pub state: State,
@@ -79,7 +83,8 @@ impl Execution<'_> {
                     && !other.state.lacks(&self.terms, release.object)
                     && result(other).meet(result(own)).is_some()
             };
-            if release.end == End::Moved || !continuations.iter().any(spares) {
+            let is_near = release.trail.descent().filter(|step| step.pointer.is_none()).count() <= FARTHEST_GROWTH;
+            if release.end == End::Moved && is_near || !continuations.iter().any(spares) {
                 return Some(release.clone());
             }
             // A caller need not establish that the object exists.
@@ -284,6 +289,11 @@ impl Execution<'_> {
             state.memory.store(write);
         }
         let result = outcome.result.map(|result| self.instantiate(at, result));
+        // Joins may have lost that a function like `realloc` moves its argument only if it succeeds.
+        let moves_argument = releases.iter().any(|it| it.end == End::Moved && it.trail.pointer.is_some());
+        if let Some(result) = result.filter(|_| moves_argument && self.body.pointee(self.body.fragment.inst(at.call).class).is_some()) {
+            _ = state.facts.assume(&self.terms, result, Interval::NOT_ZERO);
+        }
         let is_lent = |result: &TermId| matches!(self.terms.get(*result), Term::Fresh { source: Source::Buffer(_), event: when, .. } if when == event);
         state.lent.extend(result.map(|result| self.terms.object(result.term)).filter(is_lent));
         Ok(Continuation { state, result, releases, needs })

@@ -18,8 +18,8 @@ use crate::solve::{Exhausted, Meter};
 /// the others.
 const MOST_PATHS: [usize; 3] = [8, 4, 1];
 const SHORT_FUNCTION: usize = 120;
-/// How often a loop is entered again. The second pass sees what the first one freed.
-const REPEATS: u8 = 2;
+/// How often a loop of such a function is entered again. The second pass sees what the first one freed.
+const REPEATS: [u8; 3] = [2, 1, 1];
 const MOST_RETURNS: usize = 16;
 
 pub struct Execution<'a> {
@@ -30,6 +30,7 @@ pub struct Execution<'a> {
     pub terms: Terms,
     pub ledger: Ledger,
     most_paths: usize,
+    most_repeats: u8,
     /// By block: the paths that have come to it and not yet gone through.
     waiting: Vec<Vec<State>>,
     returns: Vec<State>,
@@ -40,15 +41,27 @@ impl<'a> Execution<'a> {
         let body = functions.snapshot.body(item);
         let (layout, waiting) = (Layout::of(body), vec![Vec::new(); body.fragment.blocks.len()]);
         let is_short = body.fragment.insts.len() <= SHORT_FUNCTION;
-        let most_paths = MOST_PATHS[if is_short {
+        let effort = if is_short {
             0
         } else if functions.may_release(item) {
             1
         } else {
             2
-        }];
+        };
+        let (most_paths, most_repeats) = (MOST_PATHS[effort], REPEATS[effort]);
         let (ledger, returns) = Default::default();
-        Execution { functions, item, body, layout, terms: Terms::new(), ledger, most_paths, waiting, returns }
+        Execution {
+            functions,
+            item,
+            body,
+            layout,
+            terms: Terms::new(),
+            ledger,
+            most_paths,
+            most_repeats,
+            waiting,
+            returns,
+        }
     }
 
     /// A step is one path through one block.
@@ -60,7 +73,7 @@ impl<'a> Execution<'a> {
             meter.spend(states.len() as u64)?;
             self.run_block(block, states);
             let is_due = |((first, last), repeats): &(&(BlockId, BlockId), &mut u8)| {
-                last.index() == block && **repeats < REPEATS && !self.waiting[first.index()].is_empty()
+                last.index() == block && **repeats < self.most_repeats && !self.waiting[first.index()].is_empty()
             };
             block = match self.layout.loops.iter().zip(&mut repeats).find(is_due) {
                 Some(((first, _), repeats)) => {

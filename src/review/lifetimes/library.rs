@@ -122,6 +122,14 @@ impl Execution<'_> {
         let (body, arguments) = (self.body, self.body.arguments(call));
         let argument = |index: u32| arguments.get(index as usize).copied();
         let count = |value: Option<Value>| body.constant(value?);
+        if let [Effect::Copy { to: Term::Argument(to), from: Term::Argument(from), .. }] = model.effects[..]
+            && let (Some(to), Some(from)) = (argument(to), argument(from))
+        {
+            let [to, from] = [to, from].map(|pointer| self.operand(state, pointer).term);
+            if self.terms.is_distinct(to) && !self.terms.is_variable(to) {
+                state.copied = Some(self.terms.object(from));
+            }
+        }
         let holds_pointers = |it: &Value| !body.is_raw_pointer(body.fragment.inst(body.uncast(*it)).class);
         for array in body.writable_arguments(call).filter(holds_pointers) {
             let start = self.operand(state, array);

@@ -38,6 +38,12 @@ pub struct Trail {
     pub inner: Option<Arc<Trail>>,
 }
 
+impl Trail {
+    pub fn descent(&self) -> impl Iterator<Item = &Trail> {
+        std::iter::successors(Some(self), |trail| trail.inner.as_deref())
+    }
+}
+
 /// Whether a release is evidence for a finding.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Evidence {
@@ -101,6 +107,8 @@ pub struct State {
     pub unlisted_stores: Offsets,
     pub facts: Facts,
     pub releases: Vec<Release>,
+    /// The object that was last copied into a new block. To free it now is to move it.
+    pub copied: Option<TermId>,
     /// The results that are static buffers and have not been overwritten.
     pub lent: Vec<TermId>,
     pub overwritten_buffers: Vec<Name>,
@@ -130,7 +138,8 @@ impl State {
             && self.release_of(release.object).is_none()
         {
             let is_local = release.end == End::Returned;
-            self.releases.push(release);
+            let is_moved = release.end == End::Freed && self.copied == Some(release.object);
+            self.releases.push(if is_moved { Release { end: End::Moved, ..release } } else { release });
             if !is_local {
                 self.forget_dangling(terms, self.releases.len() - 1);
             }
@@ -286,6 +295,7 @@ impl State {
             lent,
             overwritten_buffers,
             is_joined: true,
+            copied: ours.copied.filter(|_| ours.copied == other.copied),
             unlisted_stores: Offsets(ours.unlisted_stores.0 | other.unlisted_stores.0),
         };
         self.trim(terms);

@@ -13,7 +13,7 @@ use crate::workspace::Snapshot;
 use crate::workspace::messages::{PathStep, Side};
 
 pub fn tell(snapshot: &Snapshot, fault: &Fault) -> Option<Finding> {
-    let (releases, uses) = (descent(&fault.release), descent(&fault.usage));
+    let [releases, uses] = [&fault.release, &fault.usage].map(|trail| trail.descent().collect::<Vec<_>>());
     let (release, usage) = (*releases.last()?, &*fault.usage);
     // A local's life ends where it should, so the mistake is to have kept its address.
     let blamed = if fault.end == End::Returned { release } else { usage };
@@ -89,10 +89,6 @@ pub fn tell(snapshot: &Snapshot, fault: &Fault) -> Option<Finding> {
         callers,
         ..Finding::new(rule, Level::Warning, place(blamed)?.location, message, reason)
     })
-}
-
-fn descent(trail: &Trail) -> Vec<&Trail> {
-    std::iter::successors(Some(trail), |trail| trail.inner.as_deref()).collect()
 }
 
 /// The pointer as the source spells it, without casts, subscripts and `&`.

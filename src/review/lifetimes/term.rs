@@ -251,6 +251,9 @@ impl Terms {
 
     /// Every relation is put in terms of `==` and `<`, so that a test and its opposite share a term.
     pub fn compare(&mut self, relation: Relation, left: Symbolic, right: Symbolic) -> Symbolic {
+        if left.offset != 0 && left.term != TermId::ZERO && right.term != TermId::ZERO && relation == Relation::Less {
+            return self.compare(relation, left.term.into(), right.plus(left.offset.wrapping_neg()));
+        }
         let opposite = match relation {
             Relation::Equal => return self.equal(left.min(right), left.max(right)),
             Relation::Less if left.term == right.term => {

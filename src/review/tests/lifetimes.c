@@ -78,6 +78,17 @@ int kept_over_growth(struct vector v, struct vector other) {
     push(&v, 3);
     return *first; //~ warning use-after-realloc
 }
+static void reserve(struct vector *v, size_t room) {
+    if (room <= v->room) return;
+    int *wider = memcpy(malloc(room * sizeof *wider), v->items, v->used * sizeof *wider);
+    free(v->items);
+    v->items = wider, v->room = room;
+}
+int kept_over_a_copy(struct vector *v) {
+    int *first = v->items;
+    reserve(v, 9);
+    return *first; //~ warning use-after-realloc
+}
 int loaded_again(struct vector *v) {
     int *first = v->items;
     push(v, *first);
