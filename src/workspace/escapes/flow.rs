@@ -241,10 +241,15 @@ impl<'a> Flow<'a> {
                         .for_each(|depth| self.store(item, Base::Pointer(to), depth, site));
                 }
                 Op::Call { .. } => self.call(item, value),
-                Op::Unknown(operands) if !self.symbols.is_refuted_guess(body, value) => {
-                    if body.fragment.operands(operands).iter().any(|&operand| !self.depths(item, operand).is_empty()) {
-                        self.escape_unseen(site, "assembly, or code that did not parse");
-                    }
+                Op::Unknown(operands)
+                    if !self.symbols.is_refuted_guess(body, value)
+                        && body
+                            .fragment
+                            .operands(operands)
+                            .iter()
+                            .any(|&operand| !self.depths(item, operand).is_empty()) =>
+                {
+                    self.escape_unseen(site, "assembly, or code that did not parse");
                 }
                 _ => {}
             }
