@@ -159,13 +159,13 @@ struct File {
 impl Models {
     /// The C library and some common others, and on request the allocators of the Linux kernel.
     pub fn built_in(kernel: bool) -> Models {
-        let with_reserved_names =
-            [include_str!("../../models/libc.toml"), include_str!("../../models/allocators.toml")];
+        let with_reserved_names = [include_str!("../../models/libc.toml")];
         let with_ordinary_names = [
             include_str!("../../models/posix.toml"),
             include_str!("../../models/zlib.toml"),
             include_str!("../../models/libevent.toml"),
             include_str!("../../models/curl.toml"),
+            include_str!("../../models/allocators.toml"),
             include_str!("../../models/pcre2.toml"),
         ];
         let of_kernel: &[&str] = if kernel { &[include_str!("../../models/linux.toml")] } else { &[] };

@@ -34,6 +34,9 @@ pub fn step_to_build(root: &Path, database: &Path) -> Option<String> {
     match () {
         () if folder.join("CMakeCache.txt").is_file() => Some(format!("cmake --build {inside}")),
         () if folder.join("build.ninja").is_file() => Some(format!("ninja -C {inside}")),
-        () => MAKEFILES.iter().any(|name| root.join(name).is_file()).then(|| "make".into()),
+        () if !MAKEFILES.iter().any(|name| root.join(name).is_file()) => None,
+        // A dry run cannot enter a subproject that only the real one configures, so its log is taken in too.
+        () if folder == root && !database.is_symlink() => Some("make -w V=1 | aliasd init --from-log -".into()),
+        () => Some("make".into()),
     }
 }

@@ -41,6 +41,8 @@ fn the_steps_that_status_suggests_lead_to_a_database() {
     assert_eq!(Ran::of(Command::new("sh").args(["-c", &step]).current_dir(&project.root)).code, Some(0));
     let after = status(&project);
     assert_eq!([&after["units"], &after["problems"], &after["nextSteps"]], [&json!(1), &json!([]), &json!([])]);
+    project.write("src/a.c", "#include \"generated.h\"\n");
+    assert_eq!(status(&project)["nextSteps"], json!(["make -w V=1 | aliasd init --from-log -"]));
 }
 
 #[test]
