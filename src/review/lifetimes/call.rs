@@ -291,7 +291,9 @@ impl Execution<'_> {
         let result = outcome.result.map(|result| self.instantiate(at, result));
         // Joins may have lost that a function like `realloc` moves its argument only if it succeeds.
         let moves_argument = releases.iter().any(|it| it.end == End::Moved && it.trail.pointer.is_some());
-        if let Some(result) = result.filter(|_| moves_argument && self.body.pointee(self.body.fragment.inst(at.call).class).is_some()) {
+        if let Some(result) =
+            result.filter(|_| moves_argument && self.body.pointee(self.body.fragment.inst(at.call).class).is_some())
+        {
             _ = state.facts.assume(&self.terms, result, Interval::NOT_ZERO);
         }
         let is_lent = |result: &TermId| matches!(self.terms.get(*result), Term::Fresh { source: Source::Buffer(_), event: when, .. } if when == event);

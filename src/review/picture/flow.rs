@@ -37,14 +37,19 @@ pub fn picture(snapshot: &Snapshot, targets: &[Target], kind: Kind, plan: &Plan)
     let mut bundles = snapshot.bundles(&all, &resolved[0][0], all.len() > MOST_OBJECTS);
     bundles.sort_by_cached_key(|bundle| (bundle.is_folded(), Reverse(reach(bundle))));
     let (shown, others) = bundles.split_at(bundles.len().min(MOST_OBJECTS));
-    let boxes: Vec<usize> =
-        shown.iter().map(|bundle| drawing.object(bundle, &resolved[0][0], reach(bundle) > 1)).collect();
+    let prefix = if kind == Kind::Memory { "&" } else { "" };
+    let names: Vec<String> = resolved.iter().map(|all| format!("{prefix}{}", all[0].text)).collect();
+    let mut draw = |bundle: &Bundle| {
+        // Objects share the box of a statement, so the arrows alone may lead to a target that this one never reaches.
+        let holders: Vec<&str> = (0..sets.len()).filter(|&set| holds(set, bundle)).map(|set| &*names[set]).collect();
+        let only = if holders.len() < sets.len() { format!("; only in {}", holders.join(", ")) } else { String::new() };
+        drawing.object(bundle, &resolved[0][0], holders.len() > 1, &only)
+    };
+    let boxes: Vec<usize> = shown.iter().map(&mut draw).collect();
     let is_unknown = sets.iter().any(|set| set.unknown);
     let unknown =
         is_unknown.then(|| drawing.picture.add(Role::Rest, [("unknown memory".into(), None)], "outside the workspace"));
 
-    let prefix = if kind == Kind::Memory { "&" } else { "" };
-    let names: Vec<String> = resolved.iter().map(|all| format!("{prefix}{}", all[0].text)).collect();
     for (number, (instances, set)) in resolved.iter().zip(&sets).enumerate() {
         drawing.picture.is_cut_short |= set.is_cut_short;
         let at = snapshot.expression(&instances[0]).location;
@@ -88,19 +93,19 @@ pub fn picture(snapshot: &Snapshot, targets: &[Target], kind: Kind, plan: &Plan)
 }
 
 impl Drawing<'_> {
-    fn object(&mut self, bundle: &Bundle, from: &Instance, is_shared: bool) -> usize {
+    fn object(&mut self, bundle: &Bundle, from: &Instance, is_shared: bool, remark: &str) -> usize {
         let group = self.snapshot.group(bundle, from);
         let (object, role) = (&group.object, if is_shared { Role::Shared } else { Role::Object });
         if group.count > 1 {
             let line = (group.describe(str::to_owned, str::to_owned), object.location());
-            return self.picture.add_once(role, line, object.kind.name());
+            return self.picture.add_once(role, line, &format!("{}{remark}", object.kind.name()));
         }
         let place = object.file.as_ref().zip(object.line).filter(|_| !object.name.contains(" at "));
         let detail = place.map(|(file, line)| format!("{file}:{line}")).or(group.type_name.clone());
         let is_static_local = object.kind == ObjectClass::Global && group.function.is_some();
         let kind = if is_static_local { "static local" } else { object.kind.name() };
         let caption = kind.to_owned() + &detail.map_or_else(String::new, |detail| format!(", {detail}"));
-        self.picture.add_once(role, (object.name.clone(), object.location()), &caption)
+        self.picture.add_once(role, (object.name.clone(), object.location()), &(caption + remark))
     }
 
     fn flow(&mut self, referent: &Referent, start: usize, flow: &Flow, end: usize) {
