@@ -84,7 +84,9 @@ impl Execution<'_> {
                     && result(other).meet(result(own)).is_some()
             };
             let is_near = release.trail.descent().filter(|step| step.pointer.is_none()).count() <= FARTHEST_GROWTH;
-            if release.end == End::Moved && is_near || !continuations.iter().any(spares) {
+            // A buffer that this function was only lent, and has put in a struct, comes with a flag that says so.
+            let is_lent = release.trail.pointer.is_none() && matches!(self.terms.get(release.object), Term::Param(_));
+            if release.end == End::Moved && is_near && !is_lent || !continuations.iter().any(spares) {
                 return Some(release.clone());
             }
             // A caller need not establish that the object exists.

@@ -108,10 +108,14 @@ void strip_each(char **names, int n, const char *top) {
     }
 }
 
-struct halves { char *low, *high; };
-void guarded_by_indices(char *window, int to, int from, int n, struct halves *h) {
+void guarded_by_indices(char *window, int to, int from, int n) {
     if (from + n < to || to + n < from) memcpy(window + to, window + from, n);
-    char *block = __builtin_malloc(to ? 2 * n : n);
-    h->low = block, h->high = block + n;
-    memcpy(h->high, h->low, from);
+}
+
+struct halves { char *low, *high; int used; };
+void second_half_in_a_member(struct halves *h, char *(*get)(int), int n, int is_wide) {
+    char *block = get(is_wide ? 2 * n : n);
+    h->low = block;
+    if (is_wide) h->high = block + n;
+    if (is_wide) memcpy(h->high, h->low, h->used);
 }
