@@ -59,6 +59,7 @@ pub fn callees(args: &CalleesArgs, workspace: &WorkspaceArgs) -> Outcome {
                 _ => function.name.clone(),
             });
         report.entries(&entries.collect::<Vec<_>>(), args.list.folds());
+        report.because(&answer.because);
         report.caveats(answer.complete, &answer.assumes);
         report.print()
     })?;
@@ -85,6 +86,7 @@ pub fn callers(args: &CallersArgs, workspace: &WorkspaceArgs) -> Outcome {
         let (indirect, direct): (Vec<_>, Vec<_>) = answer.calls.iter().partition(|call| call.indirect == Some(true));
         let entries: Vec<String> = indirect.iter().chain(&direct).map(|call| report.site(call)).collect();
         report.entries(&entries, args.list.folds());
+        report.because(&answer.because);
         report.caveats(answer.complete, &answer.assumes);
         report.print()
     })?;

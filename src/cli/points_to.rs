@@ -86,16 +86,18 @@ fn claim(answer: &PointsToAnswer) -> String {
 }
 
 fn describe(report: &mut Report, answer: &PointsToAnswer, sharper: Option<&PointsToAnswer>, folds: bool) {
-    let title = format!("`{}` {}", answer.target.text, claim(answer));
+    // A person gets the useful answer as the headline, and a script the one that it had.
+    let first = sharper.filter(|_| folds).unwrap_or(answer);
+    let title = format!("`{}` {}", answer.target.text, claim(first));
     report.section(Level::INFO.with_name("points-to"), &title, &[Mark::of(&answer.target)]);
     match (sharper, folds) {
         (Some(sharper), true) => {
-            report.note(&format!("{}, it {}:", assuming(&sharper.assumes), claim(sharper)));
             summarise(report, sharper);
             let more = size(answer).saturating_sub(size(sharper));
             let count = if answer.complete && more > 0 { more.to_string() } else { "perhaps".into() };
             report.line(&format!("... and {count} more if nothing is assumed; `--all` lists them"));
-            return;
+            report.because(&sharper.because);
+            return report.caveats(sharper.complete, &sharper.assumes);
         }
         (None, true) if size(answer) > SCREENFUL / 2 => summarise(report, answer),
         (Some(sharper), false) => list_remaining_first(report, answer, sharper),
@@ -104,6 +106,7 @@ fn describe(report: &mut Report, answer: &PointsToAnswer, sharper: Option<&Point
     if answer.omitted > 0 && !folds {
         report.line(&format!("... and {} more", answer.omitted));
     }
+    report.because(&answer.because);
     report.caveats(answer.complete, &answer.assumes);
 }
 

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use annotate_snippets::{Annotation, AnnotationKind, Element, Level, Origin, Renderer, Snippet};
 
 use super::output::{self, harmless, inline};
+use crate::solve::Basis;
 use crate::solve::Verdict;
 use crate::source::{LineColumn, SourceFile, Sources, paths};
+use crate::workspace::because::Because;
 use crate::workspace::messages::{Expression, Location, PathStep, Site};
 
 pub const MORE_BUDGET: &str = "try again with a larger `--budget`, or `--budget unlimited`";
@@ -106,8 +108,12 @@ impl Report {
         }
     }
 
-    pub fn site(&self, Site { location: at, text, function, indirect }: &Site) -> String {
-        let how = if *indirect == Some(true) { "indirect, " } else { "" };
+    pub fn site(&self, Site { location: at, text, function, indirect, basis }: &Site) -> String {
+        let how = match (basis, indirect) {
+            (Some(Basis::Aliased), _) => "through a pointer, ",
+            (_, Some(true)) => "indirect, ",
+            _ => "",
+        };
         let function = function.as_ref().map_or_else(|| "initialiser".into(), |name| format!("in {name}"));
         format!("{}: {how}{function}: {text}", self.place(&at.file, at.line, at.column))
     }
@@ -143,6 +149,29 @@ impl Report {
     }
 
     /// What every answer has to admit.
+    /// Accesses in order of their basis. If it `folds`, those that are only possible take one line.
+    pub fn accesses(&mut self, sites: &[Site], unreached: usize, folds: bool) {
+        let possible = if folds { sites.iter().filter(|site| site.basis == Some(Basis::Possible)).count() } else { 0 };
+        let entries: Vec<String> = sites[..sites.len() - possible].iter().map(|site| self.site(site)).collect();
+        self.entries(&entries, folds);
+        if possible > 0 {
+            self.line(&format!(
+                "... and possibly {possible} more, by bytes, an offset or a library; `--all` lists them"
+            ));
+        }
+        if unreached > 0 {
+            self.note(&format!("code that no program reaches names it in {}", output::count(unreached, "more place")));
+        }
+    }
+
+    pub fn because(&mut self, causes: &[Because]) {
+        for Because { message, file, line } in causes.iter().filter(|&cause| *cause != Because::budget()) {
+            let at =
+                file.as_ref().zip(*line).map(|(file, line)| format!("{}:{line}: ", from_here(&self.root.join(file))));
+            self.note(&format!("there may be more: {}{message}", at.unwrap_or_default()));
+        }
+    }
+
     pub fn caveats(&mut self, complete: bool, assumes: &[String]) {
         if !complete {
             self.note("the budget ran out, so this is the safe answer rather than the best one");

@@ -40,8 +40,8 @@ pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
             output::count(answer.writes.len(), "place")
         );
         report.section(Level::INFO.with_name("writers"), &title, &[Mark::of(&answer.target)]);
-        let entries: Vec<String> = answer.writes.iter().map(|write| report.site(write)).collect();
-        report.entries(&entries, args.list.folds());
+        report.accesses(&answer.writes, answer.unreached, args.list.folds());
+        report.because(&answer.because);
         report.caveats(answer.complete, &answer.assumes);
         report.print()
     })?;

@@ -157,7 +157,8 @@ impl<'a> Lowering<'a> {
         }
         let Storage { size, record, shape, .. } = self.storage(to);
         let (function, alias) = (to.signature().is_some(), Self::record_alias(to));
-        let class = Class::Pointer(self.code.pointee(Pointee { size, record, function, shape, alias }));
+        let text = super::shape::is_text(to);
+        let class = Class::Pointer(self.code.pointee(Pointee { size, record, function, text, shape, alias }));
         self.code.classes.insert(to.identity(), class);
         class
     }

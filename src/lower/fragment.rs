@@ -247,6 +247,8 @@ pub struct Pointee {
     /// Set for structs and unions, complete or not, and arrays of them.
     pub record: Option<RecordKey>,
     pub function: bool,
+    /// It is plain `char`, and neither `signed` nor `unsigned`.
+    pub text: bool,
     pub shape: Shape,
     /// The typedef of a struct that has no tag.
     pub alias: Option<Name>,

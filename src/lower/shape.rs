@@ -3,7 +3,7 @@
 use super::context::Lowering;
 use super::fragment::{Element, RecordKey, Shape};
 use super::layout::key_of_tag;
-use super::types::{Kind, RecordType, Type};
+use super::types::{Kind, Rank, RecordType, Type};
 use crate::source::Name;
 
 impl Shape {
@@ -60,6 +60,10 @@ pub fn shape(mut ty: Type) -> Shape {
         }
     };
     Shape { pointers, element }
+}
+
+pub fn is_text(ty: Type) -> bool {
+    matches!(ty.innermost().kind(), Kind::Integer(integer) if integer.rank == Rank::PlainChar)
 }
 
 impl Lowering<'_> {

@@ -226,12 +226,34 @@ impl Body {
         carriers
     }
 
+    /// The values that an instruction may read, write or call through.
+    pub fn dereferenced(&self, value: Value) -> SmallVec<[Value; 2]> {
+        match self.inst(value).map(|inst| inst.op) {
+            Some(Op::Load { from: place, .. } | Op::Store { to: place, .. }) => match place.base {
+                Base::Pointer(pointer) => smallvec![pointer],
+                _ => SmallVec::new(),
+            },
+            Some(Op::Copy { to, from, .. }) => smallvec![to, from],
+            Some(Op::Clear { to, .. }) => smallvec![to],
+            Some(Op::Call { callee: Callee::Indirect(pointer), arguments }) => {
+                self.fragment.operands(arguments).iter().copied().chain([pointer]).collect()
+            }
+            Some(Op::Call { arguments: run, .. } | Op::Unknown(run)) => self.fragment.operands(run).into(),
+            _ => SmallVec::new(),
+        }
+    }
+
     /// The callee and arguments of a call.
     pub fn call(&self, value: Value) -> Option<(Callee, &[Value])> {
         match self.inst(value)?.op {
             Op::Call { callee, arguments } => Some((callee, self.fragment.operands(arguments))),
             _ => None,
         }
+    }
+
+    pub fn indirect_calls(&self) -> impl Iterator<Item = Value> {
+        let values = (0..self.fragment.insts.len() as u32).map(Value);
+        values.filter(|&value| matches!(self.call(value), Some((Callee::Indirect(_), _))))
     }
 
     /// Empty for anything but a call.

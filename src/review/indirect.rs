@@ -7,7 +7,8 @@ use crate::lower::fragment::{Probe, Value};
 use crate::peg::typed::Object;
 use crate::peg::{Body, Part, SymbolId};
 use crate::solve::typed::Query;
-use crate::solve::{Meter, Plan, Solver, Subject};
+use crate::solve::{Meter, Plan, Pointee, Solver, Subject};
+use crate::source::Assumptions;
 use crate::workspace::Snapshot;
 
 /// With more callees than this, the set says more about the analysis than about the call.
@@ -39,9 +40,11 @@ type Callees = (Vec<SymbolId>, usize, bool);
 fn plain_callees(solver: &Solver, part: &Arc<Part>, pointer: Value, plan: &Plan) -> Option<Callees> {
     let (insts, globals, pointees, extent) = Default::default();
     let probe = Probe { at: part.body()?.point_of(pointer)?, values: vec![pointer], insts, globals, pointees, extent };
-    let found = solver.points_to(&[Subject { part: part.clone(), probe }], plan);
-    let functions = found.pointees.iter().filter_map(|at| at.object.as_port()).map(|(function, _)| function);
-    Some((functions.collect(), found.pointees.len(), found.complete))
+    let plan = Plan { assumes: Assumptions { types: false, ..plan.assumes }, ..plan.clone() };
+    let found = solver.points_to(&[Subject { part: part.clone(), probe }], &plan);
+    let function = |&at: &Pointee| if let Pointee::Plain(at) = at { Some(at.object.as_port()?.0) } else { None };
+    let count = found.pointees.len() + found.causes.len();
+    Some((found.pointees.iter().filter_map(function).collect(), count, found.complete))
 }
 
 /// On a large program no search of the plain graph ends, and a short typed set is found soon or not at all. What rests

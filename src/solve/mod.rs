@@ -2,19 +2,22 @@
 //!
 //! Each folder is one analysis, and opens with why it is sound.
 //!
-//! | Folder | Answers |
+//! | Part | Job |
 //! |---|---|
-//! | `demand`, `andersen`, `steensgaard` | What a node may point to, ignoring order. `oracle` chooses between them |
-//! | `typed` | The same under `types`, on a graph of its own |
+//! | `clients` | The questions: alias, points-to, calls and accesses, each written once |
+//! | `policy` | Which analysis and engine answer them, and every limit |
+//! | `analysis` | What a client may ask of `plain` or `typed` |
+//! | `demand`, `andersen`, `steensgaard` | What a node of the plain graph may point to. `oracle` pays for them |
+//! | `typed` | The same on the typed graph |
 //! | `trace` | Where a pointer comes from, with flow, context and path sensitivity |
 //! | `escape`, `modref`, `callers`, `remainders` | What a trace needs to know of the rest of the program |
-//! | `writers`, `explain` | What may change an lvalue, and by which steps an address travels |
-//!
-//! `queries` puts them in order of cost.
+//! | `explain` | By which steps an address travels |
 
+mod analysis;
 mod andersen;
 mod background;
 mod callers;
+mod clients;
 mod demand;
 mod escape;
 mod explain;
@@ -23,7 +26,8 @@ mod meter;
 mod modref;
 mod numbering;
 mod oracle;
-mod queries;
+mod plain;
+mod policy;
 mod remainders;
 mod steensgaard;
 mod targets;
@@ -32,15 +36,18 @@ mod tests;
 pub mod trace;
 mod traversal;
 pub mod typed;
-mod writers;
 
 use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
+pub use self::analysis::{Blur, GraphObject, Pointee, PointeeSet};
 use self::andersen::Solution;
 use self::background::Background;
 use self::callers::{Called, Callers, Calls};
+pub use self::clients::Subject;
+pub use self::clients::accesses::{Access, Basis, Direction, Target};
+pub use self::clients::alias::Comparison;
 use self::demand::cache::Cache;
 use self::escape::Escapes;
 pub use self::explain::{Flow, Hop, Meeting, Passage, chain};
@@ -48,20 +55,14 @@ pub use self::lineage::Lineage;
 pub use self::meter::{Cancel, Exhausted, Meter};
 use self::modref::ModRef;
 pub use self::oracle::Oracle;
-pub use self::queries::{Comparison, Subject};
 use self::remainders::Remainders;
 use self::steensgaard::Unification;
 use self::trace::Code;
 pub use self::trace::Step;
-use self::typed::{Shelf, Typed};
+use self::typed::{SolutionStore, Typed};
 use crate::lower::fragment::Value;
 use crate::peg::{Body, Changes, Graph, SymbolId};
 use crate::source::Assumptions;
-
-/// Beyond this many edges the exhaustive solution takes many seconds, and only an unlimited query asks for it.
-const LARGEST_SMALL_GRAPH: usize = 300_000;
-/// Beyond this many edges the plain graph has merged most of the heap, and tells a typed query nothing.
-const LARGEST_REFINED_GRAPH: usize = 60_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -138,8 +139,10 @@ pub struct Solver {
     exhaustive: Background<Solution>,
     unification: OnceLock<Unification>,
     callers: Callers,
+    /// The writes and the reads of the whole program.
+    accesses: [OnceLock<Vec<Access>>; 2],
     typed: Lineage<Typed>,
-    shelf: Option<Arc<dyn Shelf>>,
+    solution_store: Option<Arc<dyn SolutionStore>>,
 }
 
 impl Solver {
@@ -157,13 +160,14 @@ impl Solver {
             exhaustive: Background::default(),
             unification: OnceLock::new(),
             callers: Callers::default(),
+            accesses: Default::default(),
             typed: typed.unwrap_or_default(),
-            shelf: None,
+            solution_store: None,
         }
     }
 
-    pub fn with_shelf(self, shelf: Option<Arc<dyn Shelf>>) -> Solver {
-        Solver { shelf, ..self }
+    pub fn with_solution_store(self, solution_store: Option<Arc<dyn SolutionStore>>) -> Solver {
+        Solver { solution_store, ..self }
     }
 
     /// Starts on the exhaustive solution in the background, if the graph is small enough.
@@ -188,25 +192,17 @@ impl Solver {
 
     /// Linked when first needed.
     pub fn typed(&self) -> &Typed {
-        let shelf = self.shelf.as_deref();
-        self.typed.get_or_link(|earlier| Arc::new(Typed::new(self.graph.clone(), earlier.map(Arc::as_ref), shelf)))
+        let solution_store = self.solution_store.as_deref();
+        self.typed
+            .get_or_link(|earlier| Arc::new(Typed::new(self.graph.clone(), earlier.map(Arc::as_ref), solution_store)))
     }
 
     pub fn last_typed(&self) -> Option<Arc<Typed>> {
         self.typed.last()
     }
 
-    /// Whether a query under `types` also asks the plain graph, whose cells are those of single objects.
-    pub fn refines_match_edges(&self) -> bool {
-        self.graph.edge_count <= LARGEST_REFINED_GRAPH
-    }
-
     pub fn cached_facts(&self) -> usize {
         self.cache.len()
-    }
-
-    pub fn is_small(&self) -> bool {
-        self.graph.edge_count <= LARGEST_SMALL_GRAPH
     }
 
     fn unification(&self) -> &Unification {

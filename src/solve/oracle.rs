@@ -10,23 +10,20 @@ use super::demand::Search;
 use super::demand::cache::Cache;
 use super::demand::mirror::{Base, Mirror, Outcome, Side};
 use super::meter::{Exhausted, Meter};
+use super::policy::{EARLY_HANDOVER, HANDOVER};
 use super::remainders::Remainders;
 use super::steensgaard::Unification;
 use super::targets::Targets;
 use super::{Engine, Fallback, Plan, Solver};
 use crate::peg::{Access, EdgeId, Graph, Node};
 
-/// A budget no larger than this gets the demand search alone.
-const HANDOVER: u64 = 2000;
-/// With the solution at hand, a search goes on only while it is about as cheap as a lookup.
-const EARLY_HANDOVER: u64 = 100;
 const TURN: u64 = 128;
 
 pub struct Oracle<'a> {
     pub solver: &'a Solver,
     pub graph: &'a Graph,
     pub meter: Meter,
-    plan: &'a Plan,
+    pub(super) plan: &'a Plan,
     /// Used in place of the shared cache when the query must not depend on earlier ones.
     own_cache: Option<Cache>,
     own_remainders: OnceLock<Remainders>,

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::demand::mirror::Side;
+use super::policy::MOST_LITERAL_PAIRS;
 use crate::peg::{Graph, Node, Offset, Path, Pointee};
 
 /// Sorted.
@@ -12,8 +13,6 @@ pub type Objects = Arc<[Node]>;
 pub struct Targets {
     pub groups: Vec<(Offset, Objects)>,
 }
-
-const MOST_LITERAL_PAIRS: usize = 1 << 14;
 
 impl FromIterator<Pointee> for Targets {
     fn from_iter<I: IntoIterator<Item = Pointee>>(pointees: I) -> Targets {

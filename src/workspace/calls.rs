@@ -2,19 +2,21 @@
 
 use std::sync::Arc;
 
+use super::because::Because;
 use super::messages::{
-    CalleesAnswer, CalleesParams, CallersAnswer, CallersParams, FunctionName, Location, Object, QueryError, Site,
-    Target,
+    CalleesAnswer, CalleesParams, CallersAnswer, CallersParams, Expression, FunctionName, Location, Object, QueryError,
+    Site, Target,
 };
 use super::pointees::Pointees;
 use super::queries::Control;
-use super::referent::Referent;
+use super::referent::{Birth, Referent};
 use super::snapshot::Snapshot;
+use super::standing::Standing;
 use super::target::Instance;
 use crate::lower::Kind;
 use crate::lower::fragment::{BlockId, Callee, Op, Point, Probe, Shape, Symbol, Value};
-use crate::peg::{Body, Node, ObjectKind, Pointee, Port, SymbolId, typed};
-use crate::solve::{Plan, Solver, Step};
+use crate::peg::{Body, Node, ObjectKind, Pointee, Port, SymbolId};
+use crate::solve::{Blur, Plan, Solver, Step};
 use crate::source::{LineColumn, Name};
 
 /// A call in a function's body.
@@ -24,26 +26,82 @@ pub struct OutgoingCall {
     pub is_indirect: bool,
 }
 
+fn no_call(target: &Target) -> QueryError {
+    QueryError::BadTarget(format!("{target}: the call here has no place in the source"))
+}
+
 impl Snapshot {
     pub fn callees(&self, params: &CalleesParams, control: &Control) -> Result<CalleesAnswer, QueryError> {
         let plan = self.generous_plan(&params.search, control);
-        let (found, target) = match self.resolve(&self.callee_of(&params.target), Kind::Value) {
-            Ok(instances) if !self.may_be_function(&instances[0]) => {
+        let target = self.callee_of(&params.target);
+        let (calls, resolved) = (self.calls_at(&target), self.resolve(&target, Kind::Value));
+        let (found, target) = match (calls.first(), resolved) {
+            (Some(&(item, call)), resolved) => {
+                let mut found = Pointees::default();
+                calls.iter().for_each(|&(item, call)| found.absorb(self.reached_by(item, call, &plan)));
+                let named = resolved.ok().map(|instances| self.expression(&instances[0]));
+                (found, named.or_else(|| self.call_expression(item, call)).ok_or_else(|| no_call(&target))?)
+            }
+            (None, Ok(instances)) if !self.may_be_function(&instances[0]) => {
                 let Instance { text, type_name, .. } = &instances[0];
                 let why = format!("`{text}` has type `{type_name}`, which is neither a function pointer nor a call");
                 return Err(QueryError::BadTarget(format!("{}: {why}", params.target)));
             }
-            Ok(instances) => (self.find_pointees(&instances, &plan), self.expression(&instances[0])),
-            Err(error) => self.declared_member(&params.target, &plan).ok_or(error)?,
+            (None, resolved) => {
+                let instances = resolved?;
+                (self.find_pointees(&instances, &plan), self.expression(&instances[0]))
+            }
         };
-        let (unknown, complete) = (found.unknown, !found.is_cut_short);
+        let (unknown, because, complete) = (found.unknown, found.because.clone(), !found.is_cut_short);
         Ok(CalleesAnswer {
             functions: self.functions_among(found),
             unknown,
+            because,
             complete,
             assumes: plan.assumes.names(),
             target,
         })
+    }
+
+    /// The calls through pointers that are shown at a place, each in its item. A macro may make several.
+    fn calls_at(&self, target: &Target) -> Vec<(usize, Value)> {
+        let place = || {
+            let (source, column) = (self.source(&target.file)?, target.column?);
+            Some((source.id, source.offset(LineColumn { line: target.line, column })?, column))
+        };
+        let Some((file, offset, column)) = place() else { return Vec::new() };
+        let is_around = |&item: &usize| {
+            let origin = self.program.items[item].origins[0];
+            let span = self.targets.unit(origin).span(origin.item as usize);
+            span.file == file && (span.start..span.end).contains(&offset)
+        };
+        let items = (0..self.program.items.len()).filter(|&item| self.body(item).calls_indirectly).filter(is_around);
+        let is_here = |&(item, call): &(usize, Value)| {
+            let at = self.token_location(self.body(item), self.body(item).fragment.inst(call).token);
+            at.is_some_and(|at| {
+                at.line == target.line && (column == at.column || (at.column..at.end_column).contains(&column))
+            })
+        };
+        items.flat_map(|item| self.body(item).indirect_calls().map(move |call| (item, call))).filter(is_here).collect()
+    }
+
+    fn call_expression(&self, item: usize, call: Value) -> Option<Expression> {
+        let site = self.site_in(self.body(item), self.body(item).fragment.inst(call).token, None)?;
+        Some(Expression { location: site.location, text: site.text, type_name: "call".into() })
+    }
+
+    /// What a call through a pointer may reach. Every command that follows calls asks here, so they all agree.
+    pub fn reached_by(&self, item: usize, call: Value, plan: &Plan) -> Pointees {
+        let body = self.body(item);
+        let Some((Callee::Indirect(pointer), _)) = body.call(call) else { return Pointees::default() };
+        let mut found = self.find_pointees(&[self.instance_in(item, Some(pointer))], plan);
+        found.referents.retain(|Referent { birth, solver, kind, .. }| match (birth, solver.graph.part_of(body)) {
+            (&Birth::Symbol(function), Some(part)) if *kind == ObjectKind::Function => {
+                solver.call_fits(part.id, call, function, plan)
+            }
+            _ => false,
+        });
+        found
     }
 
     fn functions_among(&self, mut found: Pointees) -> Vec<Object> {
@@ -85,39 +143,6 @@ impl Snapshot {
         };
         before_bracket()
             .map_or_else(|| target.clone(), |at| Target { line: at.line, column: Some(at.column), ..target.clone() })
-    }
-
-    /// A member where its struct declares it stands for that member of every such struct.
-    fn declared_member(&self, target: &Target, plan: &Plan) -> Option<(Pointees, super::messages::Expression)> {
-        let source = self.source(&target.file)?;
-        let offset = source.offset(LineColumn { line: target.line, column: target.column? })?;
-        let word = super::target::word_at(source.text(), offset as usize);
-        let name = Name::new(&source.text()[word.clone()]);
-        let unit = &self.program.units[*self.program.readers(source.id).first()? as usize].1;
-        let tokens = &unit.items[*unit.items_in(source.id, offset..offset).first()?].tokens;
-        let is_spelt = |name: Option<Name>| name.is_none_or(|name| tokens.iter().any(|token| token.name == name));
-        let here = self
-            .resolve(&Target { column: None, expr: Some("(void *)0".into()), ..target.clone() }, Kind::Value)
-            .ok()?;
-        let mut found = None;
-        for solver in self.solvers_for(&[&here], plan.assumes) {
-            let records = solver.typed().graph.records.all();
-            let declared =
-                records.filter(|it| is_spelt(it.tag) && it.members.iter().all(|member| is_spelt(member.name)));
-            let members = declared.flat_map(|record| record.members.iter().map(move |member| (record.key, member)));
-            let named =
-                members.filter(|(_, member)| member.name == Some(name) && member.shape == Shape::FUNCTION.pointer());
-            let cells: Vec<_> =
-                named.map(|(record, member)| typed::Node::Member(record, member.offset as u32)).collect();
-            if plan.assumes.types && !cells.is_empty() {
-                found
-                    .get_or_insert_with(Pointees::default)
-                    .absorb(Pointees::of_typed(&solver, &solver.typed_contents(&cells, plan)));
-            }
-        }
-        let span = crate::source::Span { file: source.id, start: word.start as u32, end: word.end as u32 };
-        let member = Instance { span, text: name.to_string(), type_name: "member".into(), ..here[0].clone() };
-        Some((found?, self.expression(&member)))
     }
 
     /// The items that define a function: several for the copies of one definition.
@@ -189,17 +214,19 @@ impl Snapshot {
             function: symbols[0].symbol().name.to_string(),
             calls: Vec::new(),
             unknown: false,
+            because: Vec::new(),
             complete: true,
             assumes: plan.assumes.names(),
         };
         for solver in self.solvers_for(&[&instances], plan.assumes) {
             for &symbol in &symbols {
-                let found = solver.indirect_calls_to(symbol, &plan);
-                answer.calls.extend(found.steps.iter().filter_map(|&step| self.site(&solver, step, Some(true))));
-                answer.unknown |= found.unknown || found.is_cut_short;
-                answer.complete &= !found.is_cut_short;
+                let (steps, standing) = self.indirect_callers(&solver, symbol, &plan);
+                answer.calls.extend(steps.into_iter().filter_map(|step| self.site(&solver, step, Some(true))));
+                Because::merge(&mut answer.because, standing.because);
+                answer.complete &= standing.complete;
             }
         }
+        answer.unknown = !answer.because.is_empty();
         // A call by name counts even where nothing runs it.
         for body in self.bodies.all.iter().filter(|body| body.callees.iter().any(|&it| self.is_among(it, &symbols))) {
             for inst in &body.fragment.insts {
@@ -212,6 +239,34 @@ impl Snapshot {
         answer.calls.sort();
         answer.calls.dedup();
         Ok(answer)
+    }
+
+    /// The calls through pointers and libraries that may reach a function, in one graph.
+    pub(super) fn indirect_callers(&self, solver: &Solver, function: SymbolId, plan: &Plan) -> (Vec<Step>, Standing) {
+        let found = solver.indirect_calls(function, plan);
+        let is_exposed = solver.graph.symbols.entity(function).is_some_and(|entity| entity.exposed);
+        let has_escaped = found.iter().flatten().any(Option::is_none);
+        let causes = (is_exposed || has_escaped).then_some(Blur::Callback(function));
+        let because = self.because(solver, causes.as_slice(), found.is_err());
+        let standing =
+            Standing { unknown: !because.is_empty(), because, complete: found.is_ok(), ..Standing::new(plan) };
+        let steps = found.into_iter().flatten().flatten();
+        let handed = if has_escaped { solver.handed_to_unseen_code(function) } else { Vec::new() };
+        (steps.filter(|&step| self.may_reach(solver, step, function, plan)).chain(handed).collect(), standing)
+    }
+
+    /// False if the call is through a pointer, and `callees` there does not list the function.
+    fn may_reach(&self, solver: &Solver, step: Step, function: SymbolId, plan: &Plan) -> bool {
+        let Some((body, item)) = solver.graph.part(step.part).body().and_then(|it| Some((it, self.item_of(it)?)))
+        else {
+            return true;
+        };
+        let mut calls = body.indirect_calls().filter(|&call| body.fragment.inst(call).token == step.token).peekable();
+        let lists = |found: Pointees| {
+            found.is_cut_short
+                || found.referents.iter().any(|it| matches!(it.birth, Birth::Symbol(own) if own == function))
+        };
+        calls.peek().is_none() || calls.any(|call| lists(self.reached_by(item, call, plan)))
     }
 
     fn is_among(&self, symbol: SymbolId, functions: &[SymbolId]) -> bool {
@@ -232,12 +287,10 @@ impl Snapshot {
     /// The calls in a function, in the order of its instructions.
     pub fn outgoing_calls(&self, item: usize, plan: &Plan) -> Vec<OutgoingCall> {
         let body = self.body(item);
-        let call = |inst: &crate::lower::fragment::Inst| {
+        let call = |(inst, index): (&crate::lower::fragment::Inst, u32)| {
             let Op::Call { callee, .. } = inst.op else { return None };
             let functions = match callee {
-                Callee::Indirect(pointer) => {
-                    self.functions_among(self.find_pointees(&[self.instance_in(item, Some(pointer))], plan))
-                }
+                Callee::Indirect(_) => self.functions_among(self.reached_by(item, Value(index), plan)),
                 Callee::Direct(global) => {
                     let address = Node::port(self.live().graph.symbols.global(body, global), Port::Address);
                     let referent = Referent::of_plain(self.live(), Pointee::start_of(address))?;
@@ -250,7 +303,7 @@ impl Snapshot {
                 is_indirect: matches!(callee, Callee::Indirect(_)),
             })
         };
-        body.fragment.insts.iter().filter_map(call).collect()
+        body.fragment.insts.iter().zip(0..).filter_map(call).collect()
     }
 
     pub(super) fn site(&self, solver: &Arc<Solver>, step: Step, indirect: Option<bool>) -> Option<Site> {
@@ -260,6 +313,6 @@ impl Snapshot {
     fn site_in(&self, body: &Body, token: u32, indirect: Option<bool>) -> Option<Site> {
         let step = self.path_step(self.token_location(body, token)?, super::messages::Side::Both);
         let function = body.function().map(|function| function.symbol().name.to_string());
-        Some(Site { location: step.location, text: step.text, function, indirect })
+        Some(Site { location: step.location, text: step.text, function, indirect, basis: None })
     }
 }

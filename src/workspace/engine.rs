@@ -9,7 +9,7 @@ use super::referent::Birth;
 use super::snapshot::Snapshot;
 use super::standing::Standing;
 use super::target::Instance;
-use crate::lower::fragment::Value;
+use crate::lower::fragment::{Callee, Value};
 use crate::peg::models::Model;
 use crate::peg::{Body, ObjectKind, SymbolId};
 use crate::solve::Plan;
@@ -26,13 +26,12 @@ pub enum Sharing {
 }
 
 fn standing_of(found: &Pointees, plan: &Plan) -> Standing {
-    let mut standing = Standing::new(plan);
-    if found.is_cut_short {
-        standing.cut_short();
-    } else if found.unknown {
-        standing.doubt("it may come from code that cannot be seen".into(), None);
+    Standing {
+        unknown: found.unknown,
+        because: found.because.clone(),
+        complete: !found.is_cut_short,
+        ..Standing::new(plan)
     }
-    standing
 }
 
 impl Snapshot {
@@ -48,9 +47,16 @@ impl Snapshot {
         self.everything().graph.symbols.entity(function)?.model.as_deref()
     }
 
-    /// The functions that a pointer of an item may hold.
+    /// The functions that a pointer of an item may hold, and that fit the call through it.
     pub fn functions_held(&self, item: usize, pointer: Value, plan: &Plan) -> (Vec<SymbolId>, Standing) {
-        let found = self.find_pointees(&[self.instance_in(item, Some(pointer))], plan);
+        let body = self.body(item);
+        let found = match body
+            .indirect_calls()
+            .find(|&call| body.call(call).is_some_and(|it| it.0 == Callee::Indirect(pointer)))
+        {
+            Some(call) => self.reached_by(item, call, plan),
+            None => self.find_pointees(&[self.instance_in(item, Some(pointer))], plan),
+        };
         let functions = found.referents.iter().filter_map(|referent| match referent.birth {
             Birth::Symbol(symbol) if referent.kind == ObjectKind::Function => Some(symbol),
             _ => None,
@@ -71,19 +77,13 @@ impl Snapshot {
         let instances: Vec<Instance> = items.into_iter().map(|item| self.instance_in(item, None)).collect();
         let (mut sites, mut standing) = (Vec::new(), Standing::new(plan));
         for solver in self.solvers_for(&[&instances], plan.assumes) {
-            let found = solver.indirect_calls_to(function, plan);
+            let (steps, own) = self.indirect_callers(&solver, function, plan);
             sites.extend(
-                found
-                    .steps
+                steps
                     .iter()
                     .filter_map(|step| Some((self.item_of(solver.graph.find_part(step.part)?.body()?)?, step.token))),
             );
-            if found.is_cut_short {
-                standing.cut_short();
-            } else if found.unknown {
-                let message = format!("code that cannot be seen may call `{}`", function.symbol().name);
-                standing.doubt(message, definition.map(|item| self.item_location(item)));
-            }
+            standing.absorb(own);
         }
         sites.sort_unstable();
         sites.dedup();

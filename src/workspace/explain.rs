@@ -12,7 +12,7 @@ use super::snapshot::Snapshot;
 use super::target::Instance;
 use crate::lower::Kind;
 use crate::peg::{Node, Pointee};
-use crate::solve::{Engine, Flow, Meeting, Passage, Plan, Solver, Verdict};
+use crate::solve::{Engine, Flow, GraphObject, Meeting, Passage, Plan, Solver, Verdict};
 
 const MORE_BUDGET: &str = "try again with a larger `--budget`, or `--budget unlimited`";
 
@@ -97,7 +97,7 @@ impl Snapshot {
             !encounter.flows.iter().any(|flow| flow.is_through_unseen_code)
                 && objects.into_iter().any(|object| shared.iter().any(|at| at.object == object))
         };
-        if let Some(found) = solver.refines_match_edges().then(plain).flatten().filter(is_allowed) {
+        if let Some(found) = plain().filter(is_allowed) {
             return Some(found);
         }
         let referents = shared.iter().filter_map(|&at| Some((Referent::of_typed(solver, at)?, at.object)));
@@ -106,7 +106,7 @@ impl Snapshot {
         let object = best.as_ref().map_or(shared[0].object, |best| best.1);
         let flow = |side| {
             solver
-                .typed_flows(side, object, &plan)
+                .flows(side, GraphObject::Typed(object), &plan)
                 .map(|flows| flows.into_iter().next().unwrap_or_else(Flow::from_outside))
         };
         let flows = [flow(&subjects[0])?, flow(&subjects[1])?];
@@ -136,18 +136,19 @@ impl Snapshot {
         plan: &Plan,
     ) -> Explanation {
         let is_certain = answer.verdict == Verdict::MustAlias;
-        let crux = self.crux(solver, flows, plan.assumes).filter(|_| !is_certain);
+        let key_step = self.key_step(solver, flows, plan.assumes).filter(|_| !is_certain);
         let named = object.as_ref().map(|referent| self.object(&referent.whole(), None));
         let claim = match &named {
             Ok(object) => format!("{} point to `{}`", if is_certain { "both" } else { "both may" }, object.name),
             Err(shared) => shared.to_string(),
         };
-        let is_unseen = crux.as_ref().is_some_and(|crux| crux.passage == Passage::UnseenCode);
+        let is_unseen = key_step.as_ref().is_some_and(|key_step| key_step.passage == Passage::UnseenCode);
         Explanation {
             path: self.path(solver, object.as_ref().ok(), flows, &[&answer.a.location, &answer.b.location]),
             cause: if is_unseen || matches!(object, Err(OUTSIDE)) { Cause::UnseenCode } else { Cause::Chain },
-            reason: claim + &crux.as_ref().map_or_else(String::new, |crux| format!(", by way of {}", crux.words)),
-            help: crux.and_then(|crux| crux.help),
+            reason: claim
+                + &key_step.as_ref().map_or_else(String::new, |key_step| format!(", by way of {}", key_step.words)),
+            help: key_step.and_then(|key_step| key_step.help),
             object: named.ok(),
             answer,
         }
@@ -178,11 +179,12 @@ impl Snapshot {
             (self.object(&referent, instances[0].probe.extent), self.flows(&instances, &referent, &plan));
         let flow = flows.iter().flatten().min_by_key(|flow| (flow.is_through_unseen_code, flow.hops.len())).cloned();
         let shown = [flow.unwrap_or_default()];
-        let crux = self.crux(&referent.solver, &shown, plan.assumes);
-        let through = crux.as_ref().map_or_else(String::new, |crux| format!(", by way of {}", crux.words));
+        let key_step = self.key_step(&referent.solver, &shown, plan.assumes);
+        let through = key_step.as_ref().map_or_else(String::new, |key_step| format!(", by way of {}", key_step.words));
         answer.reason = format!("`{}` may point to `{}`{through}", answer.target.text, object.name);
         answer.path = self.path(&referent.solver, Some(&referent), &shown, &[&answer.target.location]);
-        answer.help = if flows.is_none() { Some(MORE_BUDGET.into()) } else { crux.and_then(|crux| crux.help) };
+        answer.help =
+            if flows.is_none() { Some(MORE_BUDGET.into()) } else { key_step.and_then(|key_step| key_step.help) };
         Ok(WhyAnswer { object: Some(object), complete: flows.is_some(), ..answer })
     }
 }

@@ -8,11 +8,12 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
+use super::Basis;
 use super::call_graph::edges::{Edge, Edges, Function};
 use super::call_graph::messages::Excerpt;
 use super::engine::Sharing;
 use super::messages::{CalleesParams, Expression, Location, QueryError, Side};
-use super::standing::{Basis, Standing};
+use super::standing::Standing;
 use super::target::Instance;
 use super::{Control, Snapshot};
 use crate::lower::Kind;

@@ -4,12 +4,13 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::because::Because;
 use super::problems::RootCause;
 use super::snapshot::Work;
 use super::status::UnseenFunction;
 pub use super::target::Target;
 use crate::lower::Kind;
-use crate::solve::{Engine, Tuning, Verdict};
+use crate::solve::{Basis, Engine, Tuning, Verdict};
 use crate::source::{Assumptions, Budget, Name};
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -167,6 +168,9 @@ pub struct PointsToAnswer {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub glance: Option<Glance>,
     pub unknown: bool,
+    /// Why it is `unknown`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub because: Vec<Because>,
     /// What is unknown may be what a library's callers pass.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub from_callers: bool,
@@ -348,6 +352,9 @@ pub type WritersParams = CalleesParams;
 pub struct CalleesAnswer {
     pub functions: Vec<Object>,
     pub unknown: bool,
+    /// Why it is `unknown`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub because: Vec<Because>,
     pub complete: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub assumes: Vec<String>,
@@ -393,9 +400,12 @@ pub struct Site {
     pub text: String,
     /// The function that it is in; null in an initialiser.
     pub function: Option<String>,
-    /// Of a call: whether it goes through a pointer. Of a write to a member: true if it does not name the struct.
+    /// Of a call: whether it goes through a pointer. Of a write: true if it is only `possible`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub indirect: Option<bool>,
+    /// Of a write or a read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basis: Option<Basis>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -403,6 +413,9 @@ pub struct CallersAnswer {
     pub function: String,
     pub calls: Vec<Site>,
     pub unknown: bool,
+    /// Why it is `unknown`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub because: Vec<Because>,
     pub complete: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub assumes: Vec<String>,
@@ -410,9 +423,15 @@ pub struct CallersAnswer {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct WritersAnswer {
-    /// Those in the target's file first, and one to a line.
+    /// By basis, then those in the target's file first, and one to a line.
     pub writes: Vec<Site>,
+    /// How many more lines name it in code that no program reaches.
+    #[serde(default)]
+    pub unreached: usize,
     pub unknown: bool,
+    /// Why it is `unknown`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub because: Vec<Because>,
     pub complete: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub assumes: Vec<String>,

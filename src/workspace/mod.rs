@@ -1,6 +1,7 @@
 //! Edits and targets, turned into immutable snapshots and answers in source terms.
 
 mod aliases;
+pub mod because;
 mod bodies;
 pub mod call_graph;
 mod calls;
@@ -31,6 +32,7 @@ mod uses;
 mod worlds;
 mod writers;
 
+pub use crate::solve::Basis;
 pub use escapes::EscapesAnswer;
 pub use frees::{Free, FreesAnswer};
 pub use glance::Bundle;
@@ -40,4 +42,4 @@ pub use problems::RootCause;
 pub use queries::Control;
 pub use referent::Referent;
 pub use snapshot::Snapshot;
-pub use standing::{Basis, Standing};
+pub use standing::Standing;

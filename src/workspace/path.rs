@@ -17,7 +17,7 @@ use crate::source::Assumptions;
 const BUDGET_FACTOR: u64 = 8;
 
 /// The step of a way that matters most.
-pub struct Crux {
+pub struct KeyStep {
     pub passage: Passage,
     /// As in "by way of …".
     pub words: String,
@@ -33,10 +33,7 @@ impl Snapshot {
     pub fn flows(&self, instances: &[Instance], referent: &Referent, plan: &Plan) -> Option<Vec<Flow>> {
         let (solver, plan) = (&referent.solver, generous(plan));
         let subjects = self.subjects(solver, instances);
-        match referent.found_as {
-            Ok(object) => solver.flows(&subjects, object, &plan),
-            Err(object) => solver.typed_flows(&subjects, object, &plan),
-        }
+        solver.flows(&subjects, referent.found_as, &plan)
     }
 
     /// One step to a line, from after the object's own place to the target's.
@@ -82,7 +79,7 @@ impl Snapshot {
         })
     }
 
-    pub fn crux(&self, solver: &Solver, flows: &[Flow], assumes: Assumptions) -> Option<Crux> {
+    pub fn key_step(&self, solver: &Solver, flows: &[Flow], assumes: Assumptions) -> Option<KeyStep> {
         let hops = flows.iter().flat_map(|flow| &flow.hops).filter_map(|hop| {
             let body = solver.graph.find_part(hop.step.part)?.body()?;
             Some((passage(body, hop)?, body, hop.step))
@@ -100,7 +97,7 @@ impl Snapshot {
                  or add the missing sources, or set `analysis.world = \"closed\"`"
             };
             let words = "callers that the workspace does not have".into();
-            return Some(Crux { passage: Passage::UnseenCode, words, help: Some(help.into()) });
+            return Some(KeyStep { passage: Passage::UnseenCode, words, help: Some(help.into()) });
         }
         let (passage, body, step) = found?;
         let at = self
@@ -125,7 +122,7 @@ impl Snapshot {
                 ("a cast".into(), with_types.or(Some(pool.into())))
             }
         };
-        Some(Crux { passage, words: words + &at, help })
+        Some(KeyStep { passage, words: words + &at, help })
     }
 }
 

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::because::Because;
 use super::referent::{Birth, Referent};
 use super::snapshot::Snapshot;
 use super::target::Instance;
-use crate::peg::{Node, ObjectKind, typed};
-use crate::solve::typed::{Location, Place, TypedSet};
-use crate::solve::{Plan, Solver, Subject};
+use crate::peg::{ObjectKind, typed};
+use crate::solve::typed::Place;
+use crate::solve::{GraphObject, Plan, Pointee, PointeeSet, Solver};
 use crate::source::Assumptions;
 
 /// A list of this many objects is taken in at a glance.
@@ -20,6 +21,7 @@ pub struct Pointees {
     pub referents: Vec<Referent>,
     /// It may also hold an address from outside the workspace, or the list is unfinished.
     pub unknown: bool,
+    pub because: Vec<Because>,
     /// What it holds from outside may have come from a caller, rather than from a function without a body.
     pub has_outside_callers: bool,
     pub may_be_null: bool,
@@ -31,11 +33,23 @@ impl Snapshot {
     pub fn find_pointees(&self, instances: &[Instance], plan: &Plan) -> Pointees {
         let mut all = Pointees::default();
         for solver in self.solvers_for(&[instances], plan.assumes) {
-            let subjects = self.subjects(&solver, instances);
-            let is_typed = solver.trusts_types(plan);
-            let mut found = if is_typed { typed(&solver, &subjects, plan) } else { plain(&solver, &subjects, plan) };
-            found.has_outside_callers = found.unknown && solver.graph.symbols.is_open;
-            all.absorb(found);
+            let (first, second) = solver.points_to_twice(&self.subjects(&solver, instances), plan);
+            let (mut referents, mut answer) = (referents(&solver, &first), &first);
+            if let Some(second) = &second
+                && let Some(fewer) = sharper(&solver, &first, second)
+            {
+                (referents, answer) = (fewer, second);
+            }
+            let because = self.because(&solver, &answer.causes, !first.complete);
+            all.absorb(Pointees {
+                referents,
+                unknown: !because.is_empty(),
+                has_outside_callers: !because.is_empty() && solver.graph.symbols.is_open,
+                because,
+                may_be_null: second.as_ref().unwrap_or(&first).may_be_null,
+                is_cut_short: !first.complete,
+                steps: first.steps,
+            });
         }
         all
     }
@@ -43,11 +57,11 @@ impl Snapshot {
     /// In a long list, what a pointer is plainly given says more than what it gets by way of generic code.
     pub(super) fn mark_nearest(&self, found: &mut Pointees, instances: &[Instance], plan: &Plan) {
         for referents in found.referents.chunk_by_mut(|a, b| Arc::ptr_eq(&a.solver, &b.solver)) {
-            if let (Err(_), true) = (referents[0].found_as, referents.len() > SHORT) {
+            if let (GraphObject::Typed(_), true) = (referents[0].found_as, referents.len() > SHORT) {
                 let solver = &referents[0].solver;
                 let nearest = solver.nearest_pointees(&self.subjects(solver, instances), plan);
                 for referent in referents {
-                    let rank = referent.found_as.err().and_then(|object| nearest.get(&object));
+                    let rank = referent.typed_objects().first().and_then(|object| nearest.get(object));
                     referent.remoteness = rank.copied().unwrap_or(u8::MAX);
                 }
             }
@@ -103,82 +117,48 @@ impl Pointees {
     pub(super) fn absorb(&mut self, other: Pointees) {
         self.referents.extend(other.referents);
         self.unknown |= other.unknown;
+        Because::merge(&mut self.because, other.because);
         self.has_outside_callers |= other.has_outside_callers;
         self.may_be_null |= other.may_be_null;
         self.is_cut_short |= other.is_cut_short;
         self.steps = self.steps.max(other.steps);
     }
 
-    pub(super) fn of_typed(solver: &Arc<Solver>, set: &TypedSet) -> Pointees {
-        let referents: Vec<Referent> = set.places.iter().filter_map(|&at| Referent::of_typed(solver, at)).collect();
-        let mut outside = set.places.iter().filter(|at| at.object.is_abstract());
-        let unknown = !set.is_whole || outside.any(|at| at.object != typed::Object::SENTINEL) || referents.is_empty();
-        Pointees { referents, unknown, is_cut_short: !set.is_whole, steps: set.steps, ..Pointees::default() }
-    }
-
     /// Without types, a pointer from unseen code holds all that has escaped. In a long list, that is said once.
     pub fn mark_escaped(&mut self, plan: &Plan) {
-        let is_plain = self.referents.iter().all(|referent| referent.found_as.is_ok());
+        let is_plain = self.referents.iter().all(|referent| matches!(referent.found_as, GraphObject::Plain(_)));
         let (true, Some(first)) = (self.unknown && is_plain && self.referents.len() > SHORT, self.referents.first())
         else {
             return;
         };
         let (solver, escaped) = (first.solver.clone(), first.solver.escaped_objects(plan));
         for referent in self.referents.iter_mut().filter(|referent| Arc::ptr_eq(&referent.solver, &solver)) {
-            referent.has_escaped = referent.found_as.is_ok_and(|object| escaped.binary_search(&object).is_ok());
+            referent.has_escaped =
+                matches!(referent.found_as, GraphObject::Plain(object) if escaped.binary_search(&object).is_ok());
         }
     }
 }
 
-fn plain(solver: &Arc<Solver>, subjects: &[Subject], plan: &Plan) -> Pointees {
-    let found = solver.points_to(subjects, plan);
-    let referents: Vec<Referent> = found.pointees.iter().filter_map(|&at| Referent::of_plain(solver, at)).collect();
-    // A small constant is no memory at all, and is worth a mention only where the list would look like null.
-    let mut outside = found.pointees.iter().filter(|at| solver.graph.is_unknown(at.object));
-    let is_open = outside.any(|at| at.object != Node::SENTINEL || referents.is_empty());
-    Pointees {
-        referents,
-        unknown: is_open || !found.complete,
-        may_be_null: found.may_be_null,
-        is_cut_short: !found.complete,
-        steps: found.steps,
-        ..Pointees::default()
-    }
+fn referents(solver: &Arc<Solver>, found: &PointeeSet) -> Vec<Referent> {
+    found.pointees.iter().filter_map(|&at| Referent::of(solver, at)).collect()
 }
 
-fn typed(solver: &Arc<Solver>, subjects: &[Subject], plan: &Plan) -> Pointees {
-    let set = solver.typed_points_to(subjects, plan);
-    let rest = Plan { budget: plan.budget.map(|budget| budget.saturating_sub(set.steps)), ..plan.clone() };
-    let then_plain = || {
-        let found = plain(solver, subjects, &rest);
-        Pointees { steps: found.steps + set.steps, ..found }
-    };
-    if set.is_whole && set.places.is_empty() {
-        return then_plain();
+/// Both answers are sound. The plain one tells earlier from later apart, so it may be the shorter, once the objects
+/// that types rule out are gone from it.
+fn sharper(solver: &Arc<Solver>, by_types: &PointeeSet, plain: &PointeeSet) -> Option<Vec<Referent>> {
+    let places =
+        || by_types.pointees.iter().filter_map(|&at| if let Pointee::Typed(at) = at { Some(at) } else { None });
+    if !plain.causes.is_empty() || places().any(|at| at.place == Place::Piece) {
+        return None;
     }
-    let found = Pointees::of_typed(solver, &set);
-    if !set.is_whole || !solver.refines_match_edges() {
-        return Pointees { may_be_null: solver.may_be_null(subjects, plan), ..found };
-    }
-    sharper(found, &set.places, then_plain())
-}
-
-/// Both answers are sound. The plain one tells single objects and earlier from later apart, so it is often the
-/// shorter on small programs, once the objects that types rule out are gone from it.
-fn sharper(by_types: Pointees, places: &[Location], mut plain: Pointees) -> Pointees {
-    let Pointees { may_be_null, is_cut_short, steps, .. } = plain;
-    let by_types = Pointees { may_be_null, is_cut_short, steps, ..by_types };
-    let has_pool = places.iter().any(|at| at.place == Place::Carved);
-    if plain.is_cut_short || plain.unknown || has_pool {
-        return by_types;
-    }
-    let allowed: FxHashSet<typed::Object> = places.iter().map(|at| at.object).collect();
-    let (mut verdicts, mut origins) = (FxHashMap::default(), FxHashSet::default());
-    plain.referents.retain(|referent| {
+    let (allowed, is_unknown): (FxHashSet<typed::Object>, _) =
+        (places().map(|at| at.object).collect(), !by_types.causes.is_empty());
+    let (mut referents, mut verdicts, mut origins) =
+        (referents(solver, plain), FxHashMap::default(), FxHashSet::default());
+    referents.retain(|referent| {
         *verdicts.entry(referent.birth.identity()).or_insert_with(|| {
             let objects = referent.typed_objects();
-            let is_kept =
-                by_types.unknown || objects.is_empty() || objects.iter().any(|object| allowed.contains(object));
+            let is_kept = is_unknown || objects.is_empty() || objects.iter().any(|object| allowed.contains(object));
             if is_kept {
                 origins.insert(objects.first().copied().ok_or(referent.birth.identity()));
             }
@@ -188,5 +168,5 @@ fn sharper(by_types: Pointees, places: &[Location], mut plain: Pointees) -> Poin
     let kept = verdicts.values().filter(|&&is_kept| is_kept).count();
     let is_shorter =
         origins.len() < allowed.len() || origins.len() == allowed.len() && kept <= SHORT.max(allowed.len());
-    if kept > 0 && (is_shorter || by_types.unknown && kept <= SHORT) { plain } else { by_types }
+    (allowed.is_empty() && is_unknown || kept > 0 && (is_shorter || is_unknown && kept <= SHORT)).then_some(referents)
 }

@@ -83,6 +83,7 @@ impl Snapshot {
             omitted,
             glance: params.glance.map(|lines| self.glance(&found.referents, &instances[0], lines)),
             unknown: found.unknown,
+            because: found.because,
             from_callers: found.has_outside_callers && !found.is_cut_short,
             may_be_null: found.may_be_null,
             complete: !found.is_cut_short,

@@ -9,8 +9,8 @@ use crate::peg::part::{Origin, Site};
 use crate::peg::summary::Sources;
 use crate::peg::typed::{self, TypedGraph};
 use crate::peg::{Body, Graph, Node, ObjectKind, Offset, Owner, Pointee, SymbolId};
-use crate::solve::Solver;
 use crate::solve::typed::{Location, Place, is_buffer};
+use crate::solve::{self, GraphObject, Solver};
 
 /// How many constructors deep an origin is looked for.
 const DEEPEST_CONSTRUCTOR: usize = 12;
@@ -23,8 +23,7 @@ pub struct Referent {
     pub offset: Offset,
     /// The graph that it was found in.
     pub solver: Arc<Solver>,
-    /// Its object in the plain graph, or else in the typed one.
-    pub found_as: Result<Node, typed::Object>,
+    pub found_as: GraphObject,
     pub has_escaped: bool,
     /// Lower for an object that comes to the pointer by fewer steps. Known only for the first in a long list.
     pub remoteness: u8,
@@ -95,6 +94,13 @@ impl Birth {
 }
 
 impl Referent {
+    pub fn of(solver: &Arc<Solver>, pointee: solve::Pointee) -> Option<Referent> {
+        match pointee {
+            solve::Pointee::Plain(at) => Referent::of_plain(solver, at),
+            solve::Pointee::Typed(at) => Referent::of_typed(solver, at),
+        }
+    }
+
     /// `None` for memory outside the workspace.
     pub fn of_plain(solver: &Arc<Solver>, Pointee { object, offset }: Pointee) -> Option<Referent> {
         if solver.graph.is_unknown(object) {
@@ -106,7 +112,7 @@ impl Referent {
             kind,
             offset,
             solver: solver.clone(),
-            found_as: Ok(object),
+            found_as: GraphObject::Plain(object),
             has_escaped: false,
             remoteness: u8::MAX,
             is_struct: false,
@@ -115,7 +121,7 @@ impl Referent {
 
     /// `None` also for the memory of a pool, whose pieces have names of their own.
     pub fn of_typed(solver: &Arc<Solver>, at: Location) -> Option<Referent> {
-        if at.object.is_abstract() || at.place == Place::Carved {
+        if at.object.is_abstract() || at.place == Place::Piece {
             return None;
         }
         let graph = &solver.typed().graph;
@@ -131,7 +137,7 @@ impl Referent {
             kind,
             offset,
             solver: solver.clone(),
-            found_as: Err(at.object),
+            found_as: GraphObject::Typed(at.object),
             has_escaped: false,
             remoteness: u8::MAX,
             is_struct,
@@ -170,7 +176,7 @@ impl Referent {
 
     /// The objects that stand for it in the typed graph. Empty if that names it in another way.
     pub fn typed_objects(&self) -> Vec<typed::Object> {
-        if let Err(object) = self.found_as {
+        if let GraphObject::Typed(object) = self.found_as {
             return vec![object];
         }
         let graph = &self.solver.typed().graph;

@@ -17,7 +17,7 @@ use super::target::{Instance, Locator, TargetError, Targets};
 use super::worlds::Worlds;
 use crate::lower::{Kind, Origin, Program};
 use crate::peg::{Body, Graph, Linkage, Models, Part};
-use crate::solve::typed::Shelf;
+use crate::solve::typed::SolutionStore;
 use crate::solve::{Lineage, Solver, Subject};
 use crate::source::settings::{Analysis, World};
 use crate::source::{Assumptions, Problem, Project, SourceFile, Sources};
@@ -61,8 +61,10 @@ pub(super) fn link(
     let solver = match previous {
         Some(previous) if changes.is_empty() && previous.graph.has_same_bodies(&graph) => previous.clone(),
         _ => {
-            let shelf = solution_file.clone().map(|file| file as Arc<dyn Shelf>);
-            Arc::new(Solver::new(graph, previous.map(|solver| (&**solver, &changes))).with_shelf(shelf))
+            let solution_store = solution_file.clone().map(|file| file as Arc<dyn SolutionStore>);
+            Arc::new(
+                Solver::new(graph, previous.map(|solver| (&**solver, &changes))).with_solution_store(solution_store),
+            )
         }
     };
     (solver, changes.rebuilt_items)
@@ -135,8 +137,7 @@ impl Snapshot {
         let solver = if assumes.programs { self.likeliest_solver() } else { self.live().clone() };
         if assumes.types {
             solver.typed().warm_up();
-        }
-        if !assumes.types || solver.refines_match_edges() {
+        } else {
             solver.warm_up();
         }
     }

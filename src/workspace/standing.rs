@@ -2,19 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::because::Because;
 use super::messages::Location;
 use crate::solve::Plan;
-
-const MOST_REASONS: usize = 8;
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Because {
-    pub message: String,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub file: Option<String>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub line: Option<u32>,
-}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Standing {
@@ -38,14 +28,12 @@ impl Standing {
 
     pub fn add(&mut self, because: Because) {
         self.unknown = true;
-        if self.because.len() < MOST_REASONS && !self.because.contains(&because) {
-            self.because.push(because);
-        }
+        Because::merge(&mut self.because, vec![because]);
     }
 
     pub fn cut_short(&mut self) {
         self.complete = false;
-        self.doubt("the budget ran out".into(), None);
+        self.add(Because::budget());
     }
 
     pub fn absorb(&mut self, other: Standing) {
@@ -53,13 +41,4 @@ impl Standing {
         self.complete &= other.complete;
         other.because.into_iter().for_each(|because| self.add(because));
     }
-}
-
-/// Why an entry is listed, from the surest reason to the weakest.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Basis {
-    Named,
-    Aliased,
-    Possible,
 }

@@ -1,28 +1,53 @@
-//! "Who changes this?": the writes that may reach an lvalue, through any alias.
+//! "Who changes this?": the accesses that may reach an lvalue, through any alias.
 
-use super::messages::{QueryError, WritersAnswer, WritersParams};
+use rustc_hash::FxHashSet;
+
+use super::because::Because;
+use super::messages::{QueryError, Site, WritersAnswer, WritersParams};
 use super::path::generous;
 use super::queries::Control;
 use super::snapshot::Snapshot;
 use crate::lower::Kind;
+use crate::solve::{Basis, Direction};
 
 impl Snapshot {
     pub fn writers(&self, params: &WritersParams, control: &Control) -> Result<WritersAnswer, QueryError> {
+        self.accesses(params, Direction::Write, control)
+    }
+
+    /// The answer's `writes` are reads, if those are asked for.
+    pub fn accesses(
+        &self,
+        params: &WritersParams,
+        direction: Direction,
+        control: &Control,
+    ) -> Result<WritersAnswer, QueryError> {
         let (instances, plan) =
             (self.resolve(&params.target, Kind::Memory)?, self.generous_plan(&params.search, control));
-        let (target, assumes) = (self.expression(&instances[0]), plan.assumes.names());
-        let mut answer = WritersAnswer { writes: Vec::new(), unknown: false, complete: true, assumes, target };
-        for solver in self.solvers_for(&[&instances], plan.assumes) {
-            let found = solver.writers(&self.subjects(&solver, &instances), &generous(&plan));
-            answer.writes.extend(found.steps.iter().filter_map(|&step| self.site(&solver, step, None)));
-            answer.writes.extend(found.indirect.iter().filter_map(|&step| self.site(&solver, step, Some(true))));
-            answer.unknown |= found.unknown || found.is_cut_short;
-            answer.complete &= !found.is_cut_short;
+        let (target, solvers) = (self.expression(&instances[0]), self.solvers_for(&[&instances], plan.assumes));
+        let (mut writes, mut because, mut complete) = (Vec::new(), Vec::new(), true);
+        for solver in &solvers {
+            let found = solver.accesses(&self.subjects(solver, &instances), direction, &generous(&plan));
+            writes.extend(found.steps.iter().filter_map(|&(step, basis)| {
+                Some(Site {
+                    basis: Some(basis),
+                    ..self.site(solver, step, (basis == Basis::Possible).then_some(true))?
+                })
+            }));
+            Because::merge(&mut because, self.because(solver, &found.causes, found.is_cut_short));
+            complete &= !found.is_cut_short;
         }
-        let own = &answer.target.location.file;
-        answer.writes.sort_by_cached_key(|site| (site.location.file != *own, site.clone()));
-        answer.writes.dedup_by(|a, b| (&a.location.file, a.location.line) == (&b.location.file, b.location.line));
-        answer.writes.sort_by_key(|site| site.indirect);
-        Ok(answer)
+        writes
+            .sort_by_cached_key(|site| (site.basis, site.location.file != target.location.file, site.location.clone()));
+        let mut lines = FxHashSet::default();
+        writes.retain(|site| lines.insert((site.location.file.clone(), site.location.line)));
+        let left_out = self.bodies.all.iter().filter(|body| solvers.iter().all(|it| it.graph.part_of(body).is_none()));
+        let named = solvers
+            .first()
+            .map(|it| it.named_accesses(&self.subjects(it, &instances), direction, left_out.map(|it| &**it)));
+        let places = named.into_iter().flatten().filter_map(|(body, token)| self.token_location(body, token));
+        let unreached = places.filter(|at| lines.insert((at.file.clone(), at.line))).count();
+        let (unknown, assumes) = (!because.is_empty(), plan.assumes.names());
+        Ok(WritersAnswer { writes, unreached, unknown, because, complete, assumes, target })
     }
 }

@@ -200,6 +200,14 @@ impl Symbols {
         self.definitions(symbol).next().is_none() && self.object(symbol).kind != ObjectKind::Literal
     }
 
+    /// Whether the library defines a variable or a buffer, and so may change it in any call.
+    pub fn is_of_library(&self, symbol: SymbolId) -> bool {
+        match self.object(symbol).kind {
+            ObjectKind::Global => self.definitions(symbol).next().is_none(),
+            kind => kind == ObjectKind::Library,
+        }
+    }
+
     /// Whether a function's declaration makes a parameter a pointer to `const`.
     pub fn is_read_only(&self, function: SymbolId, index: usize) -> bool {
         let kind = self.declaration(function).map(|(_, global)| &global.kind);

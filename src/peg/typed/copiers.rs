@@ -70,10 +70,6 @@ impl Code<'_> {
         }
     }
 
-    pub fn is_library_copy(&self, call: Value) -> bool {
-        self.symbols.called_model(self.body, call).is_some_and(|model| modelled_copies(model).next().is_some())
-    }
-
     /// Like `own_copies`, but a copy out of a scratch buffer is one from whatever was copied in.
     pub fn copies(&self, call: Value) -> SmallVec<[ByteCopy<Value>; 1]> {
         let mut copies = SmallVec::new();
@@ -144,7 +140,7 @@ impl Code<'_> {
         Some(ByteCopy { to: end(copy.to)?, from: end(copy.from)? }).filter(|copy| copy.to.or(copy.from).is_some())
     }
 
-    fn is_returned_block(&self, call: Value) -> bool {
+    pub fn is_returned_block(&self, call: Value) -> bool {
         self.is_allocation(call)
             && returned_roots(self, false).iter().any(|&(root, way)| root == call && !way.is_moved())
     }

@@ -40,6 +40,7 @@ pub struct Storage {
     pub views: SmallVec<[Shape; 1]>,
     pub has_room: bool,
     pub is_from_pool: bool,
+    pub is_text: bool,
 }
 
 impl TypedGraph {
@@ -63,39 +64,35 @@ impl TypedGraph {
         self.index.evidence.contains(&evidence)
     }
 
-    /// The rules that add to a port or a cell.
-    pub fn defining(&self, node: Node) -> &[RuleId] {
-        self.uses().get(Use::Defining(node))
+    pub fn rules(&self, list: Use) -> &[RuleId] {
+        self.uses().get(list)
     }
 
     pub fn shared_nodes(&self) -> impl Iterator<Item = Node> {
         self.uses().defined_nodes()
     }
 
-    /// The stores that go through a pointer's set.
-    pub fn stores(&self) -> &[RuleId] {
-        self.uses().get(Use::Stores)
-    }
-
-    /// The calls through pointers, by which of their arguments can be pointers.
-    pub fn calls(&self) -> impl Iterator<Item = (u32, &[RuleId])> {
-        self.uses().call_shapes.iter().map(|&wide| (wide, self.uses().get(Use::Calls(wide))))
+    /// The lists of the calls through pointers that pass a pointer wherever `needed` has a bit.
+    pub fn calls(&self, needed: u32) -> impl Iterator<Item = Use> {
+        self.uses().call_shapes.iter().filter(move |&&wide| needed & !wide == 0).map(|&wide| Use::Calls(wide))
     }
 
     pub fn is_addressed(&self, cell: Node) -> bool {
         self.shows(Evidence::Addressed(cell))
     }
 
-    /// Whether a store through a pointer can change a cell. A pointer to a struct is also one to its first member.
-    pub fn is_reachable(&self, cell: Node) -> bool {
-        match cell {
-            Node::Member(record, 0) if !self.is_addressed(cell) => {
-                self.records.fields_at(record, 0).iter().any(|first| first.member.shape != Shape::FUNCTION.pointer())
-            }
-            Node::Contents(Object::Symbol(symbol)) => self.is_addressed(cell) || symbol.is_library(),
-            Node::Member(..) => self.is_addressed(cell),
-            Node::Contents(_) | Node::Bytes { .. } | Node::Escaped => true,
-            _ => false,
+    /// Whether a store through a pointer, or a struct that is laid over another, can add to a node.
+    pub fn is_reachable(&self, node: Node) -> bool {
+        match node {
+            Node::Contents(Object::Symbol(symbol)) => self.is_addressed(node) || symbol.is_library(),
+            Node::Value(..)
+            | Node::Port(..)
+            | Node::Words(_)
+            | Node::CastBytes
+            | Node::Exposed
+            | Node::Forged
+            | Node::Outside => false,
+            _ => true,
         }
     }
 
@@ -125,6 +122,11 @@ impl TypedGraph {
 
     pub fn kin(&self, wanted: RecordKey) -> Vec<RecordKey> {
         self.index.relatives.kin(&self.records, wanted)
+    }
+
+    /// Whether one struct starts with the other, or both with the same member.
+    pub fn are_alike(&self, a: RecordKey, b: RecordKey) -> bool {
+        self.records.start_alike(a, b) || self.are_related(a, b)
     }
 
     /// Whether a pointer to `wanted` may point at an `actual`.
@@ -164,7 +166,8 @@ impl TypedGraph {
     }
 
     pub fn storage(&self, object: Object) -> Storage {
-        let fixed = |kind, view| Storage { kind, views: smallvec![view], has_room: false, is_from_pool: false };
+        let fixed =
+            |kind, view| Storage { kind, views: smallvec![view], has_room: false, is_from_pool: false, is_text: true };
         let untyped = |kind| Storage { has_room: true, ..fixed(kind, Shape::VOID) };
         match object {
             Object::Local(part, local) => {
@@ -178,6 +181,7 @@ impl TypedGraph {
                     views: block.views.clone(),
                     has_room: block.has_room,
                     is_from_pool: block.is_from_pool,
+                    is_text: block.is_text,
                 },
                 None => untyped(ObjectKind::Heap),
             },
@@ -197,6 +201,6 @@ impl TypedGraph {
 
     /// The nodes of some values of an item, whose `body` may have probes, and a part `id` with the rules they lack.
     pub fn extend(&self, item: PartId, body: &Body, values: &[Value], id: PartId) -> (Part, Vec<Option<Node>>) {
-        extend(self.code(body), self.find_part(item), id, values, values.len() == 1 && self.index.has_sentinels)
+        extend(self.code(body), self.find_part(item), id, values, values.len() == 1 && self.index.has_marks)
     }
 }

@@ -14,7 +14,7 @@ use crate::peg::symbols::Symbols;
 /// What the program shows about its types. With the rules, it decides the solution.
 pub(super) struct Index {
     pub evidence: FxHashSet<Evidence>,
-    pub has_sentinels: bool,
+    pub has_marks: bool,
     pub world: Part,
     pub relatives: Relatives,
     pub outside: Shared,
@@ -34,8 +34,8 @@ impl Index {
         });
         let (world, outside) = World::build(program, &relatives, lent);
         evidence.extend(&world.evidence);
-        let has_sentinels = evidence.iter().any(|it| matches!(it, Evidence::Sentinel(_)));
-        Index { evidence, has_sentinels, world, relatives, outside }
+        let has_marks = evidence.iter().any(|it| matches!(it, Evidence::Mark(_)));
+        Index { evidence, has_marks, world, relatives, outside }
     }
 
     pub fn is_equivalent(&self, other: &Index) -> bool {

@@ -122,6 +122,7 @@ fn fact(symbols: &Symbols, allocators: &Allocators, symbol: SymbolId) -> u64 {
     };
     let functions = symbols.definitions(symbol).filter_map(|body| body.fragment.function.as_ref());
     let shapes: SmallVec<[_; 1]> = functions.map(|function| (function.params.len(), function.variadic)).collect();
+    let is_addressed = symbols.entity(symbol).is_some_and(|entity| entity.addressed);
     let returns = (allocators.of(symbol), allocators.is_pool(symbol), allocators.copies(symbol));
-    FxBuildHasher.hash_one((symbol, behaviour, shapes, returns, symbols.stand_in(symbol).is_some()))
+    FxBuildHasher.hash_one((symbol, behaviour, shapes, returns, is_addressed, symbols.stand_in(symbol).is_some()))
 }

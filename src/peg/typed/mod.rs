@@ -9,8 +9,9 @@
 //! - Bytes and numbers hold no addresses, except where the program puts one there.
 //!
 //! `records` has the layouts, `roots` traces a value within its function, `allocators` finds wrappers and pools, and
-//! `copiers` the helpers that copy bytes. `build` turns a body into `rule`s, `world` adds those that no body spells
-//! out, and `link` makes a `graph` and its `index` of them. `revision` compares a part with its earlier self.
+//! `copiers` the helpers that copy bytes. `build` turns a body into `rule`s, with C's ways round its types in
+//! `build/idioms`. `world` adds the rules that no body spells out, and `link` makes a `graph` and its `index` of them.
+//! `revision` compares a part with its earlier self.
 
 mod allocators;
 mod build;
@@ -31,3 +32,4 @@ pub use graph::{RuleId, Storage, TypedGraph};
 pub use part::{Evidence, Part};
 pub use records::{Field, Records};
 pub use rule::{Access, Admission, Call, Node, Object, Port, Rule, Transfer};
+pub use uses::Use;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::rule::{Cause, Node, Object, Rule};
+use super::rule::{Call, Cause, Node, Object, Rule};
 use crate::lower::fragment::{RecordKey, Shape, Value};
 use crate::peg::lists::Lists;
 use crate::peg::{Body, PartId};
@@ -37,6 +37,8 @@ pub struct Block {
     /// It may be larger than its type, or than an array of it.
     pub has_room: bool,
     pub is_from_pool: bool,
+    /// It is used as a string where it is made.
+    pub is_text: bool,
 }
 
 /// Something that a part shows about the program's use of types.
@@ -53,9 +55,7 @@ pub enum Evidence {
     /// It takes a pointer of the first type, in place, for one of the second.
     Pun(Shape, Shape),
     /// An object's address serves as a mark, and so may pass for any pointer.
-    Sentinel(Object),
-    /// It stores a function's address, as a number, in the member at an offset.
-    FunctionNumber(RecordKey, u32),
+    Mark(Object),
     /// It hands a struct to unseen code.
     Lent { record: RecordKey, is_writable: bool },
 }
@@ -70,7 +70,16 @@ impl Part {
         Some((self.id, self.body.as_ref()?.inst(self.causes[rule as usize]?)?.token))
     }
 
-    pub(super) fn node(&self, value: Value) -> Option<Node> {
+    /// The rule of a call through a pointer.
+    pub fn call(&self, call: Value) -> Option<&Call> {
+        self.rules.iter().zip(&self.causes).find_map(|(rule, &cause)| match rule {
+            Rule::Call(found) if cause == Some(call) => Some(&**found),
+            _ => None,
+        })
+    }
+
+    /// Every value that is dereferenced has one, unless it is null or a number.
+    pub fn node(&self, value: Value) -> Option<Node> {
         Some(Node::Value(self.id, (*self.values.get(value.index())?)?))
     }
 

@@ -198,6 +198,28 @@ impl Records {
         self.layouts(short).iter().any(|short| self.layouts(long).iter().any(|long| leads(short, long)))
     }
 
+    /// Whether the program says in two structs that they begin in the same way: one repeats all the member types of
+    /// the other, or both have a first member of one name and type. The system's structs need not agree on the name.
+    pub fn start_alike(&self, a: RecordKey, b: RecordKey) -> bool {
+        let are_alike = |a: &Record, b: &Record| {
+            let is_same = |(x, y): &(&Member, &Member)| (x.offset, x.signature) == (y.offset, y.signature);
+            let common = a.members.iter().zip(&b.members).take_while(is_same).count();
+            // Pointers to different functions have one signature.
+            let is_prefix =
+                common == b.members.len() && b.members.iter().all(|it| it.shape.innermost() != Shape::FUNCTION);
+            let is_system = a.visibility == Visibility::System && b.visibility == Visibility::System;
+            common > 0
+                && !(a.union || b.union)
+                && (a.members[0].name == b.members[0].name || is_prefix && common > 1 || is_system)
+        };
+        self.layouts(a).iter().any(|a| self.layouts(b).iter().any(|b| are_alike(a, b)))
+    }
+
+    /// Whether a struct has an array of bytes, which may be room for anything.
+    pub fn has_buffer(&self, key: RecordKey) -> bool {
+        self.fields(key).iter().any(|field| field.member.buffer)
+    }
+
     /// Whether a pointer to `derived` is plainly also one to `base`.
     pub fn derives_from(&self, derived: RecordKey, base: RecordKey) -> bool {
         self.starting_at(derived, 0).iter().any(|&head| head == base || self.is_prefix(base, head))

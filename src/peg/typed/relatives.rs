@@ -113,7 +113,9 @@ impl Relatives {
     /// The structs that may pass for one, or be the start of one.
     pub fn kin(&self, records: &Records, wanted: RecordKey) -> Vec<RecordKey> {
         let heads = records.starting_at(wanted, 0);
-        heads.iter().flat_map(|head| self.related.get(head).into_iter().flatten()).chain(&heads).copied().collect()
+        let related = heads.iter().flat_map(|head| self.related.get(head).into_iter().flatten()).chain(&heads);
+        let alike = records.all().map(|record| record.key).filter(|&other| records.start_alike(other, wanted));
+        related.copied().chain(alike).collect()
     }
 
     pub fn is_instantiated(&self, key: RecordKey) -> bool {

@@ -33,10 +33,11 @@ impl Colouring<'_> {
             Rule::Flow { from, transfer, .. } => hash((1, self.of(from), transfer)),
             Rule::Load { pointer, shape, access, .. } => hash((2, self.of(pointer), shape, access)),
             Rule::Store { pointer, value, shape, access } => hash((3, self.of(pointer), self.of(value), shape, access)),
+            Rule::Overlay { pointer, record } => hash((5, self.of(pointer), record)),
             Rule::Call(ref call) => {
                 let inputs = call.arguments.iter().copied().chain([call.rest, call.names, Some(call.function)]);
                 let inputs: Vec<Option<u64>> = inputs.map(|input| Some(self.of(input?))).collect();
-                hash((4, inputs, call.wide, call.passed, call.made == call.result))
+                hash((4, inputs, call.wide, &call.pointees, call.passed, call.made == call.result))
             }
         }
     }
@@ -58,7 +59,7 @@ impl Colouring<'_> {
     fn effects(&self) -> impl Iterator<Item = (u64, Option<Node>)> {
         self.part.rules.iter().filter_map(|rule| {
             let shared = rule.targets().find(|to| !matches!(to, Node::Value(..)));
-            (shared.is_some() || matches!(rule, Rule::Store { .. } | Rule::Call(_)))
+            (shared.is_some() || matches!(rule, Rule::Store { .. } | Rule::Overlay { .. } | Rule::Call(_)))
                 .then(|| (self.signature(rule), shared))
         })
     }

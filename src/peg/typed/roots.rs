@@ -15,17 +15,27 @@ use crate::peg::symbols::Symbols;
 pub struct Flow {
     pub forward: bool,
     pub backward: bool,
+    /// It moved by more than a tag in its low bits.
+    pub is_far: bool,
     /// It was a pointer to bytes or numbers, or itself a number.
     pub as_buffer: bool,
     /// It was a pointer to a struct or a pointer.
     pub as_typed: bool,
 }
 
+/// The low bits of a pointer to a struct that are free for a tag.
+const TAG_BITS: i64 = 7;
+
 impl Flow {
-    fn or(self, other: Flow) -> Flow {
+    pub fn by_bytes(offset: i64) -> Flow {
+        Flow { forward: offset > 0, backward: offset < 0, is_far: offset.abs() > TAG_BITS, ..Flow::default() }
+    }
+
+    pub fn or(self, other: Flow) -> Flow {
         Flow {
             forward: self.forward | other.forward,
             backward: self.backward | other.backward,
+            is_far: self.is_far | other.is_far,
             as_buffer: self.as_buffer | other.as_buffer,
             as_typed: self.as_typed | other.as_typed,
         }
@@ -80,10 +90,34 @@ impl Code<'_> {
         self.allocators.of_call(self, call).is_some_and(|returns| returns.is_fresh)
     }
 
-    /// Which ways a step may go.
-    pub fn direction(&self, index: Value, backward: bool) -> Flow {
-        let is_negative = self.body.constant(index).is_some_and(|count| count < 0);
-        Flow { forward: backward == is_negative, backward: backward != is_negative, ..Flow::default() }
+    pub fn is_bytes(&self, value: Value) -> bool {
+        self.body
+            .pointee(self.class(value))
+            .is_some_and(|to| to.shape == Shape::NUMBER && to.size.is_none_or(|size| size == 1))
+    }
+
+    /// Whether a value is a pointer to plain `char`.
+    pub fn is_text(&self, value: Value) -> bool {
+        self.body.pointee(self.class(value)).is_some_and(|to| to.text)
+    }
+
+    /// Which ways a step by `index` elements of `unit` bytes may go.
+    pub fn direction(&self, index: Value, unit: u32, backward: bool) -> Flow {
+        match self.body.constant(index).and_then(|count| count.checked_mul(unit.into())?.checked_neg()) {
+            Some(negated) if negated != 0 => Flow::by_bytes(if backward { negated } else { -negated }),
+            _ => Flow { forward: !backward, backward, is_far: true, ..Flow::default() },
+        }
+    }
+
+    /// How arithmetic on a number moves the address that it is.
+    fn arithmetic(&self, operator: Operator, right: Value) -> Flow {
+        let is_tag = |mask: i64| (0..=TAG_BITS).contains(&mask);
+        match (operator, self.body.constant(right)) {
+            (Operator::Add | Operator::Subtract, _) => self.direction(right, 1, operator == Operator::Subtract),
+            // `address & ~4095` is the start of a page.
+            (Operator::And, Some(mask @ ..0)) if !is_tag(!mask) => Flow { backward: true, ..Flow::by_bytes(!mask) },
+            _ => Flow::by_bytes(1),
+        }
     }
 
     /// Whether a number is evidently an address, moved or tagged.
@@ -148,15 +182,12 @@ impl Code<'_> {
             _ if self.pointee(value).is_none() && !self.is_wide_number(value) => root,
             Some(Op::Convert(source)) => from(source, Flow::default()),
             Some(Op::Decay { array, .. }) => from(array, Flow::default()),
-            Some(Op::Step { base, index, backward, .. }) => from(base, self.direction(index, backward)),
+            Some(Op::Step { base, index, unit, backward }) => from(base, self.direction(index, unit, backward)),
             Some(Op::Address(Place { base: Base::Pointer(base), offset })) if through_types || !self.is_typed(base) => {
-                from(base, Flow { forward: offset > 0, backward: offset < 0, ..Flow::default() })
+                from(base, Flow::by_bytes(offset.into()))
             }
             Some(Op::Binary { operator, left, right }) if self.is_address(value) => {
-                let way = match operator {
-                    Operator::Subtract => self.direction(right, true),
-                    _ => Flow { forward: true, ..Flow::default() },
-                };
+                let way = self.arithmetic(operator, right);
                 let addresses = [left, right].into_iter().filter(|&operand| self.is_address(operand));
                 (false, addresses.map(|operand| (operand, way)).collect())
             }
@@ -196,6 +227,12 @@ impl Code<'_> {
                 && self.roots([base], true).iter().any(|&(root, way)| self.is_allocation(root) && !way.is_moved()))
     }
 
+    /// Whether a new block is returned as a `void *`, so that only callers know what it holds.
+    pub fn is_named_by_callers(&self, call: Value) -> bool {
+        let result = self.body.fragment.function.as_ref().and_then(|function| self.body.pointee(function.result));
+        result.is_some_and(|to| to.shape == Shape::VOID) && self.is_returned_block(call)
+    }
+
     /// What the memory behind a pointer holds, by the type that it had before it was cast. `void` if that is not known.
     pub fn content(&self, pointer: Value) -> Shape {
         let mut agreed = None;
@@ -205,7 +242,7 @@ impl Code<'_> {
                 Some(_) if way.as_buffer && self.is_after_new_struct(root) => Shape::NUMBER,
                 Some(shape) if shape.is_pointer() || shape == Shape::NUMBER => shape,
                 Some(shape) if self.records.record(shape).is_some() && !way.is_moved() => shape,
-                Some(_) if is_fresh && way.as_buffer => Shape::NUMBER,
+                Some(_) if is_fresh && way.as_buffer && !self.is_named_by_callers(root) => Shape::NUMBER,
                 _ => Shape::VOID,
             };
             if *agreed.get_or_insert(shape) != shape {

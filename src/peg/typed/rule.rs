@@ -19,8 +19,14 @@ pub enum Object {
 impl Object {
     /// Memory that we cannot see. It also stands for every object that has escaped.
     pub const OUTSIDE: Object = Object::Symbol(SymbolId::OUTSIDE);
+    /// Where a number points. It also stands for every object whose address is exposed.
     pub const ABSOLUTE: Object = Object::Symbol(SymbolId::ABSOLUTE);
     pub const SENTINEL: Object = Object::Symbol(SymbolId::SENTINEL);
+
+    /// Whether it is memory that no list can name.
+    pub fn is_unknown(self) -> bool {
+        matches!(self, Object::OUTSIDE | Object::ABSOLUTE)
+    }
 
     /// Whether it is one of the three above, each of which stands for many.
     pub fn is_abstract(self) -> bool {
@@ -35,21 +41,45 @@ pub enum Node {
     Port(SymbolId, Port),
     /// The member at this offset, in every struct of the type.
     Member(RecordKey, u32),
-    /// A pointer variable, or all the elements of an array of pointers.
+    /// What is stored in an object as words: a pointer variable, the elements of an array, the words of a buffer.
     Contents(Object),
+    /// The addresses that were cast to numbers and stored in a variable by its name.
+    Words(Object),
+    /// What is stored as words in the pieces that a pool has cut from an object.
+    Pieces(Object),
+    /// The functions that are stored in an object as words, or else those in the structs that are laid over it.
+    Callbacks {
+        object: Object,
+        is_stored: bool,
+    },
+    /// A member that the structs laid over one object have in common, by a hash of all that leads up to it.
+    Leading(Object, u32),
     /// The pointers that were put among bytes or numbers anywhere. A `char *` is read from those that are not
     /// `typed`, which leave out the pointers to structs.
     Bytes {
         typed: bool,
     },
-    /// Of a `void *` member, the buffers that were put there where they were made.
-    BufferMember(RecordKey, u32),
+    /// Those of the `Bytes` that the program plainly puts there, by a cast or a copy of something that has a type.
+    CastBytes,
     /// The addresses that a number may be.
     Exposed,
+    /// The same, moved in any way.
+    Forged,
     /// What unseen code has been given.
     Escaped,
     /// Holds just [`Object::OUTSIDE`].
     Outside,
+}
+
+impl Node {
+    /// What it takes to copy a pointer here. A node that the whole program shares has no use for storage
+    /// without a type, which would pass for any struct wherever it is read.
+    pub fn entrance(self) -> Transfer {
+        match self {
+            Node::Bytes { .. } | Node::Exposed | Node::Escaped => Transfer::AmongBytes,
+            _ => Transfer::Copy,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -60,25 +90,29 @@ pub enum Port {
     Result,
     /// The objects that callers have named for the block that a wrapper returns.
     Block,
-    /// Of a `void *` parameter or result, what was a pointer to bytes and has not been through memory since.
-    BufferParam(u16),
-    BufferResult,
+    /// Of a `void *` parameter or result, what has come neither through memory nor by a callback. Of a word, the
+    /// addresses that it was cast from.
+    DirectParam(u16),
+    DirectResult,
     /// A pointer that the library keeps between calls.
     State,
 }
 
-/// What a conversion lets through besides the places that have the wanted type. Each includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+/// What a pointer to some type may be at. Each admits the places that have the type, and each conversion also storage
+/// that has none.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Admission {
-    /// Nothing: the value was merely read or passed.
-    Strict,
-    /// Any block, if the program never makes an object of the wanted type.
+    /// No more: the value was merely read or passed.
+    Read,
+    /// `struct t *p = node->data`: also the relatives of the type.
     Cast,
-    /// Bytes, or a block without a type, in which a struct may be built.
-    Buffer,
-    /// Any block, which may have a header.
+    /// `(struct derived *)base`: whatever is not plainly of another derived type.
+    Downcast,
+    /// `(struct t *)bytes`: also buffers.
+    Bytes,
+    /// `(struct header *)p - 1`: also buffers, any block, and any such struct in the object.
     Header,
-    /// Anything: the program plainly takes one type for another.
+    /// `(struct apple *)pear`: anything.
     Pun,
 }
 
@@ -88,6 +122,14 @@ pub enum Transfer {
     Copy,
     /// The result points to this type.
     Expect(Shape, Admission),
+    /// The result points to text, and so at no struct, pointer or function unless that was cast to bytes.
+    ExpectText,
+    /// The result points to bytes or numbers. Storage without a type is then a buffer.
+    ExpectNumbers,
+    /// The address is kept among bytes. All storage without a type is then a buffer.
+    AmongBytes,
+    /// Keeps just the objects that serve as marks.
+    ExpectMark,
     /// The address of the member at this offset.
     Member(u32),
     /// Arithmetic by anything but whole structs.
@@ -95,20 +137,21 @@ pub enum Transfer {
         forward: bool,
         backward: bool,
     },
-    /// A number that may be any exposed address, moved in any way.
-    Forge,
-    /// A variable argument, or a copied pointer, that has no type. It is made to get through `ReadAsBytes`.
-    PassAsBytes,
-    /// A pointer to bytes or numbers is read from there. No pointer to a struct may be read as that.
-    ReadAsBytes,
-    /// Drops what is outside the program, if that keeps its own functions as numbers in this member.
-    UnlessFunctions(RecordKey, u32),
+    /// The program takes what is there for bytes or numbers.
+    AsBytes,
+    /// A buffer becomes storage without a type. Unless it `takes_text`, one that holds a string does not.
+    Erase {
+        takes_text: bool,
+    },
     /// What lies after a struct, in a block with room for it, is of this type.
     Payload(Shape),
-    /// Keeps just the objects that serve as marks.
-    Sentinels,
     /// A piece that a pool cuts from the object.
-    Carve,
+    Piece,
+}
+
+impl Transfer {
+    pub const ANY_STEP: Transfer = Transfer::Step { forward: true, backward: true };
+    pub const FORWARD: Transfer = Transfer::Step { forward: true, backward: false };
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -117,10 +160,12 @@ pub enum Access {
     Word,
     /// As `Word`, but of a number. It is in a pointer's place only where a cast has led straight there.
     Number,
-    /// A copy of bytes whose type is not known. A whole struct needs no edges, so this leaves most members alone.
+    /// A copy between two `void *`. A struct that is copied to its like needs no edges, so this leaves most members alone.
     Copy,
     /// As `Copy`, but for plain bytes: unseen code takes text for text.
     Unseen,
+    /// Of every pointer in the object.
+    Whole,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -152,6 +197,11 @@ pub enum Rule {
         shape: Shape,
         access: Access,
     },
+    /// The members of `record` are used through `pointer`, whatever it is at.
+    Overlay {
+        pointer: Node,
+        record: RecordKey,
+    },
     Call(Box<Call>),
 }
 
@@ -164,6 +214,8 @@ pub struct Call {
     pub rest: Option<Node>,
     /// A bit for each of the first arguments that can be a pointer.
     pub wide: u32,
+    /// What each argument points to, if the call is in the source.
+    pub pointees: Option<Box<[Option<Shape>]>>,
     pub result: Node,
     /// The objects that stand for a new block, if the call looks like an allocation.
     pub names: Option<Node>,
@@ -174,10 +226,10 @@ pub struct Call {
 }
 
 impl Rule {
-    /// The pointer that a load, store or call goes through.
+    /// The pointer whose set decides which edges the rule has.
     pub fn pointer(&self) -> Option<Node> {
         match self {
-            Rule::Load { pointer, .. } | Rule::Store { pointer, .. } => Some(*pointer),
+            Rule::Load { pointer, .. } | Rule::Store { pointer, .. } | Rule::Overlay { pointer, .. } => Some(*pointer),
             Rule::Call(call) => Some(call.function),
             Rule::Address { .. } | Rule::Flow { .. } => None,
         }
@@ -187,7 +239,7 @@ impl Rule {
     pub(super) fn targets(&self) -> impl Iterator<Item = Node> {
         let (first, second) = match self {
             Rule::Address { to, .. } | Rule::Flow { to, .. } | Rule::Load { to, .. } => (Some(*to), None),
-            Rule::Store { .. } => (None, None),
+            Rule::Store { .. } | Rule::Overlay { .. } => (None, None),
             Rule::Call(call) => (Some(call.result), Some(call.made).filter(|&made| made != call.result)),
         };
         first.into_iter().chain(second)

@@ -11,7 +11,7 @@ use super::rule::{Node, Rule};
 
 /// Names a list of rules.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Use {
+pub enum Use {
     /// They add to a node that is not a part's own.
     Defining(Node),
     Stores,
@@ -35,7 +35,7 @@ fn table<'a>(parts: impl IntoIterator<Item = &'a Part>) -> Table {
     for part in parts {
         for (rule, index) in part.rules.iter().zip(0..) {
             let kind = match rule {
-                Rule::Store { .. } => Some(Use::Stores),
+                Rule::Store { .. } | Rule::Overlay { .. } => Some(Use::Stores),
                 Rule::Call(call) => Some(Use::Calls(call.wide)),
                 _ => None,
             };

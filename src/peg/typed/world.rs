@@ -49,6 +49,9 @@ impl<'a> World<'a> {
             world.out.assign(Node::Member(b, other_at), Node::Member(a, at));
         }
         lent.for_each(|(record, is_writable)| world.share(record, is_writable, Visibility::System));
+        if symbols.has_unseen_code {
+            world.share_callback_arguments();
+        }
         // In an order that does not change when a body comes to mention a symbol.
         let has_rules = |&symbol: &SymbolId| {
             symbols
@@ -77,6 +80,20 @@ impl<'a> World<'a> {
             for field in records.fields(record) {
                 let inner = field.member.shape.innermost().record().filter(|&it| records.visibility(it) >= sees);
                 pending.extend(inner.map(|inner| (inner, is_writable || field.member.shape.is_pointer())));
+            }
+        }
+    }
+
+    /// A library fills its own structs before it hands them to a callback, as `argp_parse` does its state.
+    fn share_callback_arguments(&mut self) {
+        let symbols = self.symbols;
+        let addressed = symbols.live.iter().filter(|&&symbol| symbols.entity(symbol).is_some_and(|it| it.addressed));
+        for body in addressed.flat_map(|&function| symbols.definitions(function)) {
+            let params = body.fragment.function.iter().flat_map(|function| &function.params);
+            for record in params.filter_map(|param| body.pointee(param.class)?.shape.record()) {
+                if self.out.records.visibility(record) == Visibility::System {
+                    self.share(record, true, Visibility::System);
+                }
             }
         }
     }
@@ -154,7 +171,9 @@ impl<'a> World<'a> {
         let out = &mut self.out;
         out.emit(Rule::Address { to: Node::Outside, object: Object::OUTSIDE, view: Shape::NUMBER, offset: 0 });
         [false, true].into_iter().for_each(|typed| out.assign(Node::Exposed, Node::Bytes { typed }));
-        out.flow(Node::Bytes { typed: false }, Node::Bytes { typed: true }, Transfer::ReadAsBytes);
+        out.flow(Node::Forged, Node::Exposed, Transfer::ANY_STEP);
+        out.assign(Node::Bytes { typed: true }, Node::CastBytes);
+        out.flow(Node::Bytes { typed: false }, Node::Bytes { typed: true }, Transfer::ExpectText);
         for &symbol in &self.symbols.nameable_variables {
             let view = self.symbols.declaration(symbol).map_or(Shape::NUMBER, |(_, global)| global.storage.shape);
             out.emit(Rule::Address { to: Node::Escaped, object: Object::Symbol(symbol), view, offset: 0 });
@@ -170,6 +189,7 @@ impl<'a> World<'a> {
             arguments,
             rest,
             wide: u32::MAX,
+            pointees: None,
             result: Node::Escaped,
             names: None,
             made: Node::Escaped,

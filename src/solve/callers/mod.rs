@@ -2,9 +2,7 @@
 //!
 //! A trace may go on in a function's callers only if it knows them all. A function is entered by name, through its
 //! address, or from unseen code. So the list is whole if nothing unseen can name the function, and a finished search
-//! shows that its address reaches only calls in our own bodies. `sites` lists calls for a reader, whole or not.
-
-pub mod sites;
+//! shows that its address reaches only calls in our own bodies.
 
 use std::sync::Arc;
 

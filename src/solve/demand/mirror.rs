@@ -94,13 +94,15 @@ impl Mirror<'_> {
             turn += turn / 2;
         }
         let stop = AtomicBool::new(false);
-        std::thread::scope(|scope| {
-            let mirror = scope.spawn(|| self.race(second, &stop));
+        let raced = std::thread::scope(|scope| {
+            let mirror = std::thread::Builder::new().spawn_scoped(scope, || self.race(second, &stop)).ok()?;
             let own = self.race(first, &stop);
             let outcomes = [own, mirror.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))];
             let decided = outcomes.into_iter().find(|outcome| matches!(outcome, Ok(Outcome::Overlap | Outcome::Apart)));
-            decided.unwrap_or(outcomes[0].and(outcomes[1]))
-        })
+            Some(decided.unwrap_or(outcomes[0].and(outcomes[1])))
+        });
+        // With no thread to be had, the ends go on taking turns.
+        raced.unwrap_or_else(|| Mirror { threads: false, ..*self }.search(first, second))
     }
 
     fn race(&self, end: &mut End, stop: &AtomicBool) -> Result<Outcome, Exhausted> {

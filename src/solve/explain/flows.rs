@@ -1,13 +1,12 @@
 //! How an object's address reaches a pointer, step by step, for explanations and pictures.
 
 use super::chain::{End, chain};
-use crate::peg::{Edge, Node, typed};
+use crate::peg::{Edge, Node};
+use crate::solve::Step;
 use crate::solve::demand::mirror::Base;
 use crate::solve::meter::Exhausted;
 use crate::solve::oracle::Oracle;
-use crate::solve::queries::targets;
 use crate::solve::trace::Route;
-use crate::solve::{Plan, Solver, Step, Subject, trace};
 
 /// A step that a reader would not expect to carry a pointer, most telling first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,7 +48,7 @@ impl Hop {
 }
 
 /// The flow by which a route gets an object.
-pub(super) fn flow(oracle: &mut Oracle, object: Node, route: &Route) -> Result<Flow, Exhausted> {
+pub fn flow(oracle: &mut Oracle, object: Node, route: &Route) -> Result<Flow, Exhausted> {
     let edges = match (&route.read, &route.side.base) {
         (Some((pointer, access)), _) => chain(oracle, object, End::Read(pointer, *access))?,
         (None, Base::Node(node)) if route.is_open => chain(oracle, object, End::Node(*node))?,
@@ -72,35 +71,4 @@ pub(super) fn flow(oracle: &mut Oracle, object: Node, route: &Route) -> Result<F
     flow.hops.extend(route.steps.iter().copied().map(Hop::plain));
     flow.hops.dedup_by_key(|hop| hop.step);
     Ok(flow)
-}
-
-impl Solver {
-    /// A few flows from an object. `None` if the budget ran out before the first.
-    pub fn flows(&self, subjects: &[Subject], object: Node, plan: &Plan) -> Option<Vec<Flow>> {
-        const MOST_FLOWS: usize = 2;
-        let (mut oracle, mut flows) = (Oracle::new(self, plan), Vec::new());
-        let outcome: Result<(), Exhausted> = subjects.iter().try_for_each(|subject| {
-            let (code, operand) = subject.alone();
-            for route in trace::routes(&mut oracle, &code, &operand, self.best_effort(plan))? {
-                if flows.len() < MOST_FLOWS && targets(&mut oracle, &route)?.contains(object) {
-                    flows.push(flow(&mut oracle, object, &route)?);
-                }
-            }
-            Ok(())
-        });
-        (outcome.is_ok() || !flows.is_empty()).then_some(flows)
-    }
-
-    /// The same under `types`, where there is at most one.
-    pub fn typed_flows(&self, subjects: &[Subject], object: typed::Object, plan: &Plan) -> Option<Vec<Flow>> {
-        let (mut query, meter) = (self.typed_query(plan)?, plan.meter());
-        for subject in subjects {
-            let (code, operand) = subject.alone();
-            let ends: Vec<_> = query.nodes(code.part.id, &code.body, &operand.values).into_iter().flatten().collect();
-            if let Some(flow) = query.provenance(&meter, &ends, object).ok()? {
-                return Some(vec![flow]);
-            }
-        }
-        Some(Vec::new())
-    }
 }

@@ -5,11 +5,12 @@
 pub mod chain;
 mod flows;
 
-use self::flows::flow;
+pub(super) use self::flows::flow;
 pub use self::flows::{Flow, Hop, Passage};
+use super::clients::alias::Pair;
 use super::meter::Exhausted;
 use super::oracle::Oracle;
-use super::queries::{Pair, targets};
+use super::plain::targets;
 use super::trace::Route;
 use super::{Plan, Solver, Subject};
 use crate::peg::{Node, ObjectKind, Owner};
@@ -26,10 +27,15 @@ pub struct Meeting {
 impl Solver {
     /// Why two targets that were not proved apart may alias. `None` if the budget does not stretch to that.
     pub fn explain(&self, a: &[Subject], b: &[Subject], plan: &Plan) -> Option<Meeting> {
-        let mut oracle = Oracle::new(self, plan);
-        let mut pairs = a.iter().flat_map(|a| b.iter().map(move |b| Pair::of(a, b)));
-        let routes = pairs.find_map(|pair| pair.contact(&mut oracle, self.best_effort(plan)).ok().flatten())?;
-        self.meeting(&mut oracle, routes).ok().flatten()
+        let explain = |oracle: &mut Oracle| {
+            let mut pairs = a.iter().flat_map(|a| b.iter().map(move |b| Pair::of(a, b)));
+            let routes = pairs.find_map(|pair| pair.contact(oracle, self.best_effort(plan)).ok().flatten());
+            routes.map_or(Ok(None), |routes| self.meeting(oracle, routes))
+        };
+        if self.trusts_types(plan) {
+            return self.with_plain_fuel(plan, &plan.meter(), explain).ok()??;
+        }
+        explain(&mut Oracle::new(self, plan)).ok()?
     }
 
     fn meeting(&self, oracle: &mut Oracle, routes: [Route; 2]) -> Result<Option<Meeting>, Exhausted> {

@@ -4,8 +4,8 @@
 use roaring::RoaringBitmap;
 use rustc_hash::FxHashMap;
 
-use super::location::{Locations, Place};
-use super::transfer::is_buffer;
+use super::filter::{admits_buffers, is_buffer, is_untyped};
+use super::location::Locations;
 use crate::lower::fragment::RecordKey;
 use crate::peg::ObjectKind;
 use crate::peg::typed::{Admission, TypedGraph};
@@ -36,16 +36,16 @@ impl Candidates {
             (set - &self.indexed).iter().for_each(|number| self.index(graph, locations, number));
             self.indexed |= set;
         }
-        let is_abstract = admission >= Admission::Cast && !graph.is_instantiated(wanted);
+        let is_abstract = admission != Admission::Read && !graph.is_instantiated(wanted);
         let kin = self.kin.entry(wanted).or_insert_with(|| graph.kin(wanted));
         let mut found = set & &self.untyped;
         for holding in kin.iter().filter_map(|record| self.holding.get(record)) {
             found |= set & holding;
         }
-        if admission >= Admission::Buffer || is_abstract {
+        if admits_buffers(admission) || is_abstract {
             found |= set & &self.buffers;
         }
-        if admission >= Admission::Header || is_abstract {
+        if admission == Admission::Header || is_abstract {
             found |= set & &self.blocks;
         }
         found
@@ -54,7 +54,7 @@ impl Candidates {
     fn index(&mut self, graph: &TypedGraph, locations: &Locations, number: u32) {
         let (at, records) = (locations.get(number), &graph.records);
         let storage = graph.storage(at.object);
-        if at.place == Place::Carved || at.object.is_abstract() {
+        if is_untyped(graph, at) || at.object.is_abstract() {
             self.untyped.insert(number);
         }
         if is_buffer(graph, at, &storage) {

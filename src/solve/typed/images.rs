@@ -1,14 +1,20 @@
 //! Transfers and dereferences of whole sets. Each location is worked out once; most then cost one bit in a mask.
 
+use std::sync::Arc;
+
 use roaring::RoaringBitmap;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::candidates::Candidates;
-use super::location::Locations;
-use super::transfer::{self, Dereference};
-use crate::peg::typed::{Admission, Node, Transfer, TypedGraph};
+use super::cells::{self, Cells, Dereference, Join};
+use super::location::Set;
+use super::rules::Rules;
+use super::transfer;
+use crate::lower::fragment::RecordKey;
+use crate::peg::typed::{Admission, Node, Transfer};
 
+/// From this size on, a cast first narrows a set to its candidates. It changes no result.
 const LARGE_SET: u64 = 64;
 
 #[derive(Default)]
@@ -23,52 +29,59 @@ struct TransferImage {
 #[derive(Default)]
 struct CellImage {
     seen: RoaringBitmap,
-    /// Those that touch just the cells for bytes, and which those are.
+    /// Those that touch the cells for bytes, and which those are.
     among_bytes: RoaringBitmap,
-    bytes: SmallVec<[Node; 2]>,
+    bytes: Cells,
     with_cells: RoaringBitmap,
-    cells: FxHashMap<u32, SmallVec<[Node; 2]>>,
+    cells: FxHashMap<u32, Cells>,
 }
 
-pub struct Images<'a> {
-    graph: &'a TypedGraph,
-    locations: &'a Locations,
+#[derive(Default)]
+pub struct Images {
     candidates: Candidates,
     transfers: FxHashMap<Transfer, TransferImage>,
     dereferences: FxHashMap<Dereference, CellImage>,
+    /// By struct: the locations whose joins have been handed out.
+    overlaid: FxHashMap<RecordKey, RoaringBitmap>,
 }
 
-impl<'a> Images<'a> {
-    pub fn new(graph: &'a TypedGraph, locations: &'a Locations) -> Self {
-        let (candidates, transfers, dereferences) = Default::default();
-        Images { graph, locations, candidates, transfers, dereferences }
-    }
-
-    pub fn transferred(&mut self, transfer: Transfer, set: &RoaringBitmap) -> RoaringBitmap {
-        match transfer {
-            Transfer::Expect(shape, admission)
-                if let (Some(wanted), LARGE_SET.., true) = (shape.record(), set.len(), admission < Admission::Pun) =>
+impl Images {
+    /// A set that comes through unchanged is shared.
+    pub fn transferred(&mut self, rules: Rules, transfer: Transfer, set: &Set) -> Set {
+        let image = match transfer {
+            Transfer::Copy => return set.clone(),
+            _ if self
+                .transfers
+                .get(&transfer)
+                .is_some_and(|it| set.is_subset(&it.kept) && set.is_disjoint(&it.changed)) =>
             {
-                let candidates = self.candidates.among((self.graph, self.locations), set, wanted, admission);
-                self.image(transfer, &candidates)
+                return set.clone();
             }
-            _ => self.image(transfer, set),
-        }
+            Transfer::Expect(shape, admission)
+                if let (Some(wanted), LARGE_SET..) = (shape.record(), set.len())
+                    && !matches!(admission, Admission::Pun | Admission::Downcast) =>
+            {
+                let candidates = self.candidates.among((rules.graph, rules.locations), set, wanted, admission);
+                self.image(rules, transfer, &candidates)
+            }
+            _ => self.image(rules, transfer, set),
+        };
+        if image == **set { set.clone() } else { Arc::new(image) }
     }
 
-    fn image(&mut self, transfer: Transfer, set: &RoaringBitmap) -> RoaringBitmap {
+    fn image(&mut self, rules: Rules, transfer: Transfer, set: &RoaringBitmap) -> RoaringBitmap {
         let image = self.transfers.entry(transfer).or_default();
         let unseen = set - &image.seen;
         for number in &unseen {
-            let from = self.locations.get(number);
-            let mut moved = transfer::apply(self.graph, transfer, from);
+            let from = rules.locations.get(number);
+            let mut moved = transfer::apply(rules.graph, transfer, from);
             if moved.contains(&from) {
                 image.kept.insert(number);
                 moved.retain(|to| *to != from);
             }
             if !moved.is_empty() {
                 image.changed.insert(number);
-                image.results.insert(number, moved.into_iter().map(|to| self.locations.number(to)).collect());
+                image.results.insert(number, moved.into_iter().map(|to| rules.locations.number(to)).collect());
             }
         }
         image.seen |= unseen;
@@ -82,11 +95,11 @@ impl<'a> Images<'a> {
     }
 
     /// A cell may be listed more than once.
-    pub fn cells(&mut self, how: Dereference, set: &RoaringBitmap) -> Vec<Node> {
+    pub fn cells(&mut self, rules: Rules, how: Dereference, set: &RoaringBitmap) -> Vec<Node> {
         let image = self.dereferences.entry(how).or_default();
         let unseen = set - &image.seen;
         for number in &unseen {
-            let mut cells = transfer::cells(self.graph, how, self.locations.get(number));
+            let mut cells = cells::cells(rules.graph, how, rules.locations.get(number));
             if let Some(first) = cells.iter().position(|cell| matches!(cell, Node::Bytes { .. })) {
                 image.among_bytes.insert(number);
                 image.bytes = cells.drain(first..).collect();
@@ -99,5 +112,13 @@ impl<'a> Images<'a> {
         image.seen |= unseen;
         let bytes = if set.is_disjoint(&image.among_bytes) { &[][..] } else { &image.bytes };
         (set & &image.with_cells).iter().flat_map(|number| &image.cells[&number]).chain(bytes).copied().collect()
+    }
+
+    /// Joins do not depend on the pointer that shows them, so each comes only once.
+    pub fn new_joins(&mut self, rules: Rules, record: RecordKey, set: &RoaringBitmap) -> Vec<Join> {
+        let seen = self.overlaid.entry(record).or_default();
+        let unseen = set - &*seen;
+        *seen |= &unseen;
+        rules.locations.of(&unseen).flat_map(|at| cells::joins(rules.graph, record, at)).collect()
     }
 }

@@ -1,36 +1,98 @@
-//! The edges that a call through a pointer gains from one thing that the pointer holds.
+//! The edges that a rule has, given what its pointer holds. Every solver takes them from here.
 
-use super::location::Location;
+use roaring::RoaringBitmap;
+
+use super::cells::{Dereference, stored};
+use super::images::Images;
+use super::location::{Location, Locations};
+use super::rules::Rules;
+use crate::lower::fragment::{Class, Function, Shape};
 use crate::peg::symbols::Behaviour;
-use crate::peg::typed::{Call, Node, Object, Port, Transfer, TypedGraph};
-use crate::peg::{ObjectKind, SymbolId};
+use crate::peg::typed::{Admission, Call, Node, Object, Port, Rule, Transfer, TypedGraph};
+use crate::peg::{Body, ObjectKind, SymbolId};
 
+#[derive(Clone, Copy)]
 pub enum Link {
-    Flow {
-        to: Node,
-        from: Node,
-        transfer: Transfer,
-    },
-    /// A block that the call has no name for.
-    Unnamed {
-        to: Node,
-        allocator: SymbolId,
-    },
+    Flow { to: Node, from: Node, transfer: Transfer },
+    Address { to: Node, of: Location },
 }
 
-/// A function that takes a pointer which the call does not pass cannot be the one called.
-pub fn fits(graph: &TypedGraph, wide: u32, function: SymbolId) -> bool {
-    graph.pointer_params(function) & !wide == 0
+impl Link {
+    pub fn target(self) -> Node {
+        let (Link::Flow { to, .. } | Link::Address { to, .. }) = self;
+        to
+    }
+}
+
+/// `held` is ignored by a rule that has no pointer.
+pub fn links(rules: Rules, images: &mut Images, rule: &Rule, held: &RoaringBitmap) -> Vec<Link> {
+    match *rule {
+        Rule::Address { to, object, view, offset } => {
+            vec![Link::Address { to, of: Location::at(object, view, offset) }]
+        }
+        Rule::Flow { to, from, transfer } => vec![Link::Flow { to, from, transfer }],
+        Rule::Load { to, shape, access, .. } => {
+            let cells = images.cells(rules, Dereference { shape, access, is_store: false }, held);
+            cells.into_iter().map(|from| Link::Flow { to, from, transfer: rules.expect(shape) }).collect()
+        }
+        Rule::Store { value: from, shape, access, .. } => {
+            let cells = images.cells(rules, Dereference { shape, access, is_store: true }, held);
+            cells.into_iter().map(|to| Link::Flow { to, from, transfer: stored(rules.graph, access, to) }).collect()
+        }
+        Rule::Overlay { record, .. } => {
+            let joins = images.new_joins(rules, record, held);
+            joins.into_iter().map(|(to, from, transfer)| Link::Flow { to, from, transfer }).collect()
+        }
+        Rule::Call(ref call) => rules.locations.of(held).flat_map(|at| call_links(rules.graph, call, at)).collect(),
+    }
+}
+
+/// The edges that one implies, once it carries `held`. What comes from outside as one of the program's structs is one
+/// that has escaped, and a number that is taken for a type is an exposed address of that type. Until then each is one
+/// location, and not thousands in every `void *` that it passes.
+pub fn implied(transfer: Transfer, held: &RoaringBitmap) -> impl Iterator<Item = (Node, Transfer)> + use<> {
+    let shape = if let Transfer::Expect(shape, _) = transfer { Some(shape) } else { None };
+    let is_outside = shape.is_some_and(|shape| shape.record().is_some()) && held.contains(Locations::OUTSIDE);
+    let is_number = shape.is_some() && held.contains(Locations::ABSOLUTE);
+    let sources = is_outside.then_some(Node::Escaped).into_iter().chain(is_number.then_some(Node::Forged));
+    sources.filter_map(move |from| Some((from, Transfer::Expect(shape?, Admission::Read))))
+}
+
+/// A call passes a pointer for each that its function takes, and one to a relative for each struct. It passes no fewer
+/// arguments, and passes more only if those that the function takes are of the right kind.
+pub fn fits(graph: &TypedGraph, call: &Call, function: SymbolId) -> bool {
+    let takes = |body: &Body, own: &Function, passed: &[Option<Shape>]| {
+        let is_fit = |(class, passed): (Class, Option<Shape>), has_more: bool| match (body.pointee(class), passed) {
+            (Some(to), Some(passed)) => are_relatives(graph, to.shape, passed),
+            (None, Some(_)) => !has_more,
+            _ => true,
+        };
+        let has_more = passed.len() > own.params.len() && !own.variadic;
+        let mut pairs = own.params.iter().map(|param| param.class).zip(passed.iter().copied());
+        passed.len() >= own.params.len() && pairs.all(|pair| is_fit(pair, has_more))
+    };
+    let mut definitions = graph.symbols().definitions(function).peekable();
+    graph.pointer_params(function) & !call.wide == 0
+        && (definitions.peek().is_none()
+            || definitions.any(|body| {
+                body.fragment.function.as_ref().zip(call.pointees.as_ref()).is_none_or(|(own, it)| takes(body, own, it))
+            }))
+}
+
+fn are_relatives(graph: &TypedGraph, a: Shape, b: Shape) -> bool {
+    let records = &graph.records;
+    records.record(a).zip(records.record(b)).is_none_or(|(a, b)| {
+        a == b || records.derives_from(a, b) || records.derives_from(b, a) || graph.are_alike(a, b)
+    })
 }
 
 pub fn callee(graph: &TypedGraph, call: &Call, held: Location) -> Option<SymbolId> {
     let Object::Symbol(function) = held.object else { return None };
-    (graph.symbols().object(function).kind == ObjectKind::Function && fits(graph, call.wide, function))
-        .then_some(function)
+    (graph.symbols().object(function).kind == ObjectKind::Function && fits(graph, call, function)).then_some(function)
 }
 
-pub fn links(graph: &TypedGraph, call: &Call, held: Location) -> Vec<Link> {
-    let copy = |to, from| Link::Flow { to, from, transfer: Transfer::Copy };
+fn call_links(graph: &TypedGraph, call: &Call, held: Location) -> Vec<Link> {
+    let copy = |to: Node, from| Link::Flow { to, from, transfer: to.entrance() };
     if held == Location::OUTSIDE || held.object == Object::ABSOLUTE && call.rest.is_none() {
         let escapes = call.arguments.iter().flatten().map(|&argument| copy(Node::Escaped, argument));
         return escapes.chain([copy(call.result, Node::Outside)]).collect();
@@ -52,7 +114,7 @@ pub fn links(graph: &TypedGraph, call: &Call, held: Location) -> Vec<Link> {
             links.push(copy(port(if index < count { Port::Param(index as u16) } else { Port::Variadic }), from));
             // It may be read as any type, or printed.
             if is_variadic && index >= count {
-                links.push(Link::Flow { to: port(Port::Variadic), from, transfer: Transfer::PassAsBytes });
+                links.push(Link::Flow { to: port(Port::Variadic), from, transfer: Transfer::AsBytes });
                 links.extend((index < call.arguments.len()).then(|| copy(Node::Exposed, from)));
             }
         }
@@ -69,7 +131,10 @@ pub fn links(graph: &TypedGraph, call: &Call, held: Location) -> Vec<Link> {
         Some(names) => links.extend([copy(port(Port::Block), names), copy(call.made, names)]),
         // A block for unseen code is memory outside.
         None if call.rest.is_some() => links.push(copy(port(Port::Block), Node::Outside)),
-        None => links.extend([port(Port::Block), call.made].map(|to| Link::Unnamed { to, allocator: function })),
+        None => {
+            let of = Location::start(Object::Unnamed(function), Shape::VOID);
+            links.extend([port(Port::Block), call.made].map(|to| Link::Address { to, of }));
+        }
     }
     links
 }

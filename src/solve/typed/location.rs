@@ -9,7 +9,7 @@ use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Serialize};
 
 use crate::lower::fragment::Shape;
-use crate::peg::typed::{Object, TypedGraph};
+use crate::peg::typed::{Field, Object, TypedGraph};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Location {
@@ -17,6 +17,8 @@ pub struct Location {
     /// One of the object's own types, or one that a cast has laid over it somewhere.
     pub view: Shape,
     pub place: Place,
+    /// The program has taken what is here for bytes or numbers, or is free to.
+    pub as_bytes: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -25,7 +27,7 @@ pub enum Place {
     At(u32),
     Anywhere,
     /// In a piece that a pool has cut from the object. The piece has a name of its own, which tells pieces apart.
-    Carved,
+    Piece,
 }
 
 /// Numbered by [`Locations`].
@@ -36,22 +38,45 @@ impl Location {
     pub const OUTSIDE: Location = Location::start(Object::OUTSIDE, Shape::NUMBER);
 
     pub const fn start(object: Object, view: Shape) -> Location {
-        Location { object, view, place: Place::At(0) }
+        Location::at(object, view, 0)
+    }
+
+    pub const fn at(object: Object, view: Shape, offset: u32) -> Location {
+        Location { object, view, place: Place::At(offset), as_bytes: false }
+    }
+
+    pub const fn anywhere(self) -> Location {
+        Location { place: Place::Anywhere, ..self }
     }
 
     /// The bytes of its view that a pointer to `extent` bytes may reach. `None` if that may be all of them, or more.
     fn reach(self, graph: &TypedGraph, extent: Option<u64>) -> Option<Range<u64>> {
         let (Place::At(offset), Some(record)) = (self.place, graph.records.record(self.view)) else { return None };
         let mut reach = u64::from(offset)..u64::from(offset) + extent?.max(1);
-        for field in graph.records.fields_at(record, offset.into()) {
-            if field.is_open_ended() || field.owner.union {
-                return None;
-            }
-            if field.member.array && field.member.shape.record().is_none() {
-                reach = reach.start.min(field.offset)..reach.end.max(field.bytes().end);
+        let (fields, size) = (graph.records.fields_at(record, offset.into()), graph.records.size(record));
+        if reach.end > size && !fields.iter().any(Field::is_open_ended) {
+            return None;
+        }
+        let is_in_union = fields.iter().any(|field| field.owner.union);
+        for field in fields.iter().filter(|field| field.member.array) {
+            if field.is_open_ended() || is_in_union || field.member.shape.record().is_none() {
+                let end = if field.is_open_ended() || field.owner.union { u64::MAX } else { field.bytes().end };
+                reach = reach.start.min(field.offset)..reach.end.max(end);
             }
         }
-        (reach.end <= graph.records.size(record)).then_some(reach)
+        Some(reach)
+    }
+
+    /// Whether a pointer to `extent` bytes may reach an array of numbers, or beyond its struct.
+    pub fn is_among_bytes(self, extent: Option<u64>, graph: &TypedGraph) -> bool {
+        let (Some(reach), Some(record)) = (self.reach(graph, extent), self.view.record()) else { return true };
+        let is_touched = |field: &Field| field.offset < reach.end && reach.start < field.bytes().end;
+        reach.end == u64::MAX
+            || graph
+                .records
+                .fields(record)
+                .iter()
+                .any(|it| it.member.array && it.member.shape == Shape::NUMBER && is_touched(it))
     }
 
     /// Whether it is at an array of bytes that may run on past the end of its struct.
@@ -67,14 +92,14 @@ impl Location {
         let (Some(head), Some(next), Place::At(_)) = (self.view.record(), other.view.record(), other.place) else {
             return false;
         };
-        graph.precedes(self.object, head, next) && self.reach(graph, extent).is_some()
+        graph.precedes(self.object, head, next) && self.reach(graph, extent).is_some_and(|reach| reach.end < u64::MAX)
     }
 
     /// Whether pointers to two places in one object may overlap.
     pub fn overlaps(self, extent: Option<u64>, other: Location, other_extent: Option<u64>, graph: &TypedGraph) -> bool {
         let records = &graph.records;
         match (records.record(self.view), records.record(other.view)) {
-            _ if self.place == Place::Carved && other.place == Place::Carved => false,
+            _ if self.place == Place::Piece && other.place == Place::Piece => false,
             (Some(a), Some(b)) if a == b => match (self.reach(graph, extent), other.reach(graph, other_extent)) {
                 (Some(a), Some(b)) => a.start < b.end && b.start < a.end,
                 _ => true,
@@ -98,10 +123,13 @@ pub struct Locations {
 impl Locations {
     /// The number of [`Location::OUTSIDE`].
     pub const OUTSIDE: u32 = 0;
+    /// That of a number that has been taken for no type yet.
+    pub const ABSOLUTE: u32 = 1;
 
     pub(super) fn new() -> Locations {
         let locations = Locations { numbers: DashMap::default(), locations: boxcar::Vec::new() };
         locations.number(Location::OUTSIDE);
+        locations.number(Location::start(Object::ABSOLUTE, Shape::NUMBER));
         locations
     }
 
@@ -115,6 +143,10 @@ impl Locations {
 
     pub fn get(&self, number: u32) -> Location {
         self.locations[number as usize]
+    }
+
+    pub fn in_objects(&self, objects: &[Object]) -> RoaringBitmap {
+        (0..self.count()).filter(|&number| objects.contains(&self.get(number).object)).collect()
     }
 
     pub fn of<'a>(&'a self, set: &'a RoaringBitmap) -> impl Iterator<Item = Location> + 'a {

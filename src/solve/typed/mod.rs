@@ -1,21 +1,31 @@
 //! The analysis under the assumption `types`: inclusion-based points-to sets on the typed graph, found on demand.
 //!
-//! **Why it is sound.** Assume that memory is read as the type that it was written as, that a struct pointer points at
-//! such a struct, and that a call fits its function, except where the program shows otherwise. Then every address that
-//! a value can hold reaches its node: assignments, calls and returns are edges; a member is read as the member that it
-//! was written as, or as one that a union or a cast has joined to it; and a filter drops only what the pointer cannot
-//! point at, since each cast admits whatever its operand gives evidence of. The sets are the least solution of rules
-//! that only ever add, so neither the budget, the cache nor the order of queries changes a set that is whole. A set
-//! that comes out empty is not believed: the caller asks the analysis that assumes nothing.
+//! **Why it is sound.** Every address that a value can hold reaches its node. Assignments, calls and returns are edges.
+//! A member is read as the member that it was written as, or as one that a union, a cast or an overlay has joined to it.
+//! A filter drops only an object with a type of its own that comes back from a `void *` as no relative of that, and a
+//! call drops only a function that it does not fit: both are the assumption. The sets are the least solution of rules
+//! that only ever add, so neither the budget, the cache nor the order of queries changes a set that is whole.
 //!
-//! `location` says what a pointer holds and `transfer` what an edge does to it. `search` is the worklist, with help from
-//! `rules`, `images` and `linking`. `solution` runs it for every node. `query` pays for searches and keeps their
-//! results; `provenance` tells how a node comes to hold an object.
+//! | Files | Job |
+//! |---|---|
+//! | `location`, `transfer`, `filter`, `cells` | What a pointer holds, what an edge does to it, and what it gets at |
+//! | `linking`, `images`, `candidates` | The same for a rule and a whole set |
+//! | `search`, `network` | The worklist, backward and forward |
+//! | `query`, `cache`, `solution`, `stored` | Who pays for a search, and what is kept of it |
+//! | `analysis`, `judge`, `contacts`, `provenance`, `causes` | The answers to clients |
 
+mod analysis;
+mod cache;
 mod candidates;
+mod causes;
+mod cells;
+mod contacts;
+mod filter;
 mod images;
+mod judge;
 mod linking;
 mod location;
+mod network;
 mod provenance;
 mod query;
 mod rules;
@@ -23,29 +33,25 @@ mod search;
 mod solution;
 mod stored;
 mod transfer;
-mod verdict;
-mod writers;
 
 use std::sync::{Arc, OnceLock};
 
-use dashmap::DashMap;
 use parking_lot::Mutex;
-use roaring::RoaringBitmap;
-use rustc_hash::FxBuildHasher;
 
+pub use self::analysis::TypedAnalysis;
+use self::cache::Cache;
+pub use self::filter::is_buffer;
+pub use self::judge::{Overlap, Shared};
 pub use self::location::{Location, Place};
 use self::location::{Locations, Set};
 pub use self::query::{Held, Query};
 use self::solution::{Base, Solution};
-pub use self::stored::{Shelf, Stored};
-pub use self::transfer::is_buffer;
-pub use self::verdict::{Overlap, Shared, TypedSet};
+pub use self::stored::{SolutionStore, Stored};
 use super::background::Background;
-use crate::peg::Graph;
-use crate::peg::typed::{Node, TypedGraph};
-
-/// Beyond this many rules the exhaustive solution takes minutes and gigabytes, and only an unlimited query asks for it.
-const LARGEST_SMALL_GRAPH: usize = 1_500_000;
+use super::policy::MOST_RULES_TO_SOLVE;
+use crate::lower::fragment::Value;
+use crate::peg::typed::TypedGraph;
+use crate::peg::{Graph, PartId, SymbolId};
 
 /// A typed graph, and all that has been learnt about it.
 pub struct Typed {
@@ -58,17 +64,16 @@ pub struct Typed {
 /// They outlive any edit that leaves the rules as they were.
 struct Facts {
     locations: Arc<Locations>,
-    /// The whole sets that searches have found.
-    cache: DashMap<Node, Set, FxBuildHasher>,
+    cache: Cache,
     exhaustive: Background<Solution>,
     /// From an earlier process. It is used only when solving would start, so that queries take the same course.
     stored: Mutex<Option<Base>>,
-    /// Any place in any object that has escaped.
-    escaped_anywhere: OnceLock<RoaringBitmap>,
+    /// Any place in the objects that have escaped, in those that are exposed, and in the buffers among those.
+    spelled_out: [OnceLock<Set>; 3],
 }
 
 impl Typed {
-    pub fn new(plain: Arc<Graph>, previous: Option<&Typed>, shelf: Option<&dyn Shelf>) -> Typed {
+    pub fn new(plain: Arc<Graph>, previous: Option<&Typed>, solution_store: Option<&dyn SolutionStore>) -> Typed {
         let solved = previous.and_then(|previous| previous.facts.exhaustive.ready());
         let base = solved.map(|solution| solution.base.clone()).or_else(|| previous?.earlier.clone());
         let earlier: Vec<&TypedGraph> = base.iter().map(|it| &*it.graph).chain(previous.map(|it| &*it.graph)).collect();
@@ -79,13 +84,14 @@ impl Typed {
         };
         let facts = previous.filter(is_unchanged).map(|previous| previous.facts.clone()).unwrap_or_else(|| {
             let carried = base.as_ref().and_then(|base| Solution::carry_over(base, &graph));
-            let shelf = shelf.filter(|_| previous.is_none());
-            let stored = shelf.and_then(|shelf| shelf.find(graph.digest())?.into_base(graph.clone()));
+            let solution_store = solution_store.filter(|_| previous.is_none());
+            let stored =
+                solution_store.and_then(|solution_store| solution_store.find(graph.digest())?.into_base(graph.clone()));
             let base = carried.as_ref().map(|solution| &*solution.base).or(stored.as_ref());
             Arc::new(Facts {
                 locations: base.map_or_else(|| Arc::new(Locations::new()), |base| base.locations.clone()),
-                cache: DashMap::default(),
-                escaped_anywhere: OnceLock::new(),
+                cache: Cache::default(),
+                spelled_out: Default::default(),
                 stored: Mutex::new(stored),
                 exhaustive: carried.map(Background::done).unwrap_or_default(),
             })
@@ -100,13 +106,18 @@ impl Typed {
         Some((solution.base.graph.digest(), Stored::of(&solution.base)))
     }
 
+    pub fn call_fits(&self, part: PartId, call: Value, function: SymbolId) -> bool {
+        let call = self.graph.find_part(part).and_then(|part| part.call(call));
+        call.is_none_or(|call| linking::fits(&self.graph, call, function))
+    }
+
     #[cfg(test)]
     pub fn is_solved(&self) -> bool {
         self.facts.exhaustive.ready().is_some()
     }
 
     pub fn is_small(&self) -> bool {
-        self.graph.rule_count <= LARGEST_SMALL_GRAPH
+        self.graph.rule_count <= MOST_RULES_TO_SOLVE
     }
 
     /// Starts on the exhaustive solution in the background, if the graph is small enough.

@@ -1,32 +1,31 @@
 //! One query's use of the typed analysis.
 //!
-//! It searches first. Past [`HANDOVER`] insertions it lets the exhaustive solution finish the job, if there is one or
-//! the query may wait for it. Both compute the same sets, so only the cost depends on which answered.
+//! It searches on its own first. Past [`HANDOVER`] insertions it lets the exhaustive solution finish the job, if there
+//! is one or the query may wait for it, and else joins the search that all queries share. All three compute the same
+//! sets, so only the cost depends on which answered.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Typed;
+use super::filter::is_buffer;
 use super::location::{Location, Locations, Place, Set};
 use super::rules::Rules;
-use super::search::Search;
+use super::search::{Progress, Scope, Search};
 use super::solution::{Sets, Solution};
 use crate::lower::fragment::{Symbol, Value};
 use crate::peg::typed::{Node, Object, Part, TypedGraph};
 use crate::peg::{Body, PartId};
 use crate::solve::meter::{Exhausted, Meter};
+use crate::solve::policy::{EARLY_HANDOVER, HANDOVER, MOST_LITERAL_PAIRS, MOST_NEAREST, WIDEST_TRACED};
 use crate::solve::{Engine, Fallback, Plan};
-
-/// A budget no larger than this gets the demand search alone.
-const HANDOVER: u64 = 2000;
-const MOST_NEAREST: usize = 50;
-const MOST_LITERAL_PAIRS: usize = 1 << 14;
 
 /// What a pointer may hold.
 #[derive(Clone, Default)]
-pub struct Held(Set);
+pub struct Held(pub(super) Set);
 
 /// Whether a search may stop, given what its nodes hold so far.
 type Goal<'g> = &'g dyn Fn(&[Held]) -> bool;
@@ -75,14 +74,8 @@ impl<'a> Query<'a> {
         query
     }
 
-    /// From now on every node behind an answer gets a set too, which the cache would skip.
-    pub(super) fn bypass_cache(&mut self) {
-        self.uses_cache = false;
-        self.found.clear();
-    }
-
     pub(super) fn rules(&self) -> Rules<'_> {
-        Rules { graph: self.graph, probes: &self.probes }
+        Rules { graph: self.graph, probes: &self.probes, locations: self.locations() }
     }
 
     pub(super) fn locations(&self) -> &'a Locations {
@@ -104,7 +97,7 @@ impl<'a> Query<'a> {
         match &self.whole {
             Some(whole) if is_in_graph => Some(whole.set(node)),
             _ if let Some(set) = self.found.get(&node) => Some(set.clone()),
-            _ if is_in_graph && self.uses_cache => self.typed.facts.cache.get(&node).map(|set| set.clone()),
+            _ if is_in_graph && self.uses_cache => self.typed.facts.cache.get(node),
             _ => None,
         }
     }
@@ -128,58 +121,100 @@ impl<'a> Query<'a> {
         Ok(self.solve_until(meter, nodes, &|_| false)?.unwrap_or_default())
     }
 
-    /// What the nodes on each of two sides hold. `None` if a search from both has seen them hold one location before it
-    /// has found all.
-    pub(super) fn solve_unless_met(
-        &mut self,
-        meter: &Meter,
-        sides: [&[Node]; 2],
-    ) -> Result<Option<[Held; 2]>, Exhausted> {
+    pub(super) fn set(&mut self, meter: &Meter, node: Node) -> Result<Set, Exhausted> {
+        match self.known(self.rules().original(node)) {
+            Some(set) => Ok(set),
+            None => Ok(self.solve(meter, &[node])?.remove(0).0),
+        }
+    }
+
+    /// What the nodes on each of two sides hold. The mirror searches from both at once, and gives `None` as soon as they
+    /// share too much for any refinement to tell them apart.
+    pub(super) fn solve_both(&mut self, meter: &Meter, sides: [&[Node]; 2]) -> Result<Option<[Held; 2]>, Exhausted> {
+        if !self.plan.tuning.mirror {
+            let [first, second] =
+                sides.map(|side| Ok(self.solve(meter, side)?.iter().fold(Held::default(), Held::union)));
+            return Ok(Some([first?, second?]));
+        }
         let by_side = |sets: &[Held]| {
             let (first, second) = sets.split_at(sides[0].len());
             [first, second].map(|sets| sets.iter().fold(Held::default(), Held::union))
         };
-        let locations = self.locations();
         let have_met = |sets: &[Held]| {
             let [first, second] = by_side(sets);
-            locations.of(&(&*first.0 & &*second.0)).any(|at| at.place != Place::Carved)
+            first.common_count(&second) > WIDEST_TRACED
         };
         Ok(self.solve_until(meter, &sides.concat(), &have_met)?.map(|sets| by_side(&sets)))
     }
 
     /// `None` if what the nodes were found to hold was enough before it was all.
     fn solve_until(&mut self, meter: &Meter, nodes: &[Node], is_enough: Goal) -> Result<Option<Vec<Held>>, Exhausted> {
-        loop {
-            let sets = nodes.iter().map(|&node| self.known(self.rules().original(node)).map(Held));
-            if let Some(sets) = sets.collect::<Option<Vec<Held>>>() {
-                return meter.spend(0).map(|()| Some(sets));
-            }
+        if self.known_sets(nodes).is_none() {
             let may_wait = meter.is_unlimited() || self.plan.fallback != Fallback::IfReady && self.typed.is_small();
             let will_wait = self.whole.is_none() && self.may_hand_over() && may_wait;
-            let limit = if will_wait { HANDOVER.min(meter.remaining()) } else { meter.remaining() };
-            let own = Meter::new(Some(limit), meter.cancel.clone());
+            let will_share = self.whole.is_none() && self.uses_cache;
+            let limit = match (will_wait, will_share) {
+                (false, true) if self.typed.facts.cache.is_shared() => EARLY_HANDOVER,
+                (false, false) => u64::MAX,
+                _ => HANDOVER,
+            };
+            let own = Meter::new(Some(limit.min(meter.remaining())), meter.cancel.clone());
             let outcome = self.search(&own, nodes, is_enough);
             meter.spend(own.spent())?;
-            if outcome == Ok(false) {
-                return Ok(None);
-            }
-            if outcome.is_err() {
-                if will_wait {
-                    self.wait();
-                } else if self.may_hand_over() && self.plan.fallback != Fallback::Repeatable {
-                    self.typed.warm_up();
-                }
-                if !will_wait || self.whole.is_none() {
-                    return Err(Exhausted);
+            match outcome {
+                Ok(false) => return Ok(None),
+                Ok(true) => {}
+                Err(Exhausted) if will_wait => self.hand_over(meter, nodes)?,
+                Err(Exhausted) => {
+                    if self.may_hand_over() && self.plan.fallback != Fallback::Repeatable {
+                        self.typed.warm_up();
+                    }
+                    if will_share { self.share(meter, nodes) } else { Err(Exhausted) }?;
                 }
             }
+        }
+        meter.spend(0)?;
+        self.known_sets(nodes).map(Some).ok_or(Exhausted)
+    }
+
+    fn known_sets(&self, nodes: &[Node]) -> Option<Vec<Held>> {
+        nodes.iter().map(|&node| self.known(self.rules().original(node)).map(Held)).collect()
+    }
+
+    fn hand_over(&mut self, meter: &Meter, nodes: &[Node]) -> Result<(), Exhausted> {
+        self.wait();
+        self.whole.as_ref().ok_or(Exhausted)?;
+        self.search(meter, nodes, &|_| false).map(|_| ())
+    }
+
+    /// The shared search knows nothing of probes, so it is asked for the nodes of the graph that those turn out to need.
+    fn share(&mut self, meter: &Meter, nodes: &[Node]) -> Result<(), Exhausted> {
+        loop {
+            let (rules, missing, mut progress) = (self.rules(), RefCell::new(Vec::new()), Progress::default());
+            let known = |node| {
+                let set = self.known(node);
+                if set.is_none() && rules.is_in_graph(node) {
+                    missing.borrow_mut().push(node);
+                    return Some(Set::default());
+                }
+                set
+            };
+            let mut search = Search::new(rules, &known, Scope::Asked, &mut progress);
+            nodes.iter().for_each(|&node| _ = search.ask(node));
+            search.run(meter, |_| false)?;
+            let sets = search.take_sets();
+            if missing.borrow().is_empty() {
+                self.found.extend(sets);
+                return Ok(());
+            }
+            self.typed.facts.cache.solve(Rules { probes: &[], ..rules }, meter, &missing.borrow())?;
         }
     }
 
     /// Returns whether the sets are whole.
     fn search(&mut self, meter: &Meter, nodes: &[Node], is_enough: Goal) -> Result<bool, Exhausted> {
-        let known = |node| self.known(node);
-        let mut search = Search::new(self.rules(), self.locations(), &known);
+        let (known, mut progress) = (|node| self.known(node), Progress::default());
+        let mut search = Search::new(self.rules(), &known, Scope::Nearest, &mut progress);
         nodes.iter().for_each(|&node| _ = search.ask(node));
         let so_far = |search: &mut Search| -> Vec<Held> { nodes.iter().map(|&node| Held(search.set(node))).collect() };
         let outcome = search.run(meter, |search| is_enough(&so_far(search)));
@@ -187,8 +222,7 @@ impl<'a> Query<'a> {
             self.unfinished = so_far(&mut search).iter().fold(Held::default(), Held::union);
             return outcome;
         }
-        let sets: Vec<(Node, Set)> = search.into_sets().collect();
-        for (node, set) in sets {
+        for (node, set) in search.take_sets() {
             if self.uses_cache && self.whole.is_none() && self.rules().is_in_graph(node) {
                 self.typed.facts.cache.insert(node, set.clone());
             }
@@ -200,7 +234,8 @@ impl<'a> Query<'a> {
     /// The first objects that a search of its own finds for some nodes, each with how soon.
     pub(super) fn nearest(&self, nodes: &[Node]) -> FxHashMap<Object, u8> {
         let (mut nearest, mut sweep) = (FxHashMap::default(), 0_u8);
-        let mut search = Search::new(self.rules(), self.locations(), &|_| None);
+        let mut progress = Progress::default();
+        let mut search = Search::new(self.rules(), &|_| None, Scope::Nearest, &mut progress);
         nodes.iter().for_each(|&node| _ = search.ask(node));
         _ = search.run(&Meter::new(Some(HANDOVER), self.plan.cancel.clone()), |search| {
             for &node in nodes {
@@ -225,17 +260,26 @@ impl<'a> Query<'a> {
         Ok(self.solve(meter, &[Node::Escaped])?.remove(0))
     }
 
-    /// What a pointer holds, with the escaped objects that memory outside stands for.
+    /// What a pointer holds, with the objects that memory outside and a number stand for. A struct of their own type is
+    /// in the set already, so a number that has been taken for one can only be in a buffer besides.
     pub fn spelled_out(&mut self, meter: &Meter, held: Held) -> Result<Held, Exhausted> {
-        if !self.is_outside(&held) {
-            return Ok(held);
+        let (graph, locations, mut all) = (self.graph, self.locations(), held.clone());
+        let is_number = held.0.contains(Locations::ABSOLUTE);
+        let is_typed_number = !is_number && self.places(&held).any(|at| at.object == Object::ABSOLUTE);
+        let cases = [
+            (self.is_outside(&held), Node::Escaped, false),
+            (is_number, Node::Exposed, false),
+            (is_typed_number, Node::Exposed, true),
+        ];
+        for ((_, node, only_buffers), known) in cases.into_iter().zip(&self.typed.facts.spelled_out).filter(|it| it.0.0)
+        {
+            let set = self.set(meter, node)?;
+            let places =
+                locations.of(&set).filter(|&at| !only_buffers || is_buffer(graph, at, &graph.storage(at.object)));
+            let anywhere = |at: Location| locations.number(if at.place == Place::Piece { at } else { at.anywhere() });
+            all = all.union(&Held(known.get_or_init(|| Arc::new(places.map(anywhere).collect())).clone()));
         }
-        let (locations, known) = (self.locations(), &self.typed.facts.escaped_anywhere);
-        let anywhere =
-            |at: Location| if at.place == Place::Carved { at } else { Location { place: Place::Anywhere, ..at } };
-        let escaped = self.escaped(meter)?;
-        let escaped = known.get_or_init(|| locations.of(&escaped.0).map(|at| locations.number(anywhere(at))).collect());
-        Ok(Held(Arc::new(escaped | &*held.0)))
+        Ok(all)
     }
 
     /// The objects in which pointers to so many bytes may overlap.
@@ -249,7 +293,7 @@ impl<'a> Query<'a> {
         }
         let common = Held(Arc::new(&*a.0 & &*b.0));
         let mut shared: FxHashSet<Object> =
-            self.places(&common).filter(|at| at.place != Place::Carved).map(|at| at.object).collect();
+            self.places(&common).filter(|at| at.place != Place::Piece).map(|at| at.object).collect();
         let mut by_object: FxHashMap<Object, Vec<Location>> = FxHashMap::default();
         for at in self.places(a).filter(|at| !shared.contains(&at.object)) {
             by_object.entry(at.object).or_default().push(at);

@@ -1,8 +1,9 @@
 //! The rules that one query sees: those of the graph, and those for the values that only the query asks about.
 
+use super::location::Locations;
 use crate::lower::fragment::Shape;
 use crate::peg::PartId;
-use crate::peg::typed::{Admission, Node, Part, Rule, RuleId, Transfer, TypedGraph};
+use crate::peg::typed::{Admission, Node, Part, Rule, RuleId, Transfer, TypedGraph, Use};
 
 /// The parts that queries add have numbers from here on.
 const FIRST_PROBE: u32 = 1 << 31;
@@ -11,6 +12,7 @@ const FIRST_PROBE: u32 = 1 << 31;
 pub struct Rules<'a> {
     pub graph: &'a TypedGraph,
     pub probes: &'a [Part],
+    pub locations: &'a Locations,
 }
 
 impl<'a> Rules<'a> {
@@ -35,7 +37,7 @@ impl<'a> Rules<'a> {
     pub fn defining(self, node: Node) -> impl Iterator<Item = RuleId> + 'a {
         let (part, own, shared) = match node {
             Node::Value(part, index) => (part, self.part(part).rules_for(index), &[][..]),
-            _ => (PartId(0), &[][..], self.graph.defining(node)),
+            _ => (PartId(0), &[][..], self.graph.rules(Use::Defining(node))),
         };
         own.iter().map(move |&index| RuleId { part, index }).chain(shared.iter().copied())
     }
@@ -55,6 +57,6 @@ impl<'a> Rules<'a> {
 
     /// What reading a pointer to `shape` does to the contents of a cell.
     pub fn expect(self, shape: Shape) -> Transfer {
-        if self.graph.records.is_raw(shape) { Transfer::Copy } else { Transfer::Expect(shape, Admission::Strict) }
+        if self.graph.records.is_raw(shape) { Transfer::Copy } else { Transfer::Expect(shape, Admission::Read) }
     }
 }

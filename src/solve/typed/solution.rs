@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::location::{Locations, Set};
 use super::rules::Rules;
-use super::search::Search;
+use super::search::{Progress, Scope, Search};
 use crate::peg::PartId;
 use crate::peg::typed::{Node, Part, TypedGraph};
 use crate::solve::meter::{Cancel, Meter};
@@ -38,12 +38,13 @@ impl From<Base> for Solution {
 impl Solution {
     pub fn solve(graph: Arc<TypedGraph>, locations: Arc<Locations>, cancel: &Cancel) -> Option<Solution> {
         let _span = tracing::debug_span!("typed_exhaustive").entered();
-        let mut search = Search::new(Rules { graph: &graph, probes: &[] }, &locations, &|_| None);
+        let (rules, mut progress) = (Rules { graph: &graph, probes: &[], locations: &locations }, Progress::default());
+        let mut search = Search::new(rules, &|_| None, Scope::Everything, &mut progress);
         search.ask_everything();
         let meter = Meter::new(None, cancel.clone());
         search.run(&meter, |_| false).ok()?;
         tracing::debug!(steps = meter.spent(), "solved");
-        let sets = search.into_sets().filter(|(_, set)| !set.is_empty()).collect();
+        let sets: Sets = search.take_sets().into_iter().filter(|(_, set)| !set.is_empty()).collect();
         Some(Base { graph, locations, sets, steps: meter.spent() }.into())
     }
 
@@ -60,8 +61,9 @@ impl Solution {
         let mut solution =
             Solution { base: base.clone(), revised: parts.iter().map(|part| part.id).collect(), sets: Sets::default() };
         let known = |node| (!solution.is_revised(node)).then(|| solution.set(node));
-        let mut search = Search::new(Rules { graph, probes: &[] }, &base.locations, &known);
-        let sets = search.fits_known_sets(&parts).then(|| search.into_sets().collect())?;
+        let (rules, mut progress) = (Rules { graph, probes: &[], locations: &base.locations }, Progress::default());
+        let mut search = Search::new(rules, &known, Scope::Check, &mut progress);
+        let sets = search.fits_known_sets(&parts).then(|| search.take_sets().into_iter().collect())?;
         solution.sets = sets;
         Some(solution)
     }

@@ -11,7 +11,7 @@ use super::solution::{Base, Sets};
 use crate::peg::typed::{Node, TypedGraph};
 
 /// Where an earlier process may have left a solution.
-pub trait Shelf: Send + Sync {
+pub trait SolutionStore: Send + Sync {
     /// The one for a graph with this digest.
     fn find(&self, digest: u64) -> Option<Stored>;
 }

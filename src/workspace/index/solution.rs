@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use super::archive::{Block, Reader, Writer};
 use super::folder;
-use crate::solve::typed::{Shelf, Stored};
+use crate::solve::typed::{SolutionStore, Stored};
 
 pub struct SolutionFile {
     pub(super) path: PathBuf,
@@ -35,7 +35,7 @@ impl SolutionFile {
     }
 }
 
-impl Shelf for SolutionFile {
+impl SolutionStore for SolutionFile {
     fn find(&self, digest: u64) -> Option<Stored> {
         let _span = tracing::debug_span!("read_solution").entered();
         self.read(digest).inspect_err(|error| tracing::debug!(%error, "no stored solution")).ok()?

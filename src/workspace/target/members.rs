@@ -79,7 +79,14 @@ impl MemberPath<'_> {
             }
         } else {
             probe.extent = (size > 0).then_some(size);
-            probe.pointees.push(Pointee { size: probe.extent, record, function: false, shape, alias: None });
+            probe.pointees.push(Pointee {
+                size: probe.extent,
+                record,
+                text: false,
+                function: false,
+                shape,
+                alias: None,
+            });
             let class = Class::Pointer(PointeeId(fragment.pointees.len() as u32));
             probe.insts.push(Inst { op: Op::Address(place), class, token: inst.token });
             probe.values.push(Value(fragment.insts.len() as u32));

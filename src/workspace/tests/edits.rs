@@ -84,7 +84,7 @@ impl Session {
     fn solve(&self) {
         let snapshot = self.workspace.snapshot();
         let plan = snapshot.plan(&typed(Search { engine: Engine::Andersen, ..unlimited() }), &Control::default());
-        snapshot.live().typed_contents(&[], &plan);
+        snapshot.live().points_to(&[], &plan);
     }
 
     fn fresh(&self) -> Workspace {

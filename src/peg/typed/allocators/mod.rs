@@ -64,7 +64,8 @@ impl Returns {
         let indices = (0..u32::BITS - self.passes.leading_zeros()).filter(move |index| self.passes >> index & 1 != 0);
         indices.map(move |index| {
             let [forward, backward] = [self.forward, self.backward].map(|bits| bits >> index & 1 != 0);
-            (index as usize, Flow { forward, backward, as_buffer: forward || backward, as_typed: false })
+            let is_moved = forward || backward;
+            (index as usize, Flow { forward, backward, is_far: is_moved, as_buffer: is_moved, as_typed: false })
         })
     }
 }
@@ -75,7 +76,7 @@ type Prototype = (usize, u32);
 #[derive(Default, PartialEq)]
 pub struct Allocators {
     returns: FxHashMap<SymbolId, Returns>,
-    pools: FxHashSet<SymbolId>,
+    pools: pools::Pools,
     /// What the allocators whose address is taken return.
     by_prototype: FxHashMap<Prototype, Returns>,
     copiers: Copiers,
@@ -109,7 +110,7 @@ impl Allocators {
         functions.par_iter().flat_map_iter(|&symbol| symbols.definitions(symbol)).for_each(|body| _ = body.ssa());
         allocators.summarise(symbols, records, &functions);
         allocators.pools = pools::find(symbols, records, &allocators, &functions);
-        if !allocators.pools.is_empty() {
+        if !allocators.pools.functions.is_empty() {
             allocators.summarise(symbols, records, &functions);
         }
         allocators.find_copiers(symbols, records);
@@ -196,7 +197,7 @@ impl Allocators {
     }
 
     pub fn is_pool(&self, function: SymbolId) -> bool {
-        self.pools.contains(&function)
+        self.pools.functions.contains(&function)
     }
 
     /// A call through a pointer may reach any allocator with its prototype.

@@ -2,7 +2,6 @@
 
 use smallvec::SmallVec;
 
-use super::ANY_STEP;
 use super::effects::{ModelCall, Operand};
 use super::values::Builder;
 use crate::lower::fragment::{Base, Callee, GlobalKind, Op, Operator, Shape, Value};
@@ -11,7 +10,7 @@ use crate::peg::models::Model;
 use crate::peg::symbols::Behaviour;
 use crate::peg::typed::allocators::{Returns, returned_roots, returned_values};
 use crate::peg::typed::part::{Block, Evidence};
-use crate::peg::typed::rule::{Admission, Call, Node, Port, Rule, Transfer};
+use crate::peg::typed::rule::{Access, Admission, Call, Node, Port, Rule, Transfer};
 
 /// The pieces of a call's result, besides its arguments.
 #[derive(Clone, Copy, Default)]
@@ -88,14 +87,13 @@ impl Builder<'_> {
         for (count, is_variadic) in shapes {
             for (index, &argument) in arguments.iter().enumerate() {
                 if index < count {
-                    self.flow(Node::Port(function, Port::Param(index as u16)), argument, Transfer::Copy);
-                    self.pass_buffers(
-                        Node::Port(function, Port::BufferParam(index as u16)),
-                        argument,
-                        Returns::default(),
-                    );
+                    let param = Node::Port(function, Port::Param(index as u16));
+                    self.flow(param, argument, Transfer::Copy);
+                    let direct = Node::Port(function, Port::DirectParam(index as u16));
+                    self.pass_directly(direct, argument, Returns::default());
+                    self.pass_word(direct, argument);
                 } else if is_variadic {
-                    let transfer = if self.code.is_typed(argument) { Transfer::Copy } else { Transfer::PassAsBytes };
+                    let transfer = if self.code.is_typed(argument) { Transfer::Copy } else { Transfer::AsBytes };
                     self.flow(Node::Port(function, Port::Variadic), argument, transfer);
                 }
             }
@@ -125,8 +123,20 @@ impl Builder<'_> {
             _ => self.node(value),
         };
         let arguments = values.iter().map(node).collect();
+        let pointee = |&value: &Value| self.code.pointee(value).filter(|_| self.code.body.constant(value).is_none());
+        let pointees = Some(values.iter().map(pointee).collect());
         let (result, made) = (self.out.new_node(), self.out.new_node());
-        let call = Call { function, arguments, rest: None, wide, result, names: block, made, passed: returns.passes };
+        let call = Call {
+            function,
+            arguments,
+            rest: None,
+            wide,
+            pointees,
+            result,
+            names: block,
+            made,
+            passed: returns.passes,
+        };
         self.out.emit(Rule::Call(Box::new(call)));
         CallNodes { block: Some(made), rest: Some(result) }
     }
@@ -165,13 +175,21 @@ impl Builder<'_> {
                 self.lend(argument, !self.code.symbols.is_read_only(function, index));
             }
         }
-        self.lend(call, true);
+        let result = self.code.pointee(call).and_then(|shape| shape.innermost().record());
+        self.out.evidence.extend(result.map(|record| Evidence::Lent { record, is_writable: true }));
         Node::Outside
     }
 
+    /// A struct that goes as a `void *` is lent too: `insque(&item, &head)` writes the members of both.
     fn lend(&mut self, pointer: Value, is_writable: bool) {
-        let record = self.code.pointee(pointer).and_then(|shape| shape.innermost().record());
-        self.out.evidence.extend(record.map(|record| Evidence::Lent { record, is_writable }));
+        let shapes = self.code.pointee(pointer).map(|shape| [shape, self.code.content(pointer)]);
+        for record in shapes.into_iter().flatten().filter_map(|shape| shape.innermost().record()) {
+            self.out.evidence.insert(Evidence::Lent { record, is_writable });
+        }
+        if let (Some([Shape::VOID, Shape::VOID]), Some(node), true) = (shapes, self.node(pointer), is_writable) {
+            self.out.load(Node::Escaped, node, Shape::VOID, Access::Whole);
+            self.out.store(node, Node::Outside, Shape::VOID, Access::Whole);
+        }
     }
 
     pub(super) fn unknown(&mut self, effect: Value, operands: &[Value]) {
@@ -187,7 +205,7 @@ impl Builder<'_> {
     fn block(&mut self, call: Value, returns: Returns) -> Node {
         if let (Some(&is_moved), Some(function)) = (self.wrapped.get(&call), self.function) {
             let names = Node::Port(function, Port::Block);
-            return self.out.transferred(names, if is_moved { ANY_STEP } else { Transfer::Copy });
+            return self.out.transferred(names, if is_moved { Transfer::ANY_STEP } else { Transfer::Copy });
         }
         let views = self.views(call);
         let sizes = views.iter().filter_map(|&view| self.code.records.record(view));
@@ -195,7 +213,8 @@ impl Builder<'_> {
         let is_exact = |size| self.code.body.arguments(call).iter().any(|&argument| self.is_multiple(argument, size));
         let has_room = !size.is_some_and(is_exact);
         let successions = self.successions(call);
-        self.out.new_block(Block { call: Some(call), views, successions, has_room, is_from_pool: returns.is_pooled })
+        let (is_from_pool, is_text) = (returns.is_pooled, self.is_used_as_string(call));
+        self.out.new_block(Block { call: Some(call), views, successions, has_room, is_from_pool, is_text })
     }
 
     fn is_multiple(&self, value: Value, size: u64) -> bool {
@@ -271,7 +290,7 @@ impl Builder<'_> {
     }
 
     pub(super) fn call_result(&mut self, call: Value, to: Node, shape: Shape) {
-        let admission = if self.is_from_library(call) { Admission::Buffer } else { Admission::Strict };
+        let admission = if self.is_from_library(call) { Admission::Bytes } else { Admission::Read };
         let expected = self.out.expect(shape, admission);
         let CallNodes { block, rest } = self.calls.get(&call).copied().unwrap_or_default();
         // What a wrapper with a type hands over, it has already taken for that type.
@@ -307,7 +326,18 @@ impl Builder<'_> {
         let (Some(function), returns) = (self.function, self.own_returns()) else { return };
         let result = Node::Port(function, Port::Result);
         let class = self.code.body.fragment.function.as_ref().map(|function| function.result);
-        let Some(shape) = class.and_then(|class| self.code.body.pointee(class)).map(|to| to.shape) else { return };
+        let Some(shape) = class.and_then(|class| self.code.body.pointee(class)).map(|to| to.shape) else {
+            return returned_values(self.code.body)
+                .for_each(|value| self.pass_word(Node::Port(function, Port::DirectResult), value));
+        };
+        // A conversion to `char *` may filter, so only its own node will do.
+        if shape == Shape::NUMBER && returns == Returns::default() {
+            for value in returned_values(self.code.body) {
+                self.out.cause = Some(value);
+                self.flow(result, value, Transfer::Copy);
+            }
+            return;
+        }
         for (root, way) in returned_roots(&self.code, returns.is_fresh) {
             self.out.cause = Some(root);
             let from = match self.code.op(root) {
@@ -319,11 +349,19 @@ impl Builder<'_> {
             if !returns.is_fresh && self.code.records.is_raw(shape) && self.is_past_struct(root) {
                 self.out.flow(result, from, Transfer::Payload(Shape::NUMBER));
             }
-            self.out.flow(result, from, if self.renames() { Transfer::Carve } else { way.transfer() });
+            if self.renames() {
+                self.out.flow(result, from, Transfer::Piece);
+                continue;
+            }
+            let moved = self.out.transferred(from, way.transfer());
+            self.out.assign(result, moved);
+            if shape == Shape::VOID && (way.as_buffer || self.is_past_struct(root)) {
+                self.erase(result, moved, (root, way), false);
+            }
         }
         if !returns.is_fresh {
             for value in returned_values(self.code.body) {
-                self.pass_buffers(Node::Port(function, Port::BufferResult), value, returns);
+                self.pass_directly(Node::Port(function, Port::DirectResult), value, returns);
             }
         }
     }

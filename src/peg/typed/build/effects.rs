@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
-use super::{Emitter, FORWARD};
+use super::Emitter;
 use crate::lower::fragment::{Shape, Visibility};
 use crate::peg::format::{self, Conversion};
 use crate::peg::models::{Effect, Model, Term};
@@ -126,7 +126,7 @@ impl<'a> ModelCall<'a> {
             Term::Printed => smallvec![Operand::of(Node::Exposed, Shape::VOID)],
             Term::Null => Operands::new(),
             Term::Inside(inner) => self.evaluate_then(out, inner, |out, from| {
-                Some(Operand { node: Some(out.transferred(from.node?, FORWARD)), ..from })
+                Some(Operand { node: Some(out.transferred(from.node?, Transfer::FORWARD)), ..from })
             }),
             Term::Slot(inner, index) => {
                 let offset = index * self.word;
@@ -157,8 +157,17 @@ impl<'a> ModelCall<'a> {
         let result = out.new_node();
         for function in operands[0].iter().filter_map(|function| function.node) {
             let arguments = arguments.clone();
-            let call =
-                Call { function, arguments, rest: None, wide: u32::MAX, result, names: None, made: result, passed: 0 };
+            let call = Call {
+                function,
+                arguments,
+                rest: None,
+                wide: u32::MAX,
+                pointees: None,
+                result,
+                names: None,
+                made: result,
+                passed: 0,
+            };
             out.emit(Rule::Call(Box::new(call)));
         }
         smallvec![Operand::of(result, Shape::VOID)]
@@ -262,10 +271,10 @@ fn read_word(out: &mut Emitter, from: Operand) -> Option<Operand> {
 /// The library's own memory is whatever the program takes it for.
 fn write_word(out: &mut Emitter, to: Operand, value: Node) {
     let members = members(out, to);
-    members.iter().for_each(|&(cell, shape)| out.flow(cell, value, out.expect(shape, Admission::Buffer)));
+    members.iter().for_each(|&(cell, shape)| out.flow(cell, value, out.expect(shape, Admission::Bytes)));
     if let (true, Some(pointer)) = (members.is_empty(), offset_node(out, to)) {
         let shape = to.content.pointee().unwrap_or(Shape::VOID);
-        let value = out.transferred(value, out.expect(shape, Admission::Buffer));
+        let value = out.transferred(value, out.expect(shape, Admission::Bytes));
         out.store(pointer, value, shape, Access::Word);
     }
 }

@@ -5,13 +5,13 @@ use smallvec::{SmallVec, smallvec};
 use super::Emitter;
 use super::effects::Operand;
 use super::values::Builder;
-use crate::lower::fragment::{Base, Op, Place, RecordKey, Shape, Value};
-use crate::peg::typed::part::Evidence;
+use crate::lower::fragment::{Base, Op, Place, Shape, Value};
+use crate::peg::typed::records::Fields;
 use crate::peg::typed::rule::{Access, Admission, Node, Transfer};
 
 const BYTES: [Node; 2] = [Node::Bytes { typed: false }, Node::Bytes { typed: true }];
 
-impl Builder<'_> {
+impl<'a> Builder<'a> {
     /// `None` if only the pointer's set can tell. None at all where there are only numbers.
     pub(super) fn cells(&self, place: Place) -> Option<SmallVec<[Node; 2]>> {
         let whole = self.whole(place.base)?;
@@ -25,6 +25,15 @@ impl Builder<'_> {
         }
     }
 
+    /// The members that a place is in, outermost first.
+    pub(super) fn fields_at(&self, place: Place) -> Fields<'a> {
+        let (records, whole) = (self.code.records, self.whole(place.base).unwrap_or(Shape::VOID));
+        records
+            .record(whole)
+            .map(|it| records.fields_at(it, records.fold(whole, place.offset).into()))
+            .unwrap_or_default()
+    }
+
     fn pointer(&mut self, place: Place) -> Option<Node> {
         if let Base::Pointer(pointer) = place.base { self.node(pointer) } else { None }
     }
@@ -33,7 +42,7 @@ impl Builder<'_> {
     pub(super) fn load(&mut self, to: Node, from: Place, shape: Shape) {
         match self.cells(from) {
             Some(cells) => {
-                let expected = self.out.expect(shape, Admission::Strict);
+                let expected = self.out.expect(shape, Admission::Read);
                 cells.into_iter().for_each(|cell| self.out.flow(to, cell, expected));
             }
             None => self.pointer(from).into_iter().for_each(|pointer| self.out.load(to, pointer, shape, Access::Word)),
@@ -44,16 +53,16 @@ impl Builder<'_> {
         let Some(shape) = self.code.pointee(value) else { return self.store_number(to, value) };
         let Some(node) = self.node(value) else { return };
         self.store_node(to, node, shape);
-        if shape == Shape::VOID {
-            self.keep_buffers(to, value);
+        if shape == Shape::NUMBER {
+            self.buffer_in_union(to, node, value);
         }
         let is_mark = self.function.is_none() && shape == Shape::VOID && self.whole(to.base) == Some(shape.pointer());
         if is_mark && matches!(to.base, Base::Global(_)) {
-            self.note_sentinel(value);
+            self.note_mark(value);
         }
     }
 
-    fn store_node(&mut self, to: Place, value: Node, shape: Shape) {
+    pub(super) fn store_node(&mut self, to: Place, value: Node, shape: Shape) {
         match self.cells(to) {
             Some(cells) if cells.is_empty() => self.out.assign(Node::Bytes { typed: false }, value),
             Some(cells) => cells.into_iter().for_each(|cell| self.out.assign(cell, value)),
@@ -74,11 +83,7 @@ impl Builder<'_> {
                 (None, _) => {}
             }
         }
-        if self.is_function_address(value)
-            && let Some((record, offset)) = self.number_member(to)
-        {
-            self.out.evidence.insert(Evidence::FunctionNumber(record, offset));
-        }
+        self.word_cells(to).into_iter().for_each(|cell| self.pass_word(cell, value));
         if self.is_piece_of_pointer(value, to) {
             self.store_node(to, Node::Exposed, Shape::VOID);
         }
@@ -111,18 +116,6 @@ impl Builder<'_> {
             let is_loaded = matches!(self.code.op(root), Some(Op::Load { .. }));
             is_loaded && !way.is_moved() && self.code.pointee(root) == Some(Shape::VOID)
         })
-    }
-
-    /// The struct and the offset of the member that a place is.
-    pub(super) fn number_member(&self, place: Place) -> Option<(RecordKey, u32)> {
-        let (records, whole) = (self.code.records, self.whole(place.base)?);
-        let fields = records.fields_at(records.record(whole)?, records.fold(whole, place.offset).into());
-        fields.last().map(|field| (field.owner.key, field.member.offset as u32))
-    }
-
-    fn is_function_address(&self, number: Value) -> bool {
-        let is_function = |&(root, _): &(Value, _)| self.code.pointee(root) == Some(Shape::FUNCTION);
-        self.code.is_address(number) && self.code.roots([number], false).iter().any(is_function)
     }
 
     /// Whether a number at a place is plainly a pointer too: by a cast, or in a union that is made for the purpose.
@@ -183,6 +176,8 @@ impl Builder<'_> {
                 let bytes = Operand::of(Node::Outside, Shape::NUMBER);
                 let [to, from] = [copy.to, copy.from].map(|end| end.map_or(bytes, |pointer| self.operand(pointer)));
                 self.out.copy(to, from);
+                self.copy_through_void([(copy.to, to.content), (copy.from, from.content)]);
+                self.copy_to_payload(copy, [to, from]);
                 // One pointer that is copied to or from an offset may be a member there.
                 if from.content.is_pointer() && self.is_at_offset(copy.to) {
                     self.out.copy(Operand { content: from.content, ..to }, from);
@@ -223,14 +218,17 @@ impl Emitter<'_> {
                 }
             }
             _ if to.content == Shape::NUMBER && from.content == Shape::NUMBER => {}
-            // What a `void *` has behind it is the same struct, unless the program says otherwise.
+            // What a `void *` has behind it is taken for the struct, by `copy_through_void`.
             (Some(_), None) if from.content == Shape::VOID => {}
             (None, Some(_)) if to.content == Shape::VOID => {}
             _ => {
                 let Some(held) = self.read_bytes(from) else { return };
                 let loses_type = from.content == Shape::NUMBER.pointer() && !to.content.is_pointer();
-                let held = self.transferred(held, if loses_type { Transfer::PassAsBytes } else { Transfer::Copy });
+                let held = self.transferred(held, if loses_type { Transfer::AsBytes } else { Transfer::Copy });
                 self.write_bytes(to, held);
+                if to.content == Shape::NUMBER && from.content.is_pointer() {
+                    self.assign(Node::CastBytes, held);
+                }
             }
         }
     }
@@ -242,7 +240,7 @@ impl Emitter<'_> {
             Some(record) => {
                 for field in self.records.fields(record) {
                     let is_text = field.member.shape == Shape::NUMBER.pointer();
-                    let transfer = if is_text && !field.owner.union { Transfer::PassAsBytes } else { Transfer::Copy };
+                    let transfer = if is_text && !field.owner.union { Transfer::AsBytes } else { Transfer::Copy };
                     field.cell().into_iter().for_each(|cell| self.flow(to, cell, transfer));
                 }
             }
@@ -261,8 +259,8 @@ impl Emitter<'_> {
             Some(record) => {
                 for field in self.records.fields(record) {
                     let transfer = match field.member.shape.pointee() {
-                        Some(Shape::NUMBER) => Transfer::ReadAsBytes,
-                        Some(shape) => self.expect(shape, Admission::Strict),
+                        Some(Shape::NUMBER) => Transfer::ExpectText,
+                        Some(shape) => self.expect(shape, Admission::Read),
                         None => Transfer::Copy,
                     };
                     field.cell().into_iter().for_each(|cell| self.flow(cell, value, transfer));

@@ -1,11 +1,9 @@
 //! Turns a body into rules. This file has what every kind of part needs; the others say what to emit.
 
 mod calls;
-mod casts;
 mod effects;
-mod layout;
+mod idioms;
 mod memory;
-mod numbers;
 mod values;
 
 pub(super) use effects::{ModelCall, Operand};
@@ -23,9 +21,6 @@ use crate::lower::fragment::Shape;
 use crate::peg::lists::Lists;
 use crate::peg::{Body, PartId};
 
-pub(super) const ANY_STEP: Transfer = Transfer::Step { forward: true, backward: true };
-pub(super) const FORWARD: Transfer = Transfer::Step { forward: true, backward: false };
-
 pub(super) struct Emitter<'a> {
     pub records: &'a Records,
     id: PartId,
@@ -34,14 +29,16 @@ pub(super) struct Emitter<'a> {
     node_count: u32,
     blocks: Vec<Block>,
     evidence: FxHashSet<Evidence>,
+    /// The pointers of the `Overlay` rules.
+    overlays: FxHashSet<Node>,
     /// Of the rules being emitted.
     cause: Cause,
 }
 
 impl<'a> Emitter<'a> {
     pub fn new(records: &'a Records, id: PartId) -> Self {
-        let (rules, causes, blocks, evidence) = Default::default();
-        Emitter { records, id, rules, causes, node_count: 0, blocks, evidence, cause: None }
+        let (rules, causes, blocks, evidence, overlays) = Default::default();
+        Emitter { records, id, rules, causes, node_count: 0, blocks, evidence, overlays, cause: None }
     }
 
     pub fn finish(self, body: Option<Arc<Body>>) -> Part {
@@ -79,7 +76,14 @@ impl<'a> Emitter<'a> {
 
     fn new_plain_block(&mut self, view: Shape) -> Node {
         let (views, successions) = (smallvec![view], Vec::new());
-        self.new_block(Block { call: self.cause, views, successions, has_room: true, is_from_pool: false })
+        self.new_block(Block {
+            call: self.cause,
+            views,
+            successions,
+            has_room: true,
+            is_from_pool: false,
+            is_text: true,
+        })
     }
 
     fn note_addressed(&mut self, cells: impl IntoIterator<Item = Node>) {
@@ -102,6 +106,7 @@ impl<'a> Emitter<'a> {
 
     pub fn flow(&mut self, to: Node, from: Node, transfer: Transfer) {
         if to != from || transfer != Transfer::Copy {
+            let transfer = if transfer == Transfer::Copy { to.entrance() } else { transfer };
             self.emit(Rule::Flow { to, from, transfer });
         }
     }
@@ -121,6 +126,17 @@ impl<'a> Emitter<'a> {
 
     fn expect(&self, shape: Shape, admission: Admission) -> Transfer {
         if self.records.is_raw(shape) { Transfer::Copy } else { Transfer::Expect(shape, admission) }
+    }
+
+    /// A conversion, after which the members of a struct may lie over whatever it has admitted.
+    fn convert(&mut self, to: Node, from: Node, shape: Shape, admission: Admission) {
+        self.flow(to, from, self.expect(shape, admission));
+        let overlay = self.records.record(shape).map(|record| Rule::Overlay { pointer: to, record });
+        if let Some(overlay) = overlay
+            && self.overlays.insert(to)
+        {
+            self.emit(overlay);
+        }
     }
 
     pub fn load(&mut self, to: Node, pointer: Node, shape: Shape, access: Access) {

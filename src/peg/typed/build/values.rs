@@ -1,14 +1,16 @@
 //! The node of each value. A value gets one only when something needs it, and a copy shares that of its original.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
 use super::Emitter;
 use super::calls::CallNodes;
+use super::idioms::PointerUses;
 use crate::lower::fragment::{Base, Exit, GlobalKind, Op, Place, Shape, Value};
 use crate::peg::typed::part::{Evidence, Part};
-use crate::peg::typed::roots::Code;
+use crate::peg::typed::roots::{Code, Flow};
 use crate::peg::typed::rule::{Admission, Node, Object, Port, Rule, Transfer};
 use crate::peg::{Body, PartId, SymbolId};
 
@@ -26,6 +28,7 @@ pub(super) struct Builder<'a> {
     pub calls: FxHashMap<Value, CallNodes>,
     /// The calls whose block our callers name, and whether we return a pointer past its start.
     pub wrapped: FxHashMap<Value, bool>,
+    pub uses: OnceCell<PointerUses>,
 }
 
 pub fn build(code: Code, id: PartId, body: &Arc<Body>) -> Part {
@@ -88,10 +91,16 @@ impl<'a> Builder<'a> {
             undefined: Vec::new(),
             calls: FxHashMap::default(),
             wrapped: FxHashMap::default(),
+            uses: OnceCell::new(),
         }
     }
 
     fn effect(&mut self, value: Value) {
+        // Whoever asks about the accesses needs their pointers.
+        for pointer in self.code.body.dereferenced(value) {
+            let node = self.node(pointer);
+            self.nodes.extend(node.map(|node| (pointer, node)));
+        }
         match self.code.op(value) {
             Some(Op::Store { to, value, .. }) if self.code.body.promoted(to).is_none() => self.store(to, value),
             Some(Op::Copy { to, from, .. }) => self.copy_aggregate(to, from),
@@ -145,7 +154,7 @@ impl<'a> Builder<'a> {
             value = match code.op(value) {
                 Some(Op::Decay { array, .. }) => array,
                 Some(Op::Step { base, .. }) if records.record(shape).is_some() => base,
-                Some(Op::Convert(source)) if records.is_raw(shape) && self.is_plainly_raw(source) => source,
+                Some(Op::Convert(source)) if self.keeps_set(value, source) => source,
                 _ => return value,
             }
         }
@@ -178,7 +187,7 @@ impl<'a> Builder<'a> {
 
     fn define(&mut self, value: Value, to: Node) {
         let shape = self.code.pointee(value).unwrap_or(Shape::VOID);
-        let expected = self.out.expect(shape, Admission::Strict);
+        let expected = self.out.expect(shape, Admission::Read);
         let port = |port| self.function.map(|function| Node::Port(function, port));
         match self.code.op(value) {
             None => {
@@ -188,24 +197,42 @@ impl<'a> Builder<'a> {
                 }
             }
             Some(Op::Param(index)) if let Some(from) = port(Port::Param(index as u16)) => {
-                self.out.flow(to, from, expected);
+                // A callback may have been cast to take a `void *`.
+                let entity = self.function.and_then(|function| self.code.symbols.entity(function));
+                if entity.is_some_and(|entity| entity.addressed) {
+                    self.out.convert(to, from, shape, Admission::Cast);
+                } else {
+                    self.out.flow(to, from, expected);
+                }
             }
             Some(Op::Variadic) if let Some(from) = port(Port::Variadic) => self.out.assign(to, from),
             Some(Op::Load { from, shared: true, .. }) if shape == Shape::NUMBER && self.is_va_list(from.base) => {
                 let arguments = self.out.new_node();
                 self.load(arguments, from, shape);
-                self.out.flow(to, arguments, Transfer::ReadAsBytes);
+                self.out.flow(to, arguments, Transfer::ExpectText);
             }
-            Some(Op::Load { from, .. }) => self.load(to, from, shape),
+            Some(Op::Load { from, shared: true, .. }) if self.is_va_list(from.base) => {
+                let arguments = self.out.new_node();
+                self.load(arguments, from, Shape::VOID);
+                self.out.convert(to, arguments, shape, Admission::Cast);
+            }
+            Some(Op::Load { from, .. }) => {
+                self.load(to, from, shape);
+                self.pun_by_union(to, value, from, shape);
+            }
             Some(Op::Address(place)) => self.address(value, to, place),
-            Some(Op::Step { base, index, backward, .. }) => {
-                self.note_walk(base);
-                self.flow(to, base, self.code.direction(index, backward).transfer());
+            // `(void *)(bytes + 8)` is one instruction.
+            Some(Op::Step { base, index, unit, backward }) if shape == Shape::VOID && self.code.is_bytes(base) => {
+                self.cast(value, to, base, self.code.direction(index, unit, backward));
             }
-            Some(Op::Convert(source)) => self.cast(value, to, source, 0),
-            Some(Op::Const(_)) => self.sentinel(to, shape),
+            Some(Op::Step { base, index, unit, backward }) => {
+                self.note_walk(base);
+                self.flow(to, base, self.code.direction(index, unit, backward).transfer());
+            }
+            Some(Op::Convert(source)) => self.cast(value, to, source, Flow::default()),
+            Some(Op::Const(_)) => self.constant_address(to, value, shape),
             Some(Op::Call { .. }) => self.call_result(value, to, shape),
-            Some(Op::Unknown(_)) => self.out.flow(to, Node::Outside, self.out.expect(shape, Admission::Buffer)),
+            Some(Op::Unknown(_)) => self.out.flow(to, Node::Outside, self.out.expect(shape, Admission::Bytes)),
             _ => {}
         }
     }
@@ -218,25 +245,37 @@ impl<'a> Builder<'a> {
 
     fn address(&mut self, value: Value, to: Node, Place { base, offset }: Place) {
         let (records, shape) = (self.code.records, self.code.pointee(value).unwrap_or(Shape::VOID));
+        // `&s.flag` has the address of `s`, and is yet a pointer to a number.
+        let is_first_number = |whole, offset| shape == Shape::NUMBER && offset == 0 && records.record(whole).is_some();
         let whole = match (base, self.object(base)) {
             (_, Some((object, view))) => {
-                self.out.emit(Rule::Address { to, object, view, offset: records.fold(view, offset) });
+                let offset = records.fold(view, offset);
+                let start = if is_first_number(view, offset) { self.out.new_node() } else { to };
+                self.out.emit(Rule::Address { to: start, object, view, offset });
+                if start != to {
+                    self.out.flow(to, start, Transfer::AsBytes);
+                }
                 if matches!(object, Object::Symbol(symbol) if self.code.symbols.stand_in(symbol).is_some()) {
-                    self.out.flow(to, Node::Outside, self.out.expect(shape, Admission::Buffer));
+                    self.out.flow(to, Node::Outside, self.out.expect(shape, Admission::Bytes));
                 }
                 view
             }
             (Base::Pointer(pointer), _) => {
                 let whole = self.code.pointee(pointer).unwrap_or(Shape::VOID);
                 if records.record(whole).is_none() || offset < 0 {
-                    return self.cast(value, to, pointer, offset);
+                    return self.cast(value, to, pointer, Flow::by_bytes(offset.into()));
                 }
                 let Some(from) = self.node(pointer) else { return };
-                let moved = if offset == 0 { Transfer::Copy } else { Transfer::Member(offset as u32) };
+                let moved = match offset as u32 {
+                    0 if is_first_number(whole, 0) => Transfer::AsBytes,
+                    0 => Transfer::Copy,
+                    offset => Transfer::Member(offset),
+                };
+                self.undo_container_of(to, pointer, shape);
                 // The pointer to a union may be at any one of its members.
                 if records.record(shape).is_some() && whole.record().is_some_and(|whole| records.is_union(whole)) {
                     let member = self.out.transferred(from, moved);
-                    self.out.flow(to, member, Transfer::Expect(shape, Admission::Strict));
+                    self.out.flow(to, member, Transfer::Expect(shape, Admission::Read));
                 } else {
                     self.out.flow(to, from, moved);
                 }

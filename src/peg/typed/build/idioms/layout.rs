@@ -1,9 +1,16 @@
-//! A block that is allocated for a struct and for others after it, as in `pair->second = (struct b *)(pair + 1)`.
+//! A block that is allocated for a struct and for others after it.
+//!
+//! ```c
+//! struct pair *pair = malloc(sizeof *pair + sizeof(struct second));
+//! pair->second = (struct second *)(pair + 1);
+//! ```
 
 use rustc_hash::FxHashSet;
 
-use super::values::Builder;
+use super::Builder;
 use crate::lower::fragment::{Base, Op, Place, RecordKey, Shape, Value};
+use crate::peg::typed::build::Operand;
+use crate::peg::typed::copiers::ByteCopy;
 use crate::peg::typed::part::Evidence;
 
 const LONGEST_WAY: u32 = 32;
@@ -30,7 +37,7 @@ impl Position {
 impl Builder<'_> {
     /// Pairs of the structs that a new block is converted to, of which the first is only at its start and the second
     /// only past the end of that.
-    pub(super) fn successions(&self, call: Value) -> Vec<(RecordKey, RecordKey)> {
+    pub fn successions(&self, call: Value) -> Vec<(RecordKey, RecordKey)> {
         let (code, records) = (&self.code, self.code.records);
         let is_conversion = |value: &Value| match code.op(*value) {
             Some(Op::Convert(source)) => code.pointee(source) != code.pointee(*value),
@@ -87,7 +94,7 @@ impl Builder<'_> {
     }
 
     /// A pointer to a struct that has moved on may be where another follows, unless it is at once cast to that.
-    pub(super) fn note_step(&mut self, step: Value) {
+    pub fn note_step(&mut self, step: Value) {
         let Some(record) = self.code.pointee(step).and_then(Shape::record) else { return };
         if !self.is_only_cast(step) {
             self.out.evidence.insert(Evidence::Indexed(record));
@@ -104,8 +111,33 @@ impl Builder<'_> {
         !users.is_empty() && users.iter().all(is_cast)
     }
 
+    /// Whether a value is a pointer to a struct that has just moved on, perhaps past the last.
+    pub fn is_past_struct(&self, value: Value) -> bool {
+        let value = self.code.body.original(value);
+        matches!(self.code.op(value), Some(Op::Step { backward: false, .. }))
+            && self.code.pointee(value).is_some_and(|shape| self.code.records.record(shape).is_some())
+    }
+
+    /// Whether a value has moved on through an array in a block that is being laid out.
+    pub fn is_past_new_array(&self, value: Value) -> bool {
+        matches!(self.code.op(self.code.body.original(value)), Some(Op::Step { backward: false, .. }))
+            && self.code.roots([value], true).iter().any(|&(root, way)| way.forward && self.code.is_allocation(root))
+    }
+
+    /// `memcpy(node + 1, item, size)` fills the bytes after the struct, unless that is in an array.
+    pub fn copy_to_payload(&mut self, copy: ByteCopy<Value>, [to, from]: [Operand; 2]) {
+        let as_bytes = |end: Option<Value>, operand: Operand| {
+            let is_past = self.code.roots(end, false).iter().any(|&(root, _)| self.is_past_struct(root));
+            is_past.then_some(Operand { content: Shape::NUMBER, ..operand })
+        };
+        let payloads = [as_bytes(copy.to, to), as_bytes(copy.from, from)];
+        if to.content != from.content && payloads.iter().any(Option::is_some) {
+            self.out.copy(payloads[0].unwrap_or(to), payloads[1].unwrap_or(from));
+        }
+    }
+
     /// Whether a value is `p + n` or `&p[n]`, for a pointer to a struct.
-    pub(super) fn is_stepped_struct(&self, value: Value) -> bool {
+    pub fn is_stepped_struct(&self, value: Value) -> bool {
         match self.code.op(self.code.body.original(value)) {
             Some(Op::Address(Place { base: Base::Pointer(from), offset: 0 }) | Op::Convert(from)) => {
                 self.code.pointee(from) == self.code.pointee(value) && self.is_stepped_struct(from)

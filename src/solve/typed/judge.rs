@@ -1,4 +1,4 @@
-//! Verdicts and sets under `types`: the typed sets first, then flow, context and path on top.
+//! Where two pointers overlap by their typed sets, and how that decides between the origins that a trace finds.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -8,11 +8,9 @@ use crate::peg::symbols::Behaviour;
 use crate::peg::typed::{Node, Object, Port};
 use crate::peg::{Owner, PartId};
 use crate::solve::meter::{Exhausted, Meter};
+use crate::solve::policy::{WIDEST_REFINED, WIDEST_TRACED};
 use crate::solve::trace::{Code, Judge, Leaf};
 use crate::solve::{Plan, Solver, Subject};
-
-/// Two pointers that share more locations than this are not worth tracing.
-const WIDEST: u64 = 512;
 
 /// What the typed sets of two pointers say.
 pub enum Overlap {
@@ -23,29 +21,30 @@ pub enum Overlap {
 
 impl Overlap {
     fn somewhere() -> Overlap {
-        Overlap::In(Shared { objects: FxHashSet::from_iter([Object::OUTSIDE]), carved: None })
+        Overlap::In(Shared { objects: FxHashSet::from_iter([Object::OUTSIDE]), pools: None })
     }
 }
 
 pub struct Shared {
     pub objects: FxHashSet<Object>,
     /// What either pointer holds a piece of. `None` if they share so much that it is not worth asking what.
-    carved: Option<FxHashSet<Object>>,
+    pools: Option<FxHashSet<Object>>,
 }
 
-pub struct TypedSet {
-    pub places: Vec<Location>,
-    pub is_whole: bool,
-    pub steps: u64,
+impl Shared {
+    /// Whether the plain graph could hope to rule them all out.
+    pub fn is_refinable(&self) -> bool {
+        self.pools.is_some() && self.objects.len() <= WIDEST_REFINED
+    }
 }
 
 /// Judges the origins that a trace has found for two pointers, which can only meet in some objects.
-pub struct Arbiter<'a, 'q> {
+pub struct TypedJudge<'a, 'q> {
     query: &'q mut Query<'a>,
     shared: FxHashSet<Object>,
     is_wide: bool,
     /// The objects that have a second name, which a trace into their allocator does not find.
-    carved: FxHashSet<Object>,
+    pools: FxHashSet<Object>,
     /// By value: those of the shared objects that it may point to. `None` for all.
     objects: FxHashMap<(PartId, Value), Option<FxHashSet<Object>>>,
 }
@@ -56,23 +55,22 @@ impl<'a> Query<'a> {
         self.held(meter, code.part.id, &code.body, &operand.values)
     }
 
-    fn nodes_of(&mut self, subject: &Subject) -> Vec<Node> {
+    pub(super) fn nodes_of(&mut self, subject: &Subject) -> Vec<Node> {
         let (code, operand) = subject.alone();
         self.nodes(code.part.id, &code.body, &operand.values).into_iter().flatten().collect()
     }
 
-    pub fn overlap(&mut self, meter: &Meter, a: &Subject, b: &Subject) -> Result<Overlap, Exhausted> {
-        let sets = [self.held_by(meter, a)?, self.held_by(meter, b)?];
-        self.overlap_of(meter, [a, b], sets, WIDEST)
-    }
-
-    /// For targets that no trace can tell apart once their sets meet, so that one common location settles the matter.
-    pub fn first_overlap(&mut self, meter: &Meter, a: &Subject, b: &Subject) -> Result<Overlap, Exhausted> {
-        let [first, second] = [a, b].map(|subject| self.nodes_of(subject));
-        match self.solve_unless_met(meter, [&first, &second])? {
-            Some(sets) => self.overlap_of(meter, [a, b], sets, WIDEST),
+    pub fn overlap(&mut self, meter: &Meter, targets: [&Subject; 2]) -> Result<Overlap, Exhausted> {
+        let [first, second] = targets.map(|subject| self.nodes_of(subject));
+        match self.solve_both(meter, [&first, &second])? {
+            Some(sets) => self.overlap_of(meter, targets, sets, WIDEST_TRACED),
             None => Ok(Overlap::somewhere()),
         }
+    }
+
+    /// Whether a pointer derives from a parameter that holds nothing.
+    pub fn lacks_arguments(&mut self, meter: &Meter, subject: &Subject) -> Result<bool, Exhausted> {
+        subject.params().iter().try_fold(false, |lacks, param| Ok(lacks || self.held_by(meter, param)?.is_empty()))
     }
 
     fn overlap_of(
@@ -90,35 +88,35 @@ impl<'a> Query<'a> {
         }
         let (first, second) = (self.spelled_out(meter, first)?, self.spelled_out(meter, second)?);
         let objects = self.shared((&first, a.probe.extent), (&second, b.probe.extent));
-        let pieces = self.places(&first).chain(self.places(&second)).filter(|at| at.place == Place::Carved);
-        let carved = if objects.is_empty() { FxHashSet::default() } else { pieces.map(|at| at.object).collect() };
-        Ok(Overlap::In(Shared { objects, carved: Some(carved) }))
+        let pieces = self.places(&first).chain(self.places(&second)).filter(|at| at.place == Place::Piece);
+        let pools = if objects.is_empty() { FxHashSet::default() } else { pieces.map(|at| at.object).collect() };
+        Ok(Overlap::In(Shared { objects, pools: Some(pools) }))
     }
 
-    pub fn arbiter(&mut self, Shared { objects, carved }: Shared) -> Arbiter<'a, '_> {
-        Arbiter {
+    pub fn judge(&mut self, Shared { objects, pools }: Shared) -> TypedJudge<'a, '_> {
+        TypedJudge {
             query: self,
             shared: objects,
-            is_wide: carved.is_none(),
-            carved: carved.unwrap_or_default(),
+            is_wide: pools.is_none(),
+            pools: pools.unwrap_or_default(),
             objects: FxHashMap::default(),
         }
     }
 }
 
-impl Judge for Arbiter<'_, '_> {
+impl Judge for TypedJudge<'_, '_> {
     fn may_meet(&mut self, meter: &Meter, a: &Leaf, b: &Leaf) -> Result<bool, Exhausted> {
         if self.shared.is_empty() || self.is_wide {
             return Ok(self.is_wide);
         }
-        let (first, second) = (self.candidates(meter, a)?, self.candidates(meter, b)?);
-        let of = |candidates: &Candidates| match candidates {
-            Candidates::Of(key) => self.objects[key].as_ref(),
+        let (first, second) = (self.objects_of(meter, a)?, self.objects_of(meter, b)?);
+        let of = |objects_of: &Objects| match objects_of {
+            Objects::Of(key) => self.objects[key].as_ref(),
             _ => None,
         };
-        let holds = |candidates: &Candidates, object: &Object| of(candidates).is_none_or(|set| set.contains(object));
+        let holds = |objects_of: &Objects, object: &Object| of(objects_of).is_none_or(|set| set.contains(object));
         Ok(match (&first, &second) {
-            (Candidates::Just(object), other) | (other, Candidates::Just(object)) => {
+            (Objects::Just(object), other) | (other, Objects::Just(object)) => {
                 self.shared.contains(object) && holds(other, object)
             }
             _ => match (of(&first), of(&second)) {
@@ -137,76 +135,59 @@ impl Judge for Arbiter<'_, '_> {
         let (returns, is_defined) =
             (graph.returns(function), matches!(graph.symbols().behaviour(function), Behaviour::Defined));
         let is_wrapper = is_defined && returns.is_fresh && returns.passes == 0;
-        if self.is_wide || !self.shared.is_disjoint(&self.carved) || !is_wrapper {
+        if self.is_wide || !self.shared.is_disjoint(&self.pools) || !is_wrapper {
             return Ok(false);
         }
         let rest = self.query.solve(meter, &[Node::Port(function, Port::Result)])?;
-        Ok(self.query.places(&rest[0]).all(|at| at.place == Place::Carved))
+        Ok(self.query.places(&rest[0]).all(|at| at.place == Place::Piece))
     }
 }
 
-impl Arbiter<'_, '_> {
-    fn candidates(&mut self, meter: &Meter, leaf: &Leaf) -> Result<Candidates, Exhausted> {
+impl TypedJudge<'_, '_> {
+    fn objects_of(&mut self, meter: &Meter, leaf: &Leaf) -> Result<Objects, Exhausted> {
         let (code, value) = match *leaf {
             Leaf::Value(ref code, value) => (code, value),
             Leaf::Object(object) => {
                 return Ok(match object.owner() {
                     // Literals may overlap each other.
-                    _ if self.query.graph.plain.literal(object).is_some() => Candidates::Any,
+                    _ if self.query.graph.plain.literal(object).is_some() => Objects::Any,
                     Owner::Symbol(symbol)
-                        if Object::Symbol(symbol).is_abstract() || self.carved.contains(&Object::Symbol(symbol)) =>
+                        if Object::Symbol(symbol).is_abstract() || self.pools.contains(&Object::Symbol(symbol)) =>
                     {
-                        Candidates::Any
+                        Objects::Any
                     }
-                    Owner::Symbol(symbol) => Candidates::Just(Object::Symbol(symbol)),
-                    Owner::Part(part) => Candidates::Just(Object::Local(part, object.index())),
+                    Owner::Symbol(symbol) => Objects::Just(Object::Symbol(symbol)),
+                    Owner::Part(part) => Objects::Just(Object::Local(part, object.index())),
                 });
             }
-            Leaf::Anything => return Ok(Candidates::Any),
+            Leaf::Anything => return Ok(Objects::Any),
         };
         let key = (code.part.id, value);
         if !self.objects.contains_key(&key) {
             let held = self.query.held(meter, code.part.id, &code.body, &[value])?;
-            let is_renamed = |at: Location| at.place != Place::Carved && self.carved.contains(&at.object);
-            let is_telling =
-                !held.is_empty() && !self.query.is_outside(&held) && !self.query.places(&held).any(is_renamed);
+            let is_renamed = |at: Location| at.place != Place::Piece && self.pools.contains(&at.object);
+            let is_telling = !held.is_empty()
+                && !self.query.is_outside(&held)
+                && !self.query.places(&held).any(|at| at.object == Object::ABSOLUTE || is_renamed(at));
             let objects = self.query.places(&held).map(|at| at.object).filter(|object| self.shared.contains(object));
             self.objects.insert(key, is_telling.then(|| objects.collect()));
         }
-        Ok(Candidates::Of(key))
+        Ok(Objects::Of(key))
     }
 }
 
-enum Candidates {
+enum Objects {
     Any,
     Just(Object),
     Of((PartId, Value)),
 }
 
 impl Solver {
-    pub fn typed_points_to(&self, subjects: &[Subject], plan: &Plan) -> TypedSet {
-        self.typed_set(plan, |query, meter| {
-            subjects.iter().try_fold(Held::default(), |held, subject| Ok(query.held_by(meter, subject)?.union(&held)))
-        })
-    }
-
     /// The objects that come to a target by the fewest steps, each with a rank that is lower for fewer.
     pub fn nearest_pointees(&self, subjects: &[Subject], plan: &Plan) -> FxHashMap<Object, u8> {
         let mut query = Query::new(self.typed(), plan);
         let nodes: Vec<Node> = subjects.iter().flat_map(|subject| query.nodes_of(subject)).collect();
         query.nearest(&nodes)
-    }
-
-    /// What some cells hold.
-    pub fn typed_contents(&self, cells: &[Node], plan: &Plan) -> TypedSet {
-        self.typed_set(plan, |query, meter| Ok(query.solve(meter, cells)?.iter().fold(Held::default(), Held::union)))
-    }
-
-    fn typed_set(&self, plan: &Plan, find: impl FnOnce(&mut Query, &Meter) -> Result<Held, Exhausted>) -> TypedSet {
-        let (mut query, meter) = (Query::new(self.typed(), plan), plan.meter());
-        let found = find(&mut query, &meter);
-        let places = query.places(found.as_ref().unwrap_or(&query.unfinished)).collect();
-        TypedSet { places, is_whole: found.is_ok(), steps: meter.spent() }
     }
 
     /// The objects in which two targets overlap under `types`. None if they do not, or if that says nothing.
