@@ -37,7 +37,7 @@ pub const PLAIN_FUEL: u64 = 1200;
 /// It is not asked about two pointers that share more objects than this, nor about one that holds more places.
 pub const WIDEST_REFINED: usize = 24;
 /// Two pointers that share more locations than this are not worth a trace.
-pub const WIDEST_TRACED: u64 = 512;
+pub const WIDEST_TRACED: usize = 512;
 /// A struct that holds another in more places than this is not worth telling them apart in.
 pub const MOST_PLACES: usize = 8;
 /// Beyond this many pairs of string literals, some are taken to share their tails.
@@ -45,8 +45,8 @@ pub const MOST_LITERAL_PAIRS: usize = 1 << 14;
 
 // What a reader is shown, which bears on no verdict
 
-/// The nodes that the search for the causes of an `unknown` may visit, and how many causes it gives.
-pub const CAUSE_FUEL: u64 = 20_000;
+/// The edges that the search for the causes of an `unknown` may look at, and how many causes it gives.
+pub const CAUSE_FUEL: u64 = 5000;
 pub const MOST_CAUSES: usize = 3;
 /// How many of the objects in a long list are ranked by their distance.
 pub const MOST_NEAREST: usize = 50;

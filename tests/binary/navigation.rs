@@ -106,7 +106,7 @@ fn find_writes_sees_through_aliases_and_library_calls() {
     let lines: Vec<u64> = found["writes"].as_array().unwrap().iter().map(|write| line(&write["range"])).collect();
     assert_eq!(
         (&found["text"], lines, &found["writes"][1]["function"]),
-        (&json!("count"), vec![3, 4, 9, 13], &json!("wipe"))
+        (&json!("count"), vec![9, 3, 4, 13], &json!("bump"))
     );
 }
 

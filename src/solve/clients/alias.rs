@@ -3,7 +3,7 @@
 use super::{Subject, operand};
 use crate::solve::meter::Exhausted;
 use crate::solve::oracle::Oracle;
-use crate::solve::policy::BUDGETS_FOR_MANY;
+use crate::solve::policy::{BUDGETS_FOR_MANY, WIDEST_REFINED, WIDEST_TRACED};
 use crate::solve::trace::{self, Code, Effort, Operand, Route};
 use crate::solve::typed::{Overlap, Query, Shared};
 use crate::solve::{Engine, Plan, Solver, Verdict};
@@ -184,7 +184,8 @@ impl Solver {
             Ok(unless_equal(may_be_equal && traces && pair.are_equal(oracle, Effort::Full)?))
         };
         let Some(query) = typed else { return on_plain_graph(oracle) };
-        let Overlap::In(shared) = query.overlap(&oracle.meter, [a, b])? else { return on_plain_graph(oracle) };
+        let most = if matches!(pair, Pair::Together(..)) { WIDEST_TRACED } else { WIDEST_REFINED };
+        let Overlap::In(shared) = query.overlap(&oracle.meter, [a, b], most)? else { return on_plain_graph(oracle) };
         let is_refinable = shared.is_refinable();
         if pair.are_typed_apart(oracle, query, shared, traces)? {
             let is_vacuous = |it| Ok(self.may_lack_calls(it) && query.lacks_arguments(&oracle.meter, it)?);

@@ -30,6 +30,13 @@ impl Subject {
         (Code { part: self.part.clone(), body }, values.into_iter())
     }
 
+    /// Whether it is a `char *`.
+    pub(super) fn is_text(&self) -> bool {
+        let (code, operand) = self.alone();
+        let pointee = |&value: &Value| code.body.pointee(code.body.inst(value)?.class);
+        operand.values.iter().all(|value| pointee(value).is_some_and(|to| to.text))
+    }
+
     /// The pointer parameters that it may be a copy of, or else be read through.
     pub(super) fn params(&self) -> Vec<Subject> {
         let ((code, operand), mut params) = (self.alone(), Vec::new());

@@ -15,14 +15,9 @@ impl Query<'_> {
             return Vec::new();
         };
         let (meter, mut ways) = (Meter::new(Some(CAUSE_FUEL), meter.cancel.clone()), Vec::new());
-        // The edges of stores and calls through pointers are dear to find, and mostly not needed.
-        for follows_pointers in [false, true] {
-            if ways.is_empty()
-                && let Ok(mut walk) = Walk::new(self, &meter, ends, &[Object::OUTSIDE, Object::ABSOLUTE])
-            {
-                walk.follows_pointers = follows_pointers;
-                ways.extend(std::iter::from_fn(|| walk.next_way().ok()?).take(MOST_CAUSES));
-            }
+        if let Ok(mut walk) = Walk::new(self, &meter, ends, &[Object::OUTSIDE, Object::ABSOLUTE]) {
+            walk.follows_pointers = false;
+            ways.extend(std::iter::from_fn(|| walk.next_way().ok()?).take(MOST_CAUSES));
         }
         let mut causes: Vec<Blur> = ways.iter().filter_map(|way| self.cause(way)).collect();
         causes.dedup();

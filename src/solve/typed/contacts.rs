@@ -35,7 +35,7 @@ impl Query<'_> {
         extent: Option<u64>,
         accesses: &[Access],
     ) -> Result<Contacts, Exhausted> {
-        let (graph, address) = (self.graph, self.spelled_out(meter, address)?);
+        let (graph, address) = (self.graph, self.spelled_out(meter, address, false)?);
         let node = |access: &Access| graph.find_part(access.part)?.node(access.target.pointer()?);
         let mut sets = self.solve(meter, &accesses.iter().filter_map(node).collect::<Vec<_>>())?.into_iter();
         let (lvalue, mut images) = (Lvalue::new(self, &address, extent), Images::default());

@@ -8,7 +8,7 @@ use crate::peg::symbols::Behaviour;
 use crate::peg::typed::{Node, Object, Port};
 use crate::peg::{Owner, PartId};
 use crate::solve::meter::{Exhausted, Meter};
-use crate::solve::policy::{WIDEST_REFINED, WIDEST_TRACED};
+use crate::solve::policy::WIDEST_REFINED;
 use crate::solve::trace::{Code, Judge, Leaf};
 use crate::solve::{Plan, Solver, Subject};
 
@@ -60,10 +60,11 @@ impl<'a> Query<'a> {
         self.nodes(code.part.id, &code.body, &operand.values).into_iter().flatten().collect()
     }
 
-    pub fn overlap(&mut self, meter: &Meter, targets: [&Subject; 2]) -> Result<Overlap, Exhausted> {
+    /// Where they share more than `most` locations, it does not say in which.
+    pub fn overlap(&mut self, meter: &Meter, targets: [&Subject; 2], most: usize) -> Result<Overlap, Exhausted> {
         let [first, second] = targets.map(|subject| self.nodes_of(subject));
-        match self.solve_both(meter, [&first, &second])? {
-            Some(sets) => self.overlap_of(meter, targets, sets, WIDEST_TRACED),
+        match self.solve_both(meter, [&first, &second], most)? {
+            Some(sets) => self.overlap_of(meter, targets, sets, most),
             None => Ok(Overlap::somewhere()),
         }
     }
@@ -78,15 +79,16 @@ impl<'a> Query<'a> {
         meter: &Meter,
         [a, b]: [&Subject; 2],
         [first, second]: [Held; 2],
-        most: u64,
+        most: usize,
     ) -> Result<Overlap, Exhausted> {
         if first.is_empty() || second.is_empty() {
             return Ok(Overlap::Unknown);
         }
-        if first.common_count(&second) > most {
+        if first.shares_more_than(&second, most, self.locations()) {
             return Ok(Overlap::somewhere());
         }
-        let (first, second) = (self.spelled_out(meter, first)?, self.spelled_out(meter, second)?);
+        let (first, second) =
+            (self.spelled_out(meter, first, a.is_text())?, self.spelled_out(meter, second, b.is_text())?);
         let objects = self.shared((&first, a.probe.extent), (&second, b.probe.extent));
         let pieces = self.places(&first).chain(self.places(&second)).filter(|at| at.place == Place::Piece);
         let pools = if objects.is_empty() { FxHashSet::default() } else { pieces.map(|at| at.object).collect() };
@@ -196,7 +198,7 @@ impl Solver {
         let mut objects = Vec::new();
         for (a, b) in a.iter().flat_map(|a| b.iter().map(move |b| (a, b))) {
             if let (Ok(first), Ok(second)) = (query.held_by(&meter, a), query.held_by(&meter, b))
-                && let Ok(Overlap::In(shared)) = query.overlap_of(&meter, [a, b], [first, second], u64::MAX)
+                && let Ok(Overlap::In(shared)) = query.overlap_of(&meter, [a, b], [first, second], usize::MAX)
             {
                 objects.extend(shared.objects);
             }

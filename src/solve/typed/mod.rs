@@ -68,8 +68,8 @@ struct Facts {
     exhaustive: Background<Solution>,
     /// From an earlier process. It is used only when solving would start, so that queries take the same course.
     stored: Mutex<Option<Base>>,
-    /// Any place in the objects that have escaped, in those that are exposed, and in the buffers among those.
-    spelled_out: [OnceLock<Set>; 3],
+    /// Any place in the objects that have escaped, and in those that are exposed: of all, and of just the buffers.
+    spelled_out: [[OnceLock<Set>; 2]; 2],
 }
 
 impl Typed {

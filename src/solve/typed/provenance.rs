@@ -13,8 +13,9 @@ use rustc_hash::FxHashMap;
 use super::cells::Dereference;
 use super::images::Images;
 use super::linking::{self, Link};
-use super::location::Set;
+use super::location::{Location, Locations, Set};
 use super::query::Query;
+use crate::lower::fragment::Shape;
 use crate::peg::typed::{Admission, Node, Object, Port, Rule, RuleId, Transfer, Use};
 use crate::solve::meter::{Exhausted, Meter};
 use crate::solve::{Flow, Hop, Passage, Step};
@@ -42,7 +43,7 @@ pub(super) struct Walk<'a, 'q> {
     images: Images,
     /// The locations in the object.
     wanted: RoaringBitmap,
-    /// Without this, it leaves out what the program stores and calls through pointers.
+    /// Without this, it leaves out what is stored and called through pointers, which is dear to find.
     pub follows_pointers: bool,
     indirect: Option<Indirect>,
     queue: VecDeque<Node>,
@@ -165,8 +166,14 @@ impl<'a, 'q> Walk<'a, 'q> {
         let (mut inputs, defining): (_, Vec<RuleId>) = (Vec::new(), self.query.rules().defining(node).collect());
         for rule in defining {
             for link in self.links(rule)?.into_iter().filter(|link| link.target() == node) {
+                // A way that is only wanted as a cause may be given up.
+                self.meter.spend(u64::from(!self.follows_pointers))?;
                 inputs.extend(self.carrying(rule, link)?);
             }
+        }
+        if !self.follows_pointers {
+            inputs.extend(self.call_by_unseen_code(node)?);
+            return Ok(inputs);
         }
         let is_entered = matches!(node, Node::Exposed | Node::Port(_, Port::Param(_) | Port::Variadic | Port::Block));
         if is_entered || self.query.graph.is_reachable(node) {
@@ -179,11 +186,21 @@ impl<'a, 'q> Walk<'a, 'q> {
         Ok(inputs)
     }
 
+    fn call_by_unseen_code(&mut self, node: Node) -> Result<Option<Input>, Exhausted> {
+        let (Node::Port(function, Port::Param(_)), true) = (node, self.wanted.contains(Locations::OUTSIDE)) else {
+            return Ok(None);
+        };
+        let (rules, address) = (self.query.rules(), Location::start(Object::Symbol(function), Shape::FUNCTION));
+        let is_unseen = |&rule: &RuleId| rules.rule(rule).pointer() == Some(Node::Escaped);
+        let call = rules.graph.rules(Use::Calls(u32::MAX)).iter().copied().rfind(is_unseen);
+        let has_escaped = self.set(Node::Escaped)?.contains(self.query.locations().number(address));
+        Ok(call.filter(|_| has_escaped).map(|rule| Input { from: Some(Node::Outside), rule, transfer: Transfer::Copy }))
+    }
+
     fn find_indirect(&mut self) -> Result<Indirect, Exhausted> {
         let (graph, mut indirect, mut by_set) = (self.query.graph, Indirect::default(), FxHashMap::default());
         let mut ids: Vec<RuleId> =
             graph.calls(0).chain([Use::Stores]).flat_map(|it| graph.rules(it)).copied().collect();
-        ids.retain(|id| self.follows_pointers || graph.find_part(id.part).is_some_and(|part| part.body.is_none()));
         ids.sort_by_cached_key(|id| (self.query.rules().part(id.part).body.as_ref().map(|body| body.key), id.index));
         let pointers: Vec<Node> = ids.iter().filter_map(|&id| self.query.rules().rule(id).pointer()).collect();
         self.query.solve(self.meter, &pointers)?;

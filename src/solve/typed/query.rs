@@ -11,7 +11,7 @@ use roaring::RoaringBitmap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Typed;
-use super::filter::is_buffer;
+use super::filter::is_in_buffer;
 use super::location::{Location, Locations, Place, Set};
 use super::rules::Rules;
 use super::search::{Progress, Scope, Search};
@@ -20,7 +20,7 @@ use crate::lower::fragment::{Symbol, Value};
 use crate::peg::typed::{Node, Object, Part, TypedGraph};
 use crate::peg::{Body, PartId};
 use crate::solve::meter::{Exhausted, Meter};
-use crate::solve::policy::{EARLY_HANDOVER, HANDOVER, MOST_LITERAL_PAIRS, MOST_NEAREST, WIDEST_TRACED};
+use crate::solve::policy::{EARLY_HANDOVER, HANDOVER, MOST_LITERAL_PAIRS, MOST_NEAREST};
 use crate::solve::{Engine, Fallback, Plan};
 
 /// What a pointer may hold.
@@ -48,8 +48,9 @@ impl Held {
         self.0.is_empty()
     }
 
-    pub(super) fn common_count(&self, other: &Held) -> u64 {
-        self.0.intersection_len(&other.0)
+    pub(super) fn shares_more_than(&self, other: &Held, most: usize, locations: &Locations) -> bool {
+        self.0.intersection_len(&other.0) > most as u64
+            && locations.of(&(&*self.0 & &*other.0)).filter(|at| at.place != Place::Piece).nth(most).is_some()
     }
 
     pub(super) fn within(&self, locations: &RoaringBitmap) -> Held {
@@ -129,8 +130,13 @@ impl<'a> Query<'a> {
     }
 
     /// What the nodes on each of two sides hold. The mirror searches from both at once, and gives `None` as soon as they
-    /// share too much for any refinement to tell them apart.
-    pub(super) fn solve_both(&mut self, meter: &Meter, sides: [&[Node]; 2]) -> Result<Option<[Held; 2]>, Exhausted> {
+    /// share more than `most` locations.
+    pub(super) fn solve_both(
+        &mut self,
+        meter: &Meter,
+        sides: [&[Node]; 2],
+        most: usize,
+    ) -> Result<Option<[Held; 2]>, Exhausted> {
         if !self.plan.tuning.mirror {
             let [first, second] =
                 sides.map(|side| Ok(self.solve(meter, side)?.iter().fold(Held::default(), Held::union)));
@@ -140,9 +146,10 @@ impl<'a> Query<'a> {
             let (first, second) = sets.split_at(sides[0].len());
             [first, second].map(|sets| sets.iter().fold(Held::default(), Held::union))
         };
+        let locations = self.locations();
         let have_met = |sets: &[Held]| {
             let [first, second] = by_side(sets);
-            first.common_count(&second) > WIDEST_TRACED
+            first.shares_more_than(&second, most, locations)
         };
         Ok(self.solve_until(meter, &sides.concat(), &have_met)?.map(|sets| by_side(&sets)))
     }
@@ -260,24 +267,22 @@ impl<'a> Query<'a> {
         Ok(self.solve(meter, &[Node::Escaped])?.remove(0))
     }
 
-    /// What a pointer holds, with the objects that memory outside and a number stand for. A struct of their own type is
-    /// in the set already, so a number that has been taken for one can only be in a buffer besides.
-    pub fn spelled_out(&mut self, meter: &Meter, held: Held) -> Result<Held, Exhausted> {
+    /// What a pointer holds, with the objects that memory outside and a number stand for.
+    pub fn spelled_out(&mut self, meter: &Meter, held: Held, is_text: bool) -> Result<Held, Exhausted> {
         let (graph, locations, mut all) = (self.graph, self.locations(), held.clone());
-        let is_number = held.0.contains(Locations::ABSOLUTE);
-        let is_typed_number = !is_number && self.places(&held).any(|at| at.object == Object::ABSOLUTE);
-        let cases = [
-            (self.is_outside(&held), Node::Escaped, false),
-            (is_number, Node::Exposed, false),
-            (is_typed_number, Node::Exposed, true),
-        ];
-        for ((_, node, only_buffers), known) in cases.into_iter().zip(&self.typed.facts.spelled_out).filter(|it| it.0.0)
-        {
+        let has_number = self.places(&held).any(|at| at.object == Object::ABSOLUTE);
+        // A struct of its own type is in the set already, so a number that has been taken for one can only be in a
+        // buffer besides. So can a string.
+        let is_typed = is_text || !held.0.contains(Locations::ABSOLUTE);
+        let sources = [(self.is_outside(&held), Node::Escaped, is_text), (has_number, Node::Exposed, is_typed)];
+        for (index, (_, node, only_buffers)) in sources.into_iter().enumerate().filter(|(_, source)| source.0) {
             let set = self.set(meter, node)?;
-            let places =
-                locations.of(&set).filter(|&at| !only_buffers || is_buffer(graph, at, &graph.storage(at.object)));
+            let is_kept = |at: &Location| !only_buffers || is_in_buffer(graph, *at) || at.as_bytes;
             let anywhere = |at: Location| locations.number(if at.place == Place::Piece { at } else { at.anywhere() });
-            all = all.union(&Held(known.get_or_init(|| Arc::new(places.map(anywhere).collect())).clone()));
+            let spelled = || Arc::new(locations.of(&set).filter(is_kept).map(anywhere).collect());
+            all = all.union(&Held(
+                self.typed.facts.spelled_out[index][usize::from(only_buffers)].get_or_init(spelled).clone(),
+            ));
         }
         Ok(all)
     }

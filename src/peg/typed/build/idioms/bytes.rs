@@ -139,8 +139,8 @@ impl Builder<'_> {
     /// A `char *` from elsewhere may hold every string in the program. So it counts as storage only if it has moved or
     /// `is_sent` to a callback, and then without its strings.
     pub fn erase(&mut self, to: Node, from: Node, (root, way): (Value, Flow), is_sent: bool) {
-        let is_array =
-            matches!(self.code.op(root), Some(Op::Address(place)) if !matches!(place.base, Base::Pointer(_)));
+        let is_array = matches!(self.code.op(root), Some(Op::Address(place)) if !matches!(place.base, Base::Pointer(_)))
+            && self.code.body.users(root).iter().any(|&user| matches!(self.code.op(user), Some(Op::Decay { .. })));
         let is_new = (self.code.is_allocation(root) || self.is_from_library(root)) && !self.code.is_text(root);
         let is_plain = is_array || is_new || self.is_past_struct(root) || self.code.is_typed(root) && way.forward;
         // An `int` has a type, and comes back as that.
