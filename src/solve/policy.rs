@@ -22,11 +22,9 @@ pub const HANDOVER: u64 = 2000;
 /// The same, where that work has been done or begun: a search goes on only while it is about as cheap as a lookup.
 pub const EARLY_HANDOVER: u64 = 100;
 /// Beyond these sizes an exhaustive solution takes minutes and gigabytes, and only an unlimited query asks for it.
+/// The shared search could grow as large, so it has the same limit.
 pub const MOST_EDGES_TO_SOLVE: usize = 300_000;
 pub const MOST_RULES_TO_SOLVE: usize = 1_500_000;
-/// The shared search starts afresh after this many insertions, which bounds its memory. The sets that it has
-/// finished stay.
-pub const LONGEST_SHARED_SEARCH: u64 = 3_000_000;
 /// One question about many targets has this many budgets in all.
 pub const BUDGETS_FOR_MANY: u64 = 16;
 

@@ -98,7 +98,7 @@ fn targets_are_found_by_name() {
     for member in ["client.run", "struct client.run", "client_t.run", "a.c:3:62"] {
         assert_eq!(table(&ask(&["callees", member])["functions"], &["name"]), json!([["quit"]]), "{member}");
     }
-    assert_eq!(names(&ask(&["points-to", "options.host"])), ["word"]);
+    assert_eq!(names(&ask(&["points-to", "options.host", "--assume", "types,programs"])), ["word"]);
     assert_eq!(names(&ask(&["points-to", "main::copy"])), ["strdup at a.c:22"]);
     let refusal = Project::new(&[("a.c", PROGRAM)]).run(&["writers", "client.flag"]);
     assert!(refusal.code == Some(2) && refusal.stderr.contains("did you mean `flags`?"), "{}", refusal.stderr);

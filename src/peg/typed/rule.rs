@@ -128,6 +128,8 @@ pub enum Transfer {
     ExpectNumbers,
     /// The address is kept among bytes. All storage without a type is then a buffer.
     AmongBytes,
+    /// Keeps just the functions that have a name.
+    ExpectOwnFunction,
     /// Keeps just the objects that serve as marks.
     ExpectMark,
     /// The address of the member at this offset.

@@ -15,7 +15,6 @@ use super::rules::Rules;
 use super::search::{Progress, Scope, Search};
 use crate::peg::typed::Node;
 use crate::solve::meter::{Exhausted, Meter};
-use crate::solve::policy::LONGEST_SHARED_SEARCH;
 
 /// How often a waiting query looks at its cancel flag.
 const POLL: Duration = Duration::from_millis(10);
@@ -23,8 +22,7 @@ const POLL: Duration = Duration::from_millis(10);
 #[derive(Default)]
 pub struct Cache {
     sets: DashMap<Node, Set, FxBuildHasher>,
-    /// With the steps that it has taken.
-    shared: Mutex<(Progress, u64)>,
+    shared: Mutex<Option<Progress>>,
 }
 
 impl Cache {
@@ -38,7 +36,7 @@ impl Cache {
 
     /// Whether some query has needed the shared search.
     pub fn is_shared(&self) -> bool {
-        self.shared.try_lock().is_none_or(|shared| shared.1 > 0)
+        self.shared.try_lock().is_none_or(|shared| shared.is_some())
     }
 
     /// Goes on with the shared search until the nodes are in the cache.
@@ -50,18 +48,14 @@ impl Cache {
             }
         };
         // Taken out, so that a panic leaves no half-made step behind.
-        let (mut progress, steps) = std::mem::take(&mut *shared);
-        let (before, known) = (meter.spent(), |node| self.get(node));
+        let (mut progress, known) = (shared.take().unwrap_or_default(), |node| self.get(node));
         let mut search = Search::new(rules, &known, Scope::Asked, &mut progress);
         nodes.iter().for_each(|&node| _ = search.ask(node));
         let outcome = search.run(meter, |_| false);
         if outcome.is_ok() {
             search.take_sets().into_iter().for_each(|(node, set)| self.insert(node, set));
         }
-        let steps = steps + meter.spent() - before;
-        if steps <= LONGEST_SHARED_SEARCH {
-            *shared = (progress, steps);
-        }
+        *shared = Some(progress);
         outcome.map(|_| ())
     }
 }

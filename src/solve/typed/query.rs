@@ -159,7 +159,7 @@ impl<'a> Query<'a> {
         if self.known_sets(nodes).is_none() {
             let may_wait = meter.is_unlimited() || self.plan.fallback != Fallback::IfReady && self.typed.is_small();
             let will_wait = self.whole.is_none() && self.may_hand_over() && may_wait;
-            let will_share = self.whole.is_none() && self.uses_cache;
+            let will_share = self.whole.is_none() && self.uses_cache && self.typed.is_small();
             let limit = match (will_wait, will_share) {
                 (false, true) if self.typed.facts.cache.is_shared() => EARLY_HANDOVER,
                 (false, false) => u64::MAX,

@@ -13,7 +13,10 @@ pub type Moved = SmallVec<[Location; 1]>;
 pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
     let kept_if = |is_kept: bool| if is_kept { smallvec![at] } else { Moved::new() };
     if at.place == Place::Piece {
-        return kept_if(!matches!(transfer, Transfer::Expect(Shape::FUNCTION, _) | Transfer::ExpectMark));
+        return kept_if(!matches!(
+            transfer,
+            Transfer::Expect(Shape::FUNCTION, _) | Transfer::ExpectOwnFunction | Transfer::ExpectMark
+        ));
     }
     let storage = graph.storage(at.object);
     match transfer {
@@ -33,6 +36,7 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
         Transfer::ExpectText => {
             kept_if(at.as_bytes || !(is_at_struct(graph, at) || at.view.is_pointer() || at.view == Shape::FUNCTION))
         }
+        Transfer::ExpectOwnFunction => kept_if(storage.kind == ObjectKind::Function),
         Transfer::ExpectMark => kept_if(graph.shows(Evidence::Mark(at.object))),
         Transfer::Member(offset) => smallvec![member(graph, at, offset)],
         Transfer::Step { forward, backward } => step(graph, at, &storage, forward, backward),

@@ -245,9 +245,9 @@ fn types_are_trusted_only_on_request() {
         program,
         expect![[r#"
             b, o: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:4 B:4
-            b, d: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:3 A:5 B:3 B:5
-            b, c: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:3 A:6 B:3 B:6
-            h, o: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:3 A:7 B:3 B:7
+            b, d: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:5 B:5
+            b, c: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:6 B:6
+            h, o: MayAlias, both may hold an address from outside the workspace, by way of callers that the workspace does not have. A:7 B:7
         "#]],
     );
     check(

@@ -17,7 +17,7 @@ impl Builder<'_> {
     /// `value` is `source`, `moved` and converted to a pointer.
     pub fn cast(&mut self, value: Value, to: Node, source: Value, moved: Flow) {
         let shape = self.code.pointee(value).unwrap_or(Shape::VOID);
-        let Some(from) = self.node(source).or_else(|| self.number_as_address(source)) else { return };
+        let Some(from) = self.node(source).or_else(|| self.number_as(source, shape)) else { return };
         let from = self.out.transferred(from, moved.transfer());
         if self.code.records.is_raw(shape) {
             return self.cast_to_raw(value, to, (source, from), moved);

@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use super::Builder;
 use crate::lower::fragment::{Class, Op, Operator, Place, Shape, Value};
 use crate::peg::typed::allocators::returned_values;
-use crate::peg::typed::rule::{Admission, Node, Object, Port, Rule};
+use crate::peg::typed::rule::{Admission, Node, Object, Port, Rule, Transfer};
 
 /// A number below this is no address, and a mask below it leaves no more than an alignment.
 const PAGE: i64 = 4096;
@@ -19,6 +19,12 @@ const PAGE: i64 = 4096;
 impl Builder<'_> {
     /// A number stays in the object whose address it evidently is. Any other wide one may be any exposed address.
     pub fn number_as_address(&mut self, number: Value) -> Option<Node> {
+        self.number_as(number, Shape::VOID)
+    }
+
+    /// A call fits its function, so a member that is called holds a function that was stored there or exposed, and no
+    /// mere number.
+    pub fn number_as(&mut self, number: Value, shape: Shape) -> Option<Node> {
         if !matches!(self.code.class(number), Class::Integer { .. }) {
             return None;
         }
@@ -30,7 +36,13 @@ impl Builder<'_> {
             }
             let is_wide = self.code.is_wide_number(root) && self.code.body.constant(root).is_none();
             let object = if is_wide { Object::ABSOLUTE } else { Object::SENTINEL };
-            self.out.emit(Rule::Address { to, object, view: Shape::NUMBER, offset: 0 });
+            let is_member =
+                matches!(self.code.op(root), Some(Op::Load { from, .. }) if !self.fields_at(from).is_empty());
+            if shape == Shape::FUNCTION && is_wide && is_member && !way.is_moved() {
+                self.out.flow(to, Node::Exposed, Transfer::ExpectOwnFunction);
+            } else {
+                self.out.emit(Rule::Address { to, object, view: Shape::NUMBER, offset: 0 });
+            }
             self.word_sources(root).into_iter().for_each(|from| self.out.flow(to, from, way.transfer()));
             // It was written, or passed to `...`, as a pointer.
             match (self.code.op(root), self.function) {
