@@ -95,12 +95,14 @@ fn line(report: &Report, Call { location: at, text, function, callee, indirect, 
     format!("{}: {function} -> {callee}{how}: {text}", report.place(&at.file, at.line, at.column))
 }
 
-pub fn registrations(report: &mut Report, places: &[Excerpt], most: usize) {
+/// As notes, so that they are no entries to a script.
+pub fn registrations(report: &mut Report, places: &[Excerpt], folds: bool) {
+    let most = if folds { MOST_REGISTRATIONS } else { places.len() };
     for Excerpt { location: at, text } in places.iter().take(most) {
-        report.line(&format!("  address taken at {}: {text}", report.place(&at.file, at.line, at.column)));
+        report.note(&format!("its address is taken at {}: {text}", report.place(&at.file, at.line, at.column)));
     }
     if places.len() > most {
-        report.line(&format!("  and in {} more", count(places.len() - most, "place")));
+        report.note(&format!("and in {}", count(places.len() - most, "more place")));
     }
 }
 
@@ -125,7 +127,7 @@ pub fn path(args: &PathArgs, workspace: &WorkspaceArgs) -> Outcome {
             }
             for call in path {
                 report.line(&line(&report, call));
-                registrations(&mut report, &call.address_taken, MOST_REGISTRATIONS);
+                registrations(&mut report, &call.address_taken, true);
             }
         }
         admit(&mut report, standing);

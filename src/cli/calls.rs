@@ -86,6 +86,7 @@ pub fn callers(args: &CallersArgs, workspace: &WorkspaceArgs) -> Outcome {
         let (indirect, direct): (Vec<_>, Vec<_>) = answer.calls.iter().partition(|call| call.indirect == Some(true));
         let entries: Vec<String> = indirect.iter().chain(&direct).map(|call| report.site(call)).collect();
         report.entries(&entries, args.list.folds());
+        super::call_graph::registrations(&mut report, &answer.address_taken, args.list.folds());
         report.because(&answer.because);
         report.caveats(answer.complete, &answer.assumes);
         report.print()

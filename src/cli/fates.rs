@@ -1,4 +1,4 @@
-//! What becomes of a pointer: `aliasd frees T` and `aliasd escapes T`.
+//! What becomes of a value: `aliasd readers T`, `aliasd frees T` and `aliasd escapes T`.
 
 use std::process::ExitCode;
 
@@ -12,12 +12,12 @@ use super::output::count;
 use super::report::{Mark, Report};
 use super::{Outcome, output, target};
 use crate::workspace::messages::{CalleesParams, Location, Target};
-use crate::workspace::{Basis, EscapesAnswer, FreesAnswer, Standing};
+use crate::workspace::{EscapesAnswer, FreesAnswer, ReadersAnswer, Standing};
 
 #[derive(clap::Args)]
 #[command(after_help = target::HELP)]
 pub struct Args {
-    /// The pointer
+    /// The pointer; for `readers`, the lvalue
     #[arg(value_parser = target::parse)]
     target: Target,
     #[command(flatten)]
@@ -29,6 +29,15 @@ pub struct Args {
     format: Format,
 }
 
+pub fn readers(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
+    ask(args, workspace, "aliasd/readers", |report, answer: &ReadersAnswer| {
+        let title = format!("`{}` may be read in {}", answer.target.text, count(answer.reads.len(), "place"));
+        report.section(Level::INFO.with_name("readers"), &title, &[Mark::of(&answer.target)]);
+        report.accesses(&answer.reads, answer.unreached, args.list.folds());
+        admit(report, &answer.standing);
+    })
+}
+
 pub fn frees(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
     ask(args, workspace, "aliasd/frees", |report, answer: &FreesAnswer| {
         let title = format!(
@@ -37,21 +46,7 @@ pub fn frees(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
             count(answer.frees.len(), "call")
         );
         report.section(Level::INFO.with_name("frees"), &title, &[Mark::of(&answer.target)]);
-        let is_folded = |basis: Basis| args.list.folds() && basis == Basis::Possible;
-        let shown = answer.frees.iter().filter(|free| !is_folded(free.basis));
-        let how = |basis: Basis| format!("{basis:?}").to_lowercase();
-        let entries: Vec<String> =
-            shown.map(|it| entry(report, &it.location, &how(it.basis), &it.function, &it.text)).collect();
-        report.entries(&entries, args.list.folds());
-        if entries.len() < answer.frees.len() {
-            report.line(&format!(
-                "... and {} only by way of unseen code; `--all` lists them",
-                answer.frees.len() - entries.len()
-            ));
-        }
-        if answer.unreached > 0 {
-            report.note(&format!("code that no program reaches frees it in {} more", count(answer.unreached, "call")));
-        }
+        report.accesses(&answer.frees, answer.unreached, args.list.folds());
         admit(report, &answer.standing);
     })
 }
@@ -100,10 +95,6 @@ fn entry(report: &Report, at: &Location, how: &str, function: &Option<String>, t
 
 /// Says what a list may lack, and why.
 pub fn admit(report: &mut Report, standing: &Standing) {
-    for because in standing.because.iter().filter(|_| standing.complete) {
-        let place =
-            because.file.as_ref().zip(because.line).map(|(file, line)| format!(" ({})", report.place(file, line, 1)));
-        report.note(&format!("there may be more: {}{}", because.message, place.unwrap_or_default()));
-    }
+    report.because(&standing.because);
     report.caveats(standing.complete, &standing.assumes);
 }

@@ -75,6 +75,8 @@ enum Command {
     Callers(calls::CallersArgs),
     /// List the statements and library calls that may change an lvalue, through any alias
     Writers(writers::Args),
+    /// List the statements and library calls that may read an lvalue, through any alias
+    Readers(fates::Args),
     /// List the calls that may free or move what a pointer points to
     Frees(fates::Args),
     /// List where a pointer may be kept beyond this call of its function
@@ -128,6 +130,7 @@ impl Cli {
             Command::Callees(args) => calls::callees(args, &self.workspace),
             Command::Callers(args) => calls::callers(args, &self.workspace),
             Command::Writers(args) => writers::run(args, &self.workspace),
+            Command::Readers(args) => fates::readers(args, &self.workspace),
             Command::Frees(args) => fates::frees(args, &self.workspace),
             Command::Escapes(args) => fates::escapes(args, &self.workspace),
             Command::Path(args) => call_graph::path(args, &self.workspace),

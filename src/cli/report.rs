@@ -108,7 +108,7 @@ impl Report {
         }
     }
 
-    pub fn site(&self, Site { location: at, text, function, indirect, basis }: &Site) -> String {
+    pub fn site(&self, Site { location: at, text, function, indirect, basis, .. }: &Site) -> String {
         let how = match (basis, indirect) {
             (Some(Basis::Aliased), _) => "through a pointer, ",
             (_, Some(true)) => "indirect, ",

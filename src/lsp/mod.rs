@@ -9,7 +9,7 @@ mod commands;
 mod diagnostics;
 mod documents;
 mod find_aliases;
-mod find_frees;
+mod find_uses;
 mod find_writes;
 mod folders;
 mod functions;

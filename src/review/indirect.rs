@@ -41,7 +41,7 @@ fn plain_callees(solver: &Solver, part: &Arc<Part>, pointer: Value, plan: &Plan)
     let (insts, globals, pointees, extent) = Default::default();
     let probe = Probe { at: part.body()?.point_of(pointer)?, values: vec![pointer], insts, globals, pointees, extent };
     let plan = Plan { assumes: Assumptions { types: false, ..plan.assumes }, ..plan.clone() };
-    let found = solver.points_to(&[Subject { part: part.clone(), probe }], &plan);
+    let found = solver.points_to(&[Subject { part: part.clone(), probe, spans_calls: false }], &plan);
     let function = |&at: &Pointee| if let Pointee::Plain(at) = at { Some(at.object.as_port()?.0) } else { None };
     let count = found.pointees.len() + found.causes.len();
     Some((found.pointees.iter().filter_map(function).collect(), count, found.complete))

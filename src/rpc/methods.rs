@@ -22,6 +22,7 @@ pub const METHODS: &[Method] = &[
     Method::query("aliasd/callees", |call, params| call.ask(params, Snapshot::callees)),
     Method::query("aliasd/callers", |call, params| call.ask(params, Snapshot::callers)),
     Method::query("aliasd/writers", |call, params| call.ask(params, Snapshot::writers)),
+    Method::query("aliasd/readers", |call, params| call.ask(params, Snapshot::readers)),
     Method::query("aliasd/frees", |call, params| call.ask(params, Snapshot::frees)),
     Method::query("aliasd/escapes", |call, params| call.ask(params, Snapshot::escapes)),
     Method::query("aliasd/path", |call, params| call.ask(params, Snapshot::call_paths)),

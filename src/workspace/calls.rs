@@ -35,6 +35,7 @@ impl Snapshot {
         let plan = self.generous_plan(&params.search, control);
         let target = self.callee_of(&params.target);
         let (calls, resolved) = (self.calls_at(&target), self.resolve(&target, Kind::Value));
+        let instances = resolved.clone().unwrap_or_default();
         let (found, target) = match (calls.first(), resolved) {
             (Some(&(item, call)), resolved) => {
                 let mut found = Pointees::default();
@@ -54,7 +55,7 @@ impl Snapshot {
         };
         let (unknown, because, complete) = (found.unknown, found.because.clone(), !found.is_cut_short);
         Ok(CalleesAnswer {
-            functions: self.functions_among(found),
+            functions: self.placed_functions(found, &instances, &plan),
             unknown,
             because,
             complete,
@@ -102,6 +103,34 @@ impl Snapshot {
             _ => false,
         });
         found
+    }
+
+    /// A library's function has no definition to be shown at, so it is shown where it sets out for this pointer.
+    fn placed_functions(&self, found: Pointees, pointer: &[Instance], plan: &Plan) -> Vec<Object> {
+        let first_step = |referent: &Referent| {
+            let (Birth::Symbol(function), graph) = (&referent.birth, &referent.solver.graph) else { return None };
+            if referent.kind != ObjectKind::Function
+                || pointer.is_empty()
+                || graph.symbols.definitions(*function).next().is_some()
+            {
+                return None;
+            }
+            let (flows, uses) = (self.flows(pointer, referent, plan)?, self.address_taken(&[*function]));
+            let steps: Vec<Location> =
+                flows.first()?.hops.iter().filter_map(|hop| self.step_location(graph, hop.step)).collect();
+            let on_line = |step: &Location| {
+                uses.iter().find(|it| (&it.location.file, it.location.line) == (&step.file, step.line))
+            };
+            Some((function.symbol().name.to_string(), steps.iter().find_map(on_line)?.location.clone()))
+        };
+        let places: Vec<(String, Location)> = found.referents.iter().filter_map(first_step).collect();
+        let placed = |function: Object| match places.iter().find(|(name, _)| *name == function.name) {
+            Some((_, at)) => {
+                Object { file: Some(at.file.clone()), line: Some(at.line), column: Some(at.column), ..function }
+            }
+            None => function,
+        };
+        self.functions_among(found).into_iter().map(placed).collect()
     }
 
     fn functions_among(&self, mut found: Pointees) -> Vec<Object> {
@@ -213,6 +242,7 @@ impl Snapshot {
         let mut answer = CallersAnswer {
             function: symbols[0].symbol().name.to_string(),
             calls: Vec::new(),
+            address_taken: self.address_taken(&symbols),
             unknown: false,
             because: Vec::new(),
             complete: true,
@@ -310,9 +340,17 @@ impl Snapshot {
         self.site_in(solver.graph.find_part(step.part)?.body()?, step.token, indirect)
     }
 
-    fn site_in(&self, body: &Body, token: u32, indirect: Option<bool>) -> Option<Site> {
+    /// With `indirect`, it is a call.
+    pub(super) fn site_in(&self, body: &Body, token: u32, indirect: Option<bool>) -> Option<Site> {
         let step = self.path_step(self.token_location(body, token)?, super::messages::Side::Both);
         let function = body.function().map(|function| function.symbol().name.to_string());
-        Some(Site { location: step.location, text: step.text, function, indirect, basis: None })
+        Some(Site {
+            location: step.location,
+            text: step.text,
+            function,
+            indirect,
+            basis: None,
+            arguments: indirect.and_then(|_| self.arguments_at(body, token)),
+        })
     }
 }

@@ -8,11 +8,9 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
-use super::Basis;
 use super::call_graph::edges::{Edge, Edges, Function};
-use super::call_graph::messages::Excerpt;
 use super::engine::Sharing;
-use super::messages::{CalleesParams, Expression, Location, QueryError, Side};
+use super::messages::{CalleesParams, Expression, QueryError, Site};
 use super::standing::Standing;
 use super::target::Instance;
 use super::{Control, Snapshot};
@@ -20,25 +18,16 @@ use crate::lower::Kind;
 use crate::lower::fragment::{Base, Callee, Op, RecordKey, Symbol, Value};
 use crate::peg::models::Invalidates;
 use crate::peg::{Body, Definition};
+use crate::solve::Basis;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct FreesAnswer {
-    pub frees: Vec<Free>,
+    pub frees: Vec<Site>,
     /// How many calls spell the pointer in code that no program reaches.
     pub unreached: usize,
     #[serde(flatten)]
     pub standing: Standing,
     pub target: Expression,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Free {
-    pub basis: Basis,
-    #[serde(flatten)]
-    pub location: Location,
-    pub text: String,
-    pub function: Option<String>,
-    pub arguments: Option<Vec<Excerpt>>,
 }
 
 /// Where the source says that a pointer is kept.
@@ -78,14 +67,13 @@ impl Snapshot {
                 Sharing::Known => Basis::Aliased,
                 Sharing::Possible => Basis::Possible,
             };
-            let Some(step) = self.token_location(body, token).map(|at| self.path_step(at, Side::Both)) else {
-                continue;
-            };
-            let (function, arguments) =
-                (body.function().map(|it| it.symbol().name.to_string()), self.arguments_at(body, token));
-            frees.push(Free { basis, location: step.location, text: step.text, function, arguments });
+            frees.extend(self.site_in(body, token, Some(false)).map(|call| Site {
+                basis: Some(basis),
+                indirect: None,
+                ..call
+            }));
         }
-        frees.sort();
+        frees.sort_by_cached_key(|free| (free.basis, free.location.clone()));
         let mut listed = FxHashSet::default();
         frees.retain(|free| listed.insert(free.location.clone()));
         Ok(FreesAnswer { frees, unreached, standing, target: self.expression(&instances[0]) })
@@ -93,6 +81,11 @@ impl Snapshot {
 
     fn spellings(&self, instance: &Instance) -> Vec<Spelling> {
         let (body, values) = self.probed(instance);
+        // A member by name also stands for what is stored in it, which is spelt otherwise.
+        let next = body.inst(Value(instance.probe.at.before)).map(|inst| inst.op);
+        if instance.is_by_name() && matches!(next, Some(Op::Store { to, .. }) if body.promoted(to).is_none()) {
+            return Vec::new();
+        }
         values.into_iter().filter_map(|value| spelling(&body, value)).collect()
     }
 

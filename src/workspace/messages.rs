@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::because::Because;
+use super::call_graph::messages::Excerpt;
 use super::problems::RootCause;
 use super::snapshot::Work;
 use super::status::UnseenFunction;
@@ -406,12 +407,18 @@ pub struct Site {
     /// Of a write or a read.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub basis: Option<Basis>,
+    /// Of a call.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub arguments: Option<Vec<Excerpt>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CallersAnswer {
     pub function: String,
     pub calls: Vec<Site>,
+    /// Where it is stored or passed.
+    #[serde(default, rename = "addressTaken")]
+    pub address_taken: Vec<Excerpt>,
     pub unknown: bool,
     /// Why it is `unknown`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

@@ -19,9 +19,11 @@ pub struct Control {
 
 /// Whether every instance of one target shares its statement with every instance of the other.
 pub fn at_one_statement(a: &[Instance], b: &[Instance]) -> bool {
-    a.iter()
-        .chain(b)
-        .all(|instance| instance.item.is_some() && (instance.item, instance.statement) == (a[0].item, a[0].statement))
+    a.iter().chain(b).all(|instance| {
+        instance.item.is_some()
+            && !instance.is_by_name()
+            && (instance.item, instance.statement) == (a[0].item, a[0].statement)
+    })
 }
 
 impl Snapshot {

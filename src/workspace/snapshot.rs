@@ -232,7 +232,7 @@ impl Snapshot {
                 Some(item) => solver.graph.part_of(self.body(item))?.clone(),
                 None => Arc::new(Part::detached(Body::new(0, instance.fragment.clone(), false))),
             };
-            Some(Subject { part, probe: instance.probe.clone() })
+            Some(Subject { part, probe: instance.probe.clone(), spans_calls: instance.is_by_name() })
         };
         instances.iter().filter_map(subject).collect()
     }

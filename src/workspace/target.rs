@@ -49,6 +49,15 @@ pub struct Instance {
     pub text: String,
 }
 
+impl Instance {
+    /// The `statement` of a target by name, which is about the whole run.
+    const ANY_STATEMENT: usize = usize::MAX;
+
+    pub fn is_by_name(&self) -> bool {
+        self.statement == Instance::ANY_STATEMENT
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum TargetError {
     /// It says why, and what is near.

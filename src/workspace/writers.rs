@@ -31,7 +31,8 @@ impl Snapshot {
             writes.extend(found.steps.iter().filter_map(|&(step, basis)| {
                 Some(Site {
                     basis: Some(basis),
-                    ..self.site(solver, step, (basis == Basis::Possible).then_some(true))?
+                    indirect: (basis == Basis::Possible).then_some(true),
+                    ..self.site(solver, step, None)?
                 })
             }));
             Because::merge(&mut because, self.because(solver, &found.causes, found.is_cut_short));

@@ -84,6 +84,36 @@ fn frees_are_given_above_wrappers() {
 }
 
 #[test]
+fn callers_come_with_their_arguments_and_the_registration() {
+    let callers = ask(&["callers", "quit"]);
+    assert_eq!(table(&callers["calls"][0]["arguments"], &["text", "column"]), json!([["c", 40]]));
+    assert_eq!(table(&callers["addressTaken"], &["line"]), json!([[22]]));
+}
+
+#[test]
+fn a_library_function_is_placed_at_the_use_that_reaches_the_call() {
+    let text = "#include <stdlib.h>\nvoid (*other)(void *) = free;\nint main(void) {\n  void (*own)(void *) = free;\n  own(0), other(0);\n}\n";
+    let project = Project::new(&[("a.c", text)]);
+    let line = |call| project.run(&["callees", call, "--format", "json"]).json()["functions"][0]["line"].clone();
+    assert_eq!((line("a.c:5:3"), line("a.c:5:11")), (json!(4), json!(2)));
+}
+
+#[test]
+fn names_are_compared_over_the_whole_run() {
+    let project = Project::new(&[(
+        "a.c",
+        "int x, y;\nvoid f(int *p, int *q) { *p = *q; }\nint main(void) { f(&x, &y), f(&y, &x); }\n",
+    )]);
+    let verdict = |a, b| project.run(&["alias", a, b, "--format", "json"]).json()["verdict"].clone();
+    assert_eq!((verdict("f::p", "f::q"), verdict("a.c:2:27", "a.c:2:32")), (json!("may-alias"), json!("no-alias")));
+}
+
+#[test]
+fn readers_of_a_member_are_named() {
+    assert_eq!(table(&ask(&["readers", "client.flags"])["reads"], &["line", "basis"]), json!([[20, "named"]]));
+}
+
+#[test]
 fn escapes_are_followed_into_callees_and_asserted() {
     assert_eq!(
         table(&ask(&["escapes", "greet::text"])["escapes"], &["line", "how"]),

@@ -111,6 +111,21 @@ fn find_writes_sees_through_aliases_and_library_calls() {
 }
 
 #[test]
+fn reads_frees_and_call_paths_are_commands() {
+    let mut session = Session::start();
+    let mut run = |command: &str, marked: &str| {
+        let mut argument = session.place(marked);
+        argument["from"] = "main".into();
+        session.editor.call("workspace/executeCommand", json!({ "command": command, "arguments": [argument] }))
+    };
+    let reads = run("aliasd.reads", "+ count|;");
+    assert_eq!(reads["reads"].as_array().unwrap().iter().map(|read| line(&read["range"])).collect::<Vec<_>>(), [15, 3]);
+    assert_eq!(run("aliasd.frees", "q = |p;")["frees"], json!([]));
+    let step = &run("aliasd.path", "|memset(n")["paths"][0][0];
+    assert_eq!((line(&step["range"]), &step["callee"], &step["indirect"]), (10, &json!("wipe"), &json!(true)));
+}
+
+#[test]
 fn highlights_tell_writes_from_reads() {
     let mut session = Session::start();
     let mut of_kind = |marked, kind: u8| {

@@ -8,6 +8,7 @@
 //! | `ALIASD_BINARY` | the one built | The aliasd to check |
 //! | `ALIASD_KEEP` | none | A folder to keep the programs in |
 
+mod fates;
 mod generator;
 mod questions;
 mod run;

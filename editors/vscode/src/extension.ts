@@ -1,8 +1,10 @@
 import * as vscode from "vscode";
 
 import { showCalls } from "./calls";
+import { showCallPath } from "./callPath";
 import { findAliases } from "./findAliases";
 import { findPointees } from "./findPointees";
+import { findUses } from "./findUses";
 import { findWrites } from "./findWrites";
 import { GraphView } from "./graph";
 import { MayAlias } from "./mayAlias";
@@ -26,6 +28,9 @@ export async function activate(context: vscode.ExtensionContext): Promise<void> 
     showCallers: () => showCalls(running, results, subject(), "incoming"),
     showCallees: () => showCalls(running, results, subject(), "outgoing"),
     findWrites: () => findWrites(running, results),
+    findReads: () => findUses(running, results, "reads"),
+    findFrees: () => findUses(running, results, "frees"),
+    showCallPath: () => showCallPath(running, results),
     mayAlias: () => mayAlias.run(),
     forgetPointer: () => mayAlias.forget(),
     showFlowGraph: () => graph.showFlow(),

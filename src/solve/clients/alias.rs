@@ -41,7 +41,11 @@ pub enum Pair {
 
 impl Pair {
     pub fn of(a: &Subject, b: &Subject) -> Pair {
-        if a.part.id != b.part.id || a.part.body().is_none_or(|body| body.function().is_none()) {
+        if a.part.id != b.part.id
+            || a.spans_calls
+            || b.spans_calls
+            || a.part.body().is_none_or(|body| body.function().is_none())
+        {
             return Pair::Separate([a.alone(), b.alone()]);
         }
         let (code, mut values) = a.splice(&[&a.probe, &b.probe]);

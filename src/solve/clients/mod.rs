@@ -4,6 +4,7 @@ pub mod accesses;
 pub mod alias;
 mod calls;
 mod points_to;
+mod sharing;
 
 use std::sync::Arc;
 
@@ -18,6 +19,8 @@ use crate::peg::{Definition, Part};
 pub struct Subject {
     pub part: Arc<Part>,
     pub probe: Probe,
+    /// It stands for its values in all calls of its function, also beside another target there.
+    pub spans_calls: bool,
 }
 
 fn operand(subject: &Subject, values: Vec<Value>) -> Operand {
@@ -53,8 +56,11 @@ impl Subject {
             }
         }
         params.sort_unstable();
-        let subject =
-            |param| Subject { part: self.part.clone(), probe: Probe { values: vec![param], ..self.probe.clone() } };
+        let subject = |param| Subject {
+            spans_calls: self.spans_calls,
+            part: self.part.clone(),
+            probe: Probe { values: vec![param], ..self.probe.clone() },
+        };
         params.into_iter().map(subject).collect()
     }
 

@@ -3,9 +3,11 @@
 use rustc_hash::FxHashMap;
 
 use crate::lower::fragment::{Callee, Op};
-use crate::peg::symbols::{Behaviour, Symbols};
+use crate::peg::models::Model;
+use crate::peg::symbols::Symbols;
 use crate::peg::{ObjectKind, SymbolId};
 use crate::solve::Plan;
+use crate::workspace::engine::IndirectCalls;
 use crate::workspace::messages::{FunctionName, QueryError};
 use crate::workspace::standing::Standing;
 use crate::workspace::{Snapshot, in_parallel};
@@ -23,6 +25,8 @@ pub struct Edge {
     pub token: u32,
     pub callee: Function,
     pub is_indirect: bool,
+    /// Unseen code may hold the callee too. Known only for the calls that were found from there.
+    pub is_doubtful: bool,
 }
 
 pub struct Edges<'a> {
@@ -32,8 +36,7 @@ pub struct Edges<'a> {
     /// The items that call each function by name.
     namers: FxHashMap<SymbolId, Vec<usize>>,
     addressed: rustc_hash::FxHashSet<SymbolId>,
-    /// By caller. They are found when the first is needed.
-    indirect: Option<FxHashMap<usize, Vec<Edge>>>,
+    indirect: IndirectCalls,
     standing: Standing,
 }
 
@@ -47,7 +50,15 @@ impl<'a> Edges<'a> {
         }
         let addressed = snapshot.bodies.all.iter().flat_map(|body| &body.addressed).map(|&it| symbols.canonical(it));
         let addressed = addressed.filter(|&it| symbols.object(it).kind == ObjectKind::Function).collect();
-        Edges { snapshot, symbols, plan, namers, addressed, indirect: None, standing: Standing::new(plan) }
+        Edges {
+            snapshot,
+            symbols,
+            plan,
+            namers,
+            addressed,
+            indirect: IndirectCalls::default(),
+            standing: Standing::new(plan),
+        }
     }
 
     pub fn may_go_on(&mut self) -> bool {
@@ -110,7 +121,7 @@ impl<'a> Edges<'a> {
                 && let symbol = self.symbols.global(body, global)
                 && is_wanted(symbol)
             {
-                let edge = |callee| Edge { caller, token: inst.token, callee, is_indirect: false };
+                let edge = |callee| Edge { caller, token: inst.token, callee, is_indirect: false, is_doubtful: false };
                 calls.extend(self.meanings(symbol, caller).into_iter().map(edge));
             }
         }
@@ -136,7 +147,13 @@ impl<'a> Edges<'a> {
         let found =
             in_parallel(&callees, &plan.cancel, |callee| snapshot.indirect_calls_to(callee.symbol, callee.item, plan));
         for (&callee, (sites, standing)) in callees.iter().zip(found) {
-            calls.extend(sites.into_iter().map(|(caller, token)| Edge { caller, token, callee, is_indirect: true }));
+            calls.extend(sites.into_iter().map(|(caller, token)| Edge {
+                caller,
+                token,
+                callee,
+                is_indirect: true,
+                is_doubtful: standing.unknown,
+            }));
             self.standing.absorb(standing);
         }
         calls
@@ -150,30 +167,48 @@ impl<'a> Edges<'a> {
     }
 
     pub fn calls_from(&mut self, callers: &[Function]) -> Vec<Edge> {
-        let mut calls = Vec::new();
-        for caller in callers.iter().filter_map(|function| function.item) {
-            let (body, first) = (self.snapshot.body(caller), calls.len());
-            calls.extend(self.direct_calls_from(caller, |_| true));
-            let calls_back = |&callee: &SymbolId| matches!(self.symbols.behaviour(self.symbols.canonical(callee)), Behaviour::Modelled(model) if model.calls_back());
-            if body.calls_indirectly || body.callees.iter().any(calls_back) {
-                calls.extend(self.all_indirect().get(&caller).into_iter().flatten());
+        let (snapshot, plan, mut calls) = (self.snapshot, self.plan, Vec::new());
+        let items: Vec<usize> = callers.iter().filter_map(|function| function.item).collect();
+        let through_pointers = |&item: &usize| -> Vec<_> {
+            let pointers = snapshot.body(item).fragment.insts.iter().filter_map(|inst| match inst.op {
+                Op::Call { callee: Callee::Indirect(pointer), .. } => Some((inst.token, pointer)),
+                _ => None,
+            });
+            pointers.map(|(token, pointer)| (token, snapshot.functions_held(item, pointer, plan))).collect()
+        };
+        for (&caller, held) in items.iter().zip(in_parallel(&items, &plan.cancel, through_pointers)) {
+            let mut indirect = self.callbacks_in(caller);
+            for (token, (functions, standing)) in held {
+                indirect.extend(functions.into_iter().map(|function| (token, function)));
+                self.standing.absorb(standing);
             }
-            calls[first..].sort_by_key(|call| (call.token, call.is_indirect, call.callee.symbol.symbol().name.bytes()));
+            let mut own = self.direct_calls_from(caller, |_| true);
+            for (token, symbol) in indirect {
+                own.extend(self.meanings(symbol, caller).into_iter().map(|callee| Edge {
+                    caller,
+                    token,
+                    callee,
+                    is_indirect: true,
+                    is_doubtful: false,
+                }));
+            }
+            own.sort_by_key(|call| {
+                (call.token, call.is_indirect, call.callee.symbol.symbol().name.bytes(), call.callee.item)
+            });
+            calls.extend(own);
         }
         calls
     }
 
-    fn all_indirect(&mut self) -> &FxHashMap<usize, Vec<Edge>> {
-        if self.indirect.is_none() {
-            let mut addressed: Vec<Function> =
-                self.addressed.iter().flat_map(|&symbol| self.definitions(symbol)).collect();
-            addressed.sort_by_key(|function| (function.item, function.symbol.symbol().name.bytes()));
-            let mut by_caller: FxHashMap<usize, Vec<Edge>> = FxHashMap::default();
-            self.indirect_calls_to(&addressed)
-                .into_iter()
-                .for_each(|call| by_caller.entry(call.caller).or_default().push(call));
-            self.indirect = Some(by_caller);
+    fn callbacks_in(&mut self, caller: usize) -> Vec<(u32, SymbolId)> {
+        let calls_back =
+            |&callee: &SymbolId| self.snapshot.model_of(self.symbols.canonical(callee)).is_some_and(Model::calls_back);
+        if !self.snapshot.body(caller).callees.iter().any(calls_back) {
+            return Vec::new();
         }
-        self.indirect.get_or_insert_default()
+        self.snapshot.callbacks_in(caller, &mut self.indirect, self.plan).unwrap_or_else(|_| {
+            self.standing.cut_short();
+            Vec::new()
+        })
     }
 }

@@ -18,45 +18,20 @@ use crate::peg::{Body, SymbolId};
 const DEFAULT_PATHS: usize = 3;
 
 impl Snapshot {
-    /// Searches breadth first from the callee, since most functions have few callers and are never passed around.
     pub fn call_paths(&self, params: &PathParams, control: &Control) -> Result<PathAnswer, QueryError> {
-        let plan = self.generous_plan(&params.search, control);
+        let (plan, limit) = (self.generous_plan(&params.search, control), params.limit.unwrap_or(DEFAULT_PATHS).max(1));
         let mut edges = Edges::new(self, &plan);
         let (starts, ends) = (self.find_function(&params.from)?, edges.functions_named(&params.to)?);
-        // By item: the calls that lead one step nearer to the end.
-        let mut onward: FxHashMap<usize, Vec<Edge>> = FxHashMap::default();
-        let mut frontier = ends.clone();
-        while !frontier.is_empty() && !starts.iter().any(|start| onward.contains_key(start)) && edges.may_go_on() {
-            let mut calls: Vec<Edge> = frontier.iter().flat_map(|&callee| edges.direct_calls_to(callee)).collect();
-            if !calls.iter().any(|call| starts.contains(&call.caller)) {
-                calls.extend(edges.indirect_calls_to(&frontier));
-            }
-            calls.retain(|call| !onward.contains_key(&call.caller));
-            calls.sort_by_key(|call| (call.caller, call.callee.item, call.is_indirect, call.token));
-            calls.dedup_by_key(|call| (call.caller, call.callee));
-            frontier.clear();
-            for own in calls.chunk_by(|a, b| a.caller == b.caller) {
-                onward.insert(own[0].caller, own.to_vec());
-                frontier.extend(edges.function_of(own[0].caller));
-            }
+        let mut paths = shortest_paths(&mut edges, &starts, &ends, limit, |_| true);
+        // A function that unseen code has may be at any call whose pointer comes from there, which makes short cuts.
+        let is_doubtful = |path: &Vec<Edge>| path.iter().any(|call| call.is_doubtful);
+        if limit > 1 && !paths.is_empty() && paths.iter().all(is_doubtful) {
+            let sure = shortest_paths(&mut edges, &starts, &ends, limit - 1, |call| !call.is_doubtful);
+            paths.truncate(limit - sure.len());
+            paths.extend(sure);
         }
-        let mut paths = Vec::new();
-        let first_calls = starts.iter().filter_map(|start| onward.get(start)).flatten();
-        let mut partial: Vec<Vec<Edge>> = first_calls.rev().map(|&call| vec![call]).collect();
-        while paths.len() < params.limit.unwrap_or(DEFAULT_PATHS).max(1)
-            && edges.may_go_on()
-            && let Some(path) = partial.pop()
-        {
-            let last = path[path.len() - 1].callee;
-            if ends.contains(&last) {
-                let path: Vec<Call> = path.iter().filter_map(|edge| self.detailed_call(edge)).collect();
-                // A function in a header has a copy in each unit.
-                paths.extend((!paths.contains(&path)).then_some(path));
-            } else {
-                let next = last.item.and_then(|item| onward.get(&item)).into_iter().flatten();
-                partial.extend(next.rev().map(|&call| [&path[..], &[call]].concat()));
-            }
-        }
+        let paths =
+            paths.iter().map(|path| path.iter().filter_map(|edge| self.detailed_call(edge)).collect()).collect();
         let name =
             |function: Option<Function>| function.map(|it| it.symbol.symbol().name.to_string()).unwrap_or_default();
         let (from, to) = (name(edges.function_of(starts[0])), name(ends.first().copied()));
@@ -170,6 +145,53 @@ impl Snapshot {
         let steps = places.into_iter().map(|place| self.path_step(place, Side::Both));
         steps.map(|step| Excerpt { location: step.location, text: step.text }).collect()
     }
+}
+
+/// Searches breadth first from the callee, since most functions have few callers and are never passed around.
+fn shortest_paths(
+    edges: &mut Edges,
+    starts: &[usize],
+    ends: &[Function],
+    limit: usize,
+    is_allowed: fn(&Edge) -> bool,
+) -> Vec<Vec<Edge>> {
+    // By item: the calls that lead one step nearer to the end.
+    let mut onward: FxHashMap<usize, Vec<Edge>> = FxHashMap::default();
+    let mut frontier = ends.to_vec();
+    while !frontier.is_empty() && !starts.iter().any(|start| onward.contains_key(start)) && edges.may_go_on() {
+        let mut calls: Vec<Edge> = frontier.iter().flat_map(|&callee| edges.direct_calls_to(callee)).collect();
+        if !calls.iter().any(|call| starts.contains(&call.caller)) {
+            calls.extend(edges.indirect_calls_to(&frontier));
+        }
+        calls.retain(|call| !onward.contains_key(&call.caller) && is_allowed(call));
+        calls.sort_by_key(|call| (call.caller, call.callee.item, call.is_indirect, call.token));
+        calls.dedup_by_key(|call| (call.caller, call.callee));
+        frontier.clear();
+        for own in calls.chunk_by(|a, b| a.caller == b.caller) {
+            onward.insert(own[0].caller, own.to_vec());
+            frontier.extend(edges.function_of(own[0].caller));
+        }
+    }
+    let mut paths = Vec::new();
+    let first_calls = starts.iter().filter_map(|start| onward.get(start)).flatten();
+    let mut partial: Vec<Vec<Edge>> = first_calls.rev().map(|&call| vec![call]).collect();
+    while paths.len() < limit
+        && edges.may_go_on()
+        && let Some(path) = partial.pop()
+    {
+        let last = path[path.len() - 1].callee;
+        if ends.contains(&last) {
+            // A function in a header has a copy in each unit.
+            let names = |path: &[Edge]| path.iter().map(|call| call.callee.symbol.symbol().name).collect::<Vec<_>>();
+            if paths.iter().all(|known: &Vec<Edge>| names(known) != names(&path)) {
+                paths.push(path);
+            }
+        } else {
+            let next = last.item.and_then(|item| onward.get(&item)).into_iter().flatten();
+            partial.extend(next.rev().map(|&call| [&path[..], &[call]].concat()));
+        }
+    }
+    paths
 }
 
 /// Gives the copies of one definition one index.

@@ -151,7 +151,7 @@ impl Snapshot {
                         .first()
                         .map_or_else(|| self.targets.span(origin, Tokens::of(inst.token)), |first| first.span);
                     let (fragment, type_name, text) = (body.fragment.clone(), "member".into(), text.into());
-                    let statement = access.index();
+                    let statement = Instance::ANY_STATEMENT;
                     instances.push(Instance {
                         origin,
                         item: Some(item),

@@ -162,7 +162,8 @@ impl Snapshot {
         let expressions = self.program.source_map(origin).expressions(kind);
         let mentions =
             expressions.iter().filter(|it| it.span.range().len() == 1 && tokens[it.token as usize].name == name);
-        mentions.filter_map(|mention| self.targets.instance(origin, mention, kind).ok()).collect()
+        let instances = mentions.filter_map(|mention| self.targets.instance(origin, mention, kind).ok());
+        instances.map(|instance| Instance { statement: Instance::ANY_STATEMENT, ..instance }).collect()
     }
 }
 
