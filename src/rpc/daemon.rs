@@ -1,4 +1,5 @@
-//! Accepts clients on a socket until a signal says to stop. Each has its own threads, so none can starve another.
+//! Accepts clients on a socket until a signal says to stop. Each has its own pool, so none waits behind another
+//! unless threads run short.
 
 use std::io::{self, BufReader};
 use std::os::unix::net::{UnixListener, UnixStream};

@@ -1,10 +1,11 @@
 //! JSON-RPC 2.0, one message to a line, on standard streams or a socket.
 //!
 //! `methods` is the table that every transport shares, and `service` the workspace that it acts on, which `watch`
-//! keeps in step with the disk. A `session` serves one client: `wire` reads its messages, and `pool` runs them.
-//! `daemon` accepts clients on a `socket`, and `remote` is the command line's end of that.
+//! keeps in step with the disk. A `session` serves one client: `wire` reads its messages, and `pool` runs them on the
+//! threads of the `crew`. `daemon` accepts clients on a `socket`, and `remote` is the command line's end of that.
 
 mod buffers;
+mod crew;
 pub mod daemon;
 mod error;
 pub mod methods;

@@ -2,13 +2,12 @@
 //!
 //! Queries overlap. A change runs alone, so that it is seen by the queries behind it and by none before it.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::mpsc::{Receiver, Sender, channel};
 
 use parking_lot::{Mutex, RwLock};
 
-use crate::workspace::worker_thread;
+use super::crew;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Turn {
@@ -18,53 +17,59 @@ pub enum Turn {
 
 type Job = (Turn, Box<dyn FnOnce() + Send>);
 
-struct Shared {
-    queue: Mutex<Receiver<Job>>,
-    running: RwLock<()>,
-    unfinished: AtomicUsize,
+#[derive(Default)]
+struct Queue {
+    jobs: VecDeque<Job>,
+    workers: usize,
 }
 
-/// Its threads end once it is dropped and its jobs are done.
+#[derive(Default)]
+struct Shared {
+    queue: Mutex<Queue>,
+    starting: Mutex<()>,
+    running: RwLock<()>,
+}
+
+/// It holds threads only while it has jobs, and finishes those even if it is dropped.
 pub struct Pool {
-    sender: Sender<Job>,
     shared: Arc<Shared>,
-    threads: Mutex<usize>,
     most_threads: usize,
 }
 
 impl Pool {
     pub fn new(most_threads: usize) -> Pool {
-        let (sender, receiver) = channel();
-        let shared = Shared { queue: Mutex::new(receiver), running: RwLock::new(()), unfinished: AtomicUsize::new(0) };
-        Pool { sender, shared: Arc::new(shared), threads: Mutex::new(0), most_threads }
+        Pool { shared: Arc::default(), most_threads }
     }
 
     /// The job must not panic.
     pub fn submit(&self, turn: Turn, job: impl FnOnce() + Send + 'static) {
-        let wanted = self.most_threads.min(self.shared.unfinished.fetch_add(1, SeqCst) + 1);
-        self.sender.send((turn, Box::new(job))).expect("the pool holds the receiver");
-        let mut threads = self.threads.lock();
-        if *threads < wanted {
+        let mut queue = self.shared.queue.lock();
+        queue.jobs.push_back((turn, Box::new(job)));
+        if queue.workers < self.most_threads {
+            queue.workers += 1;
             let shared = self.shared.clone();
-            match worker_thread("request").spawn(move || shared.work()) {
-                Ok(_) => *threads += 1,
-                Err(error) => assert!(*threads > 0, "cannot start a thread: {error}"),
-            }
+            crew::run(move || shared.work());
         }
     }
 }
 
 impl Shared {
+    fn next_or_retire(&self) -> Option<Job> {
+        let mut queue = self.queue.lock();
+        let job = queue.jobs.pop_front();
+        queue.workers -= usize::from(job.is_none());
+        job
+    }
+
     fn work(&self) {
         loop {
-            let queue = self.queue.lock();
-            let Ok((turn, job)) = queue.recv() else { return };
-            // Taking the turn before letting go of the queue is what keeps the order.
+            let starting = self.starting.lock();
+            let Some((turn, job)) = self.next_or_retire() else { return };
+            // Taking the turn before the next job can be taken is what keeps the order.
             let _shared = (turn == Turn::Shared).then(|| self.running.read());
             let _alone = (turn == Turn::Alone).then(|| self.running.write());
-            drop(queue);
+            drop(starting);
             job();
-            self.unfinished.fetch_sub(1, SeqCst);
         }
     }
 }

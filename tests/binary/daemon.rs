@@ -65,6 +65,37 @@ fn a_stale_socket_is_replaced_but_a_live_one_and_other_files_are_not() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn more_clients_than_there_is_room_for_threads_are_all_answered() {
+    use std::os::unix::process::CommandExt;
+
+    use crate::support::names;
+
+    const BYTES: libc::rlim_t = 3 << 30;
+    let project = Project::simple();
+    let mut command = project.command(&["serve"]);
+    // Both would otherwise take address space for each core.
+    command.env("RAYON_NUM_THREADS", "2").env("MALLOC_ARENA_MAX", "2");
+    let limit = libc::rlimit { rlim_cur: BYTES, rlim_max: BYTES };
+    // SAFETY: `setrlimit` is a bare system call, so it may run between `fork` and `exec`.
+    unsafe {
+        command.pre_exec(move || match libc::setrlimit(libc::RLIMIT_AS, &limit) {
+            0 => Ok(()),
+            _ => Err(std::io::Error::last_os_error()),
+        })
+    };
+    let (process, mut output) = Project::spawn(&mut command);
+    let daemon = Daemon { process, socket: project.root.join(output.line().trim_end()) };
+    let mut clients: Vec<Client> = (0..64).map(|_| daemon.connect()).collect();
+    for client in &mut clients {
+        client.send(&request(0, "aliasd/pointsTo", json!({ "target": at_return("p") })));
+    }
+    for client in &mut clients {
+        assert_eq!(names(&client.receive()["result"]), ["x"]);
+    }
+}
+
+#[test]
 fn commands_say_the_same_with_a_daemon() {
     let project = Project::simple();
     let _daemon = Daemon::start(&project, &[]);
