@@ -95,13 +95,15 @@ impl Writer {
 
     fn main(&mut self) {
         self.unit = 0;
-        self.line("int main(void) {\n  set_up();");
+        self.line("int main(void) {\n  STATEMENT set_up();");
         for _ in 0..3 {
             let callee = self.random.usize(..=VARIADIC);
             let [a, b] = [(); 2].map(|()| self.one_of(&["&i0", "&i1", "&i2", "row", "g0", "n1.data", "put(&i1)"]));
             let node = self.one_of(&["&n0", "&n1", "gn", "new_node(&i0, &n0)", "&o0.inner"]);
             let flag = self.one_of(&["0", "1", "2", "coin()", "coin() + coin()"]);
-            self.line(&format!("  for (int round = 0; round < 4; round++) f{callee}({node}, {flag}, 2, {a}, {b});"));
+            self.line(&format!(
+                "  for (int round = 0; round < 4; round++) {{ STATEMENT f{callee}({node}, {flag}, 2, {a}, {b}); }}"
+            ));
         }
         self.line("  return 0;\n}");
     }
@@ -154,7 +156,7 @@ impl Writer {
             8 => {
                 let callee = self.random.usize(self.function..FUNCTIONS);
                 let pointers = self.one_of(&["$p, $p", "$p, $p", "$e, $e"]);
-                self.filled_line(&format!("  if (depth) p = f{callee}($n, $c, depth - 1, {pointers});"), 1);
+                self.filled_line(&format!("  STATEMENT if (depth) p = f{callee}($n, $c, depth - 1, {pointers});"), 1);
             }
             choice => {
                 let templates = match choice {
@@ -164,7 +166,7 @@ impl Writer {
                     _ => PLAIN,
                 };
                 let template = self.one_of(templates);
-                self.filled_line(&format!("  {template}"), 2);
+                self.filled_line(&format!("  STATEMENT {template}"), 2);
             }
         }
     }

@@ -5,11 +5,13 @@
 //! | `ALIASD_SEEDS` | `0..100` | The programs |
 //! | `ALIASD_CC` | `cc` | Compilers, with commas between. On x86-64, gcc evaluates arguments in one order, tcc and clang in the other |
 //! | `ALIASD_SETTINGS` | a mix | Keys of `analysis`, with commas between, which the programs take in turn |
+//! | `ALIASD_IDIOMS` | `mended` | With `all`, chains also combine the idioms that are known to get a wrong answer |
 //! | `ALIASD_BINARY` | the one built | The aliasd to check |
 //! | `ALIASD_KEEP` | none | A folder to keep the programs in |
 
 mod fates;
 mod generator;
+mod idioms;
 mod questions;
 mod run;
 mod templates;
@@ -26,8 +28,7 @@ use serde_json::Value;
 
 const BATCH: usize = 50;
 const TYPES: &str = "types=true";
-const SETTINGS: &str =
-    "path=true,types=true,path=true,types=true,path=true,types=true,field=false,flow=false,context=false,path=false";
+const SETTINGS: &str = "path=true,types=true,path=true,types=true,field=false,types=true,flow=false,types=true,context=false,types=true,path=false,types=true";
 
 fn setting(seed: u64) -> String {
     let settings = variable("ALIASD_SETTINGS", SETTINGS);
@@ -39,13 +40,18 @@ fn variable(name: &str, default: &str) -> String {
 }
 
 fn answers(folder: &Path, setting: &str, requests: &[Value]) -> Vec<Value> {
+    let files: Vec<PathBuf> = UNITS.into_iter().chain(["../support.c"]).map(|file| folder.join(file)).collect();
+    answers_about(&files, setting, requests)
+}
+
+fn answers_about(files: &[PathBuf], setting: &str, requests: &[Value]) -> Vec<Value> {
     let mut command = Command::new(variable("ALIASD_BINARY", env!("CARGO_BIN_EXE_aliasd")));
     command.args(["rpc", "--set", &format!("analysis.{setting}")]);
-    for file in UNITS.into_iter().chain(["../support.c"]) {
-        command.arg("--file").arg(folder.join(file));
+    for file in files {
+        command.arg("--file").arg(file);
     }
     // With no compiler to ask, it starts sooner and uses its built-in headers.
-    command.env("PATH", "").env("XDG_CACHE_HOME", folder);
+    command.env("PATH", "").env("XDG_CACHE_HOME", files[0].parent().unwrap());
     let mut server = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     writeln!(server.stdin.take().unwrap(), "{}", Value::from(requests)).unwrap();
     let mut replies: Vec<Value> = serde_json::from_slice(&server.wait_with_output().unwrap().stdout).unwrap();
@@ -100,18 +106,25 @@ impl Outcome {
     }
 }
 
-#[test]
-fn no_answer_contradicts_a_run() {
+/// Gives each batch of seeds a folder to work in.
+fn in_batches(subfolder: &str, mut check: impl FnMut(&Path, &[u64])) {
     let range = variable("ALIASD_SEEDS", "0..100");
     let (first, end) = range.split_once("..").expect("ALIASD_SEEDS is FIRST..END");
     let seeds: Vec<u64> = (first.parse().unwrap()..end.parse().unwrap()).collect();
-    let mut outcome = Outcome::default();
     for seeds in seeds.chunks(BATCH) {
         let scratch = tempfile::tempdir().unwrap();
-        outcome.check_batch(&env::var_os("ALIASD_KEEP").map_or_else(|| scratch.path().into(), PathBuf::from), seeds);
+        let folder = env::var_os("ALIASD_KEEP").map_or_else(|| scratch.path().into(), PathBuf::from).join(subfolder);
+        fs::create_dir_all(&folder).unwrap();
+        check(&folder, seeds);
     }
+}
+
+#[test]
+fn no_answer_contradicts_a_run() {
+    let mut outcome = Outcome::default();
+    in_batches("programs", |folder, seeds| outcome.check_batch(folder, seeds));
     let Outcome { tally, wrong_answers } = outcome;
-    println!("{} programs: {tally:?}", seeds.len());
+    println!("{tally:?}");
     assert!(wrong_answers.is_empty(), "{} programs got a wrong answer; ALIASD_KEEP keeps them", wrong_answers.len());
     assert!(tally["no-alias"] * 10 > tally["may-alias"] && tally["must-alias"] > 0, "too little was proved: {tally:?}");
 }

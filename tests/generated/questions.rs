@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use crate::generator::{Program, UNITS};
-use crate::run::Run;
+use crate::run::{Block, Run};
 
 /// Only a pair that was seen equal can refute `no-alias`, and only one that was not can show that any is proved.
 const EQUAL_PAIRS: usize = 32;
@@ -77,23 +77,43 @@ impl Question {
             }
             (Question::MayAlias(..), _) => None,
             (Question::PointsTo((watch, index)), _) => {
-                times(watch).find_map(|values| omission(answer, run, values[index]))
+                times(watch).find_map(|values| omission(answer, program, run, values[index]))
             }
         }
     }
 }
 
+/// A heap object is named after one of the calls that were under way when its block was made. A run tells the innermost
+/// in the generated units, but not those in the helpers beneath it or in the generated functions above it.
+fn may_name(object: &Value, block: &Block, program: &Program) -> bool {
+    let (Some(file), Some(line)) = (object["file"].as_str(), object["line"].as_u64()) else { return false };
+    let place = (file.rsplit('/').next().unwrap().to_owned(), line);
+    match UNITS.iter().position(|unit| *unit == place.0) {
+        Some(unit) => {
+            let text = program.units[unit].lines().nth(line as usize - 1).unwrap();
+            let callee = object["name"].as_str().unwrap().split(' ').next().unwrap();
+            let calls_generated = callee.strip_prefix('f').is_some_and(|number| number.parse::<u8>().is_ok());
+            place == block.statement || calls_generated && text.contains(callee)
+        }
+        None if object["name"].as_str().unwrap().starts_with("malloc ") => place == block.allocation,
+        None => place.0 == block.allocation.0,
+    }
+}
+
 /// What a points-to answer lacks for a pointer that held an address.
-fn omission(answer: &Value, run: &Run, address: u64) -> Option<String> {
+fn omission(answer: &Value, program: &Program, run: &Run, address: u64) -> Option<String> {
     if address == 0 {
         return (answer["mayBeNull"] == false).then(|| "never null, but it was".into());
     }
     let variable =
         run.objects.iter().find(|(_, addresses)| addresses.contains(&address)).map(|(name, _)| name.as_str());
+    let blocks: Vec<&Block> = run.blocks.iter().filter(|block| block.addresses.contains(&address)).collect();
     let is_it = |object: &Value| match variable {
         Some(variable) => object["name"].as_str().unwrap().split(['.', '[']).next() == Some(variable),
-        None => object["kind"] == "heap",
+        None => object["kind"] == "heap" && blocks.iter().any(|block| may_name(object, block, program)),
     };
     let is_listed = answer["unknown"] == true || answer["objects"].as_array().unwrap().iter().any(is_it);
-    (!is_listed).then(|| format!("it pointed into {}, which the answer lacks", variable.unwrap_or("a block")))
+    let lacking =
+        || variable.map_or_else(|| format!("the block of {:?}", blocks.last().map(|it| &it.statement)), String::from);
+    (!is_listed).then(|| format!("it pointed into {}, which the answer lacks", lacking()))
 }

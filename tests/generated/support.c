@@ -25,6 +25,7 @@ DEFINED void *piece(size_t size) {
   if (end - next < 256) next = malloc(4096), end = next + 4096;
   void *own = next;
   next += size;
+  PIECE(own, size);
   return own;
 }
 DEFINED int *owner_of(void *block) { return ((header *)block - 1)->owner; }

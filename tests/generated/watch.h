@@ -10,9 +10,14 @@ typedef unsigned uint32_t;
 #define SHARED static
 #define DEFINED static
 /* These never use an address twice. */
-#define malloc unique_malloc
-#define calloc unique_calloc
-#define realloc unique_realloc
+#define malloc(size) unique_block(0, size, __FILE__, __LINE__)
+#define calloc(count, size) unique_block(0, (count) * (size), __FILE__, __LINE__)
+#define realloc(old, size) unique_block(old, size, __FILE__, __LINE__)
+void *unique_block(const void *, size_t, const char *, int), *note_block(void *, size_t, const char *, int);
+extern const char *statement_file;
+extern int statement_line;
+#define STATEMENT statement_file = __FILE__, statement_line = __LINE__;
+#define PIECE(start, size) note_block(start, size, __FILE__, __LINE__)
 long enter(void);
 #define WATCH(call, number, a, b, c, d) \
   printf("watch %ld %d %zu %zu %zu %zu\n", call, number, (size_t)(a), (size_t)(b), (size_t)(c), (size_t)(d))
@@ -22,11 +27,14 @@ long enter(void);
 #define SHARED extern
 #define DEFINED
 #define enter() 0
+#define STATEMENT
+#define PIECE(start, size) (void)0
+void *malloc(size_t), *calloc(size_t, size_t), *realloc(void *, size_t);
 #define WATCH(call, number, a, b, c, d) (void)0
 #define OBJECT(name) (void)0
 #endif
 
-void *malloc(size_t), *calloc(size_t, size_t), *realloc(void *, size_t), abort(void);
+void abort(void);
 void *memcpy(void *, const void *, size_t), *memmove(void *, const void *, size_t), *memset(void *, int, size_t);
 void qsort(void *, size_t, size_t, int (*)(const void *, const void *));
 void *bsearch(const void *, const void *, size_t, size_t, int (*)(const void *, const void *));
