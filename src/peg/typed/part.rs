@@ -56,6 +56,8 @@ pub enum Evidence {
     Pun(Shape, Shape),
     /// An object's address serves as a mark, and so may pass for any pointer.
     Mark(Object),
+    /// It hands unseen code the place of a pointer to this struct, as a `void **`.
+    FilledOutside(RecordKey),
     /// It hands a struct to unseen code.
     Lent { record: RecordKey, is_writable: bool },
 }

@@ -142,7 +142,7 @@ fn expect_record(
     let is_admitted = is_taken_for
         || is_untyped(graph, at) && (is_converted || is_stored_as_void())
         || is_start_of_larger(graph, at, storage, wanted)
-        || at == Location::OUTSIDE && graph.is_made_outside(wanted)
+        || at == Location::OUTSIDE && (graph.is_made_outside(wanted) || graph.shows(Evidence::FilledOutside(wanted)))
         || is_buffer && (admits_buffers(admission) || is_mere_view && !at.object.is_abstract())
         || is_block && (admission == Admission::Header || is_mere_view);
     if is_admitted { smallvec![overlay] } else { Moved::new() }

@@ -3,6 +3,7 @@
 use roaring::RoaringBitmap;
 
 use super::cells::{Dereference, stored};
+use super::filter::admits_buffers;
 use super::images::Images;
 use super::location::{Location, Locations};
 use super::rules::Rules;
@@ -51,11 +52,19 @@ pub fn links(rules: Rules, images: &mut Images, rule: &Rule, held: &RoaringBitma
 /// that has escaped, and a number that is taken for a type is an exposed address of that type. Until then each is one
 /// location, and not thousands in every `void *` that it passes.
 pub fn implied(transfer: Transfer, held: &RoaringBitmap) -> impl Iterator<Item = (Node, Transfer)> + use<> {
-    let shape = if let Transfer::Expect(shape, _) = transfer { Some(shape) } else { None };
-    let is_outside = shape.is_some_and(|shape| shape.record().is_some()) && held.contains(Locations::OUTSIDE);
-    let is_number = shape.is_some() && held.contains(Locations::ABSOLUTE);
-    let sources = is_outside.then_some(Node::Escaped).into_iter().chain(is_number.then_some(Node::Forged));
-    sources.filter_map(move |from| Some((from, Transfer::Expect(shape?, Admission::Read))))
+    let Transfer::Expect(shape, admission) = transfer else { return None.into_iter().chain(None) };
+    let admission = if admits_buffers(admission) {
+        Admission::Bytes
+    } else if admission == Admission::Cast {
+        admission
+    } else {
+        Admission::Read
+    };
+    let is_outside = shape.record().is_some() && held.contains(Locations::OUTSIDE);
+    let escaped = is_outside.then_some((Node::Escaped, Transfer::Expect(shape, admission)));
+    escaped
+        .into_iter()
+        .chain(held.contains(Locations::ABSOLUTE).then_some((Node::Forged, Transfer::Expect(shape, Admission::Read))))
 }
 
 /// A call passes a pointer for each that its function takes, and one to a relative for each struct. It passes no fewer

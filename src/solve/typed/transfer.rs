@@ -24,12 +24,12 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
         Transfer::ExpectNumbers | Transfer::ExpectText | Transfer::AsBytes
             if let Some(bare) = bare(graph, at, &storage) =>
         {
-            smallvec![bare]
+            bare
         }
         Transfer::Member(offset)
             if let (Some(bare), true) = (bare(graph, at, &storage), is_at_number(graph, member(graph, at, offset))) =>
         {
-            smallvec![bare]
+            bare
         }
         Transfer::Copy | Transfer::ExpectNumbers | Transfer::AmongBytes => smallvec![at],
         Transfer::Expect(shape, admission) => filter::expect(graph, at, &storage, shape, admission),
@@ -43,7 +43,10 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
         Transfer::AsBytes => smallvec![Location { as_bytes: !graph.records.is_raw(at.view), ..at }],
         Transfer::Erase { takes_text } => {
             let is_binary = !storage.is_text && storage.views.iter().all(|&view| graph.records.is_raw(view));
-            let is_taken = (takes_text || is_binary) && is_buffer(graph, at, &storage) && !at.object.is_abstract();
+            let is_taken = (takes_text || is_binary)
+                && (is_buffer(graph, at, &storage)
+                    || storage.views[..] == [Shape::NUMBER] && is_writable(storage.kind))
+                && !at.object.is_abstract();
             if is_taken { smallvec![Location::start(at.object, Shape::VOID)] } else { Moved::new() }
         }
         Transfer::Payload(view) if storage.has_room || !storage.views.contains(&at.view) => {
@@ -58,10 +61,14 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
 
 /// A buffer without what has been laid over it. Else each string would come back to every `char *` once for each
 /// member of each struct that any string is cast to.
-fn bare(graph: &TypedGraph, at: Location, storage: &Storage) -> Option<Location> {
+fn bare(graph: &TypedGraph, at: Location, storage: &Storage) -> Option<Moved> {
     let is_overlay = is_untyped(graph, at) || !storage.views.contains(&at.view) && at.view.record().is_some();
-    (is_overlay && !at.object.is_abstract() && storage.kind != ObjectKind::Function)
-        .then(|| Location::start(at.object, Shape::NUMBER))
+    let in_struct = |&view: &Shape| {
+        let is_laid_over = view.record().is_some() && at.view.record().is_some();
+        is_laid_over.then_some(Location { as_bytes: true, ..Location::start(at.object, view).anywhere() })
+    };
+    let forms = storage.views.iter().filter_map(in_struct).chain([Location::start(at.object, Shape::NUMBER)]);
+    (is_overlay && !at.object.is_abstract() && storage.kind != ObjectKind::Function).then(|| forms.collect())
 }
 
 fn is_at_number(graph: &TypedGraph, at: Location) -> bool {

@@ -182,10 +182,16 @@ impl Builder<'_> {
 
     /// A struct that goes as a `void *` is lent too: `insque(&item, &head)` writes the members of both.
     fn lend(&mut self, pointer: Value, is_writable: bool) {
-        let shapes = self.code.pointee(pointer).map(|shape| [shape, self.code.content(pointer)]);
+        let uncast = self.code.body.uncast(pointer);
+        let content = self.code.pointee(uncast).filter(|_| self.code.is_typed(uncast));
+        let shapes =
+            self.code.pointee(pointer).map(|shape| [shape, content.unwrap_or_else(|| self.code.content(pointer))]);
         for record in shapes.into_iter().flatten().filter_map(|shape| shape.innermost().record()) {
             self.out.evidence.insert(Evidence::Lent { record, is_writable });
         }
+        let slot =
+            shapes.filter(|[own, content]| own != content && is_writable).and_then(|[_, content]| content.pointee());
+        self.out.evidence.extend(slot.and_then(Shape::record).map(Evidence::FilledOutside));
         if let (Some([Shape::VOID, Shape::VOID]), Some(node), true) = (shapes, self.node(pointer), is_writable) {
             self.out.load(Node::Escaped, node, Shape::VOID, Access::Whole);
             self.out.store(node, Node::Outside, Shape::VOID, Access::Whole);

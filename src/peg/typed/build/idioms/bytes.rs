@@ -14,6 +14,7 @@ use super::Builder;
 use crate::lower::fragment::{Base, Callee, Op, Place, Shape, Value};
 use crate::peg::typed::allocators::returned_values;
 use crate::peg::typed::build::Operand;
+use crate::peg::typed::part::Evidence;
 use crate::peg::typed::roots::{Code, Flow};
 use crate::peg::typed::rule::{Access, Node, Object, Transfer};
 
@@ -201,6 +202,9 @@ impl Builder<'_> {
                 }
                 continue;
             }
+            self.out
+                .evidence
+                .extend(object.content.pointee().map(|_| Evidence::Pun(object.content, Shape::VOID.pointer())));
             // A struct that is read back as itself needs no edges, so its members stay out of what a `char *` may get.
             let sink = if record.is_some() && !is_word { Node::Bytes { typed: true } } else { shared };
             if is_read && let Some(held) = self.out.read_bytes(object) {

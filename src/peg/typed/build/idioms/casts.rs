@@ -81,9 +81,9 @@ impl Builder<'_> {
         }
         let admission = match (records.record(was), records.record(shape)) {
             // `container_of`
-            (Some(inner), Some(outer)) if way.backward && records.embeds(outer, inner) => return,
+            (Some(inner), Some(outer)) if way.backward && records.embeds(outer, inner) => Admission::Read,
             // From a member that is a pointer.
-            (None, Some(_)) if way.backward => return,
+            (None, Some(_)) if way.backward => Admission::Read,
             _ if way.backward && way.is_far => Admission::Header,
             _ if way.is_far || is_past => return,
             (Some(from), Some(to)) => self.cast_between_structs(from, to),
@@ -112,7 +112,10 @@ impl Builder<'_> {
                 Admission::Pun
             }
         };
-        let from = self.out.transferred(from, if way.is_far { way.transfer() } else { Transfer::Copy });
+        let from = self.out.transferred(
+            from,
+            if way.is_far || admission == Admission::Read { way.transfer() } else { Transfer::Copy },
+        );
         self.out.convert(to, from, shape, admission);
     }
 
