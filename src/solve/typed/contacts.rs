@@ -35,13 +35,17 @@ impl Query<'_> {
         extent: Option<u64>,
         accesses: &[Access],
     ) -> Result<Contacts, Exhausted> {
-        let (graph, address) = (self.graph, self.spelled_out(meter, address, false)?);
+        let graph = self.graph;
         let node = |access: &Access| graph.find_part(access.part)?.node(access.target.pointer()?);
         let mut sets = self.solve(meter, &accesses.iter().filter_map(node).collect::<Vec<_>>())?.into_iter();
-        let (lvalue, mut images) = (Lvalue::new(self, &address, extent), Images::default());
+        let (mut lvalue, mut images) = (Lvalue::new(self, &address, extent), Images::default());
         let symbols = lvalue.places.keys().filter_map(|&it| if let Object::Symbol(it) = it { Some(it) } else { None });
         let of_library =
             symbols.filter(|&it| graph.symbols().is_of_library(it)).min_by_key(|it| it.symbol().name.bytes());
+        let escape = self.escape_of(meter, &lvalue)?;
+        if escape.is_some() || lvalue.places.keys().any(|object| object.is_unknown()) {
+            lvalue.keep_to_own_types();
+        }
         let mut each = Vec::with_capacity(accesses.len());
         for access in accesses {
             meter.spend(0)?;
@@ -62,7 +66,6 @@ impl Query<'_> {
                 _ => None,
             });
         }
-        let escape = self.escape_of(meter, &lvalue)?;
         Ok(Contacts { each, causes: of_library.map(Blur::Variable).into_iter().chain(escape).collect() })
     }
 
@@ -113,6 +116,19 @@ impl<'a> Lvalue<'a> {
         let locations = query.locations();
         let nearby = (0..locations.count()).filter(|&it| places.contains_key(&locations.get(it).object)).collect();
         Lvalue { graph: query.graph, places, extent, nearby }
+    }
+
+    /// An answer that is `unknown` anyway promises no whole list. It is of more use without every write to each buffer
+    /// that the struct might also lie over, if there is an object that really is one.
+    fn keep_to_own_types(&mut self) {
+        let is_own = |at: &Location| {
+            at.place != Place::Piece
+                && self.graph.storage(at.object).views.contains(&at.view)
+                && !at.object.is_abstract()
+        };
+        if self.places.values().flatten().any(is_own) {
+            self.places.values_mut().for_each(|places| places.retain(is_own));
+        }
     }
 
     fn contact(&self, at: Location, size: Option<u64>) -> Option<Contact> {

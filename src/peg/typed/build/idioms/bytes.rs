@@ -137,7 +137,7 @@ impl Builder<'_> {
     }
 
     /// The buffers in `from`, which come from `root`, go on in a `void *`.
-    /// A `char *` from elsewhere may hold every string in the program. So it counts as storage only if it has moved or
+    /// A `char *` from elsewhere may hold every string in the program. So it counts as storage only if it has moved and
     /// `is_sent` to a callback, and then without its strings.
     pub fn erase(&mut self, to: Node, from: Node, (root, way): (Value, Flow), is_sent: bool) {
         let is_array = matches!(self.code.op(root), Some(Op::Address(place)) if !matches!(place.base, Base::Pointer(_)))
@@ -146,7 +146,7 @@ impl Builder<'_> {
         let is_plain = is_array || is_new || self.is_past_struct(root) || self.code.is_typed(root) && way.forward;
         // An `int` has a type, and comes back as that.
         let is_number = self.code.pointee(root) == Some(Shape::NUMBER) && !self.code.is_bytes(root) && !is_array;
-        if !is_number && (is_plain || is_sent || way.is_moved()) {
+        if !is_number && (is_plain || is_sent && way.is_moved()) {
             let own = if is_plain && !self.is_past_struct(root) { self.node_without_arguments(root) } else { None };
             let from = own.map_or(from, |own| self.out.transferred(own, way.transfer()));
             self.out.flow(to, from, Transfer::Erase { takes_text: is_plain });
