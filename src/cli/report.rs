@@ -164,11 +164,14 @@ impl Report {
         }
     }
 
+    pub fn cause(&self, Because { message, file, line }: &Because) -> String {
+        let at = file.as_ref().zip(*line).map(|(file, line)| format!("{}:{line}: ", from_here(&self.root.join(file))));
+        format!("{}{message}", at.unwrap_or_default())
+    }
+
     pub fn because(&mut self, causes: &[Because]) {
-        for Because { message, file, line } in causes.iter().filter(|&cause| *cause != Because::budget()) {
-            let at =
-                file.as_ref().zip(*line).map(|(file, line)| format!("{}:{line}: ", from_here(&self.root.join(file))));
-            self.note(&format!("there may be more: {}{message}", at.unwrap_or_default()));
+        for cause in causes.iter().filter(|&cause| *cause != Because::budget()) {
+            self.note(&format!("there may be more: {}", self.cause(cause)));
         }
     }
 

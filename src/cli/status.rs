@@ -11,7 +11,8 @@ use super::options::{Format, WorkspaceArgs};
 use super::output::{self, count};
 use super::report::{Mark, Report};
 use crate::workspace::RootCause;
-use crate::workspace::messages::{Location, ProblemReport, Status};
+use crate::workspace::messages::{Location, ProblemReport, Search, Status};
+use crate::workspace::unknowns::UnknownsAnswer;
 
 /// With two lines each and their help, these fit under the summary on 24 lines.
 const MOST_CAUSES: usize = 3;
@@ -25,6 +26,9 @@ pub struct Args {
     /// List every problem and unseen function
     #[arg(long)]
     all: bool,
+    /// Rank the causes that make answers `unknown`, by asking about a sample of pointers
+    #[arg(long)]
+    unknown: bool,
     /// How to print the answer
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -35,6 +39,9 @@ pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
         return Err(format!("there is no file or folder `{}`", path.display()).into());
     }
     let mut backend = Backend::open(workspace, args.path.as_deref())?;
+    if args.unknown {
+        return rank_unknowns(&mut backend, args);
+    }
     let status: Status = backend.ask("aliasd/status", &())?;
     if args.format == Format::Json {
         output::print_json(&status)?;
@@ -48,6 +55,20 @@ pub fn run(args: &Args, workspace: &WorkspaceArgs) -> Outcome {
         list_causes(&mut report, &status.causes[..status.causes.len().min(MOST_CAUSES)]);
     }
     list_steps(&mut report, &status);
+    report.print()?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn rank_unknowns(backend: &mut Backend, args: &Args) -> Outcome {
+    let answer: UnknownsAnswer = backend.ask("aliasd/unknowns", &Search::default())?;
+    if args.format == Format::Json {
+        output::print_json(&answer)?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let mut report = Report::new(&backend.root);
+    report.line(&format!("{} of {} are unknown", answer.unknown, count(answer.sampled, "sampled pointer")));
+    let entries = answer.causes.iter().map(|cause| format!("{:>4}  {}", cause.pointers, report.cause(&cause.because)));
+    report.entries(&entries.collect::<Vec<_>>(), !args.all);
     report.print()?;
     Ok(ExitCode::SUCCESS)
 }

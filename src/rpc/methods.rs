@@ -30,6 +30,7 @@ pub const METHODS: &[Method] = &[
     Method::query("aliasd/why", |call, params| call.ask(params, Snapshot::why)),
     Method::query("aliasd/check", check),
     Method::query("aliasd/graph", |call, params| call.ask(params, review::picture::graph)),
+    Method::query("aliasd/unknowns", |call, params| call.ask(params, Snapshot::unknowns)),
     Method::query("aliasd/status", |call, _| encode(&call.service.workspace.snapshot().status())),
     Method::query("aliasd/causes", |call, _| encode(&call.service.workspace.snapshot().root_causes())),
     Method::change("aliasd/didChange", did_change),

@@ -29,6 +29,7 @@ mod status;
 pub mod target;
 #[cfg(test)]
 mod tests;
+pub mod unknowns;
 mod uses;
 mod worlds;
 mod writers;

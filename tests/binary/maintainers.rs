@@ -124,6 +124,18 @@ fn escapes_are_followed_into_callees_and_asserted() {
 }
 
 #[test]
+fn an_unknown_says_why_and_status_ranks_the_causes() {
+    let source = "char *lend(void), own[2];\nint main(void) {\n char *p = lend(), *q = own;\n return *p + p[1] + *q; }";
+    let project = Project::new(&[("a.c", source)]);
+    let cause = json!([["`lend` has no body or model", 3]]);
+    let answer = project.run(&["points-to", "a.c:4:p", "--assume", "types", "--format", "json"]).json();
+    assert_eq!(table(&answer["because"], &["message", "line"]), cause);
+    let ranked = project.run(&["status", "--unknown", "--format", "json"]).json();
+    assert_eq!(table(&ranked["causes"], &["message", "line"]), cause);
+    assert_eq!((&ranked["unknown"], &ranked["sampled"]), (&json!(2), &json!(3)));
+}
+
+#[test]
 fn targets_are_found_by_name() {
     for member in ["client.run", "struct client.run", "client_t.run", "a.c:3:62"] {
         assert_eq!(table(&ask(&["callees", member])["functions"], &["name"]), json!([["quit"]]), "{member}");

@@ -28,6 +28,8 @@ mod location;
 mod network;
 mod provenance;
 mod query;
+#[cfg(test)]
+mod reference;
 mod rules;
 mod search;
 mod solution;

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::*;
-use crate::solve::Engine;
-use crate::workspace::messages::PointsToParams;
+use crate::solve::{Engine, Tuning};
+use crate::workspace::messages::{CallersParams, FunctionName, PointsToParams, WritersParams};
 
 const CASES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases");
 
@@ -51,14 +51,19 @@ fn grade(workspace: &Workspace, file: &Path, line: u32, text: &str, search: Sear
     Some((grade, format!("{found:?}")))
 }
 
+fn open_case(file: &Path, settings: &[&str]) -> (String, Workspace) {
+    let source = std::fs::read_to_string(file).unwrap();
+    let own_settings = source.lines().filter_map(|line| line.strip_prefix("// set: "));
+    let options = Options { files: vec![file.into()], flags: vec![format!("-I{CASES}")], ..Options::default() };
+    let workspace = open(options, &own_settings.chain(settings.iter().copied()).collect::<Vec<_>>());
+    (source, workspace)
+}
+
 /// Panics on a wrong answer, and lists those that are right but weaker than they could be.
 fn weak_answers(settings: &[&str], engine: Engine) -> String {
     let (mut weak, mut wrong) = (String::new(), String::new());
     for file in programs_in(CASES.as_ref()) {
-        let source = std::fs::read_to_string(&file).unwrap();
-        let own_settings = source.lines().filter_map(|line| line.strip_prefix("// set: "));
-        let options = Options { files: vec![file.clone()], flags: vec![format!("-I{CASES}")], ..Options::default() };
-        let workspace = open(options, &own_settings.chain(settings.iter().copied()).collect::<Vec<_>>());
+        let (source, workspace) = open_case(&file, settings);
         for (text, line) in source.lines().zip(1..) {
             let Some((grade, answer)) = grade(&workspace, &file, line, text, Search { engine, ..unlimited() }) else {
                 continue;
@@ -91,6 +96,48 @@ fn no_setting_or_engine_gives_a_wrong_answer() {
     weak_answers(&["analysis.types=true"], Engine::Demand);
     weak_answers(&[], Engine::Andersen);
     weak_answers(&[], Engine::Steensgaard);
+}
+
+/// `// writes: LINE:LVALUE` and `// calls: FUNCTION` mark the lines that `writers` and `callers` must list.
+#[test]
+fn marked_writes_and_calls_are_listed() {
+    let mut marked = 0;
+    for file in programs_in(&Path::new(CASES).join("idioms")) {
+        let (source, workspace) = open_case(&file, &[]);
+        let (search, control) = (unlimited(), Control::default());
+        for (text, line) in source.lines().zip(1..) {
+            let sites = if let Some((_, mark)) = text.split_once("// writes: ") {
+                let (at, lvalue) = mark.split_once(':').unwrap();
+                let params = WritersParams { target: target(&file, at.parse().unwrap(), lvalue), search };
+                workspace.answer(|snapshot| snapshot.writers(&params, &control)).unwrap().writes
+            } else if let Some((_, name)) = text.split_once("// calls: ") {
+                let params =
+                    CallersParams { function: Some(FunctionName::Name(name.into())), search, ..Default::default() };
+                workspace.answer(|snapshot| snapshot.callers(&params, &control)).unwrap().calls
+            } else {
+                continue;
+            };
+            assert!(sites.iter().any(|site| site.location.line == line), "{}:{line}: {text}", file.display());
+            marked += 1;
+        }
+    }
+    assert!(marked > 10, "only {marked} marks were found");
+}
+
+#[test]
+fn the_typed_search_finds_the_sets_of_a_naive_solver() {
+    let mut compared = 0;
+    for file in programs_in(&Path::new(CASES).join("idioms")) {
+        let (_, workspace) = open_case(&file, &[]);
+        let snapshot = workspace.snapshot();
+        for cache in [false, true] {
+            let tuning = Tuning { cache, handover: false, ..Tuning::default() };
+            let (different, count) = snapshot.live().typed().differences_from_reference(tuning);
+            assert!(different.is_empty(), "{} with {tuning:?}: {different:?}", file.display());
+            compared += count;
+        }
+    }
+    assert!(compared > 1000, "only {compared} sets were compared");
 }
 
 #[test]
