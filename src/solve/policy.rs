@@ -31,7 +31,7 @@ pub const BUDGETS_FOR_MANY: u64 = 16;
 // Depth
 
 /// The insertions that the plain graph gets to refine a typed answer.
-pub const PLAIN_FUEL: u64 = 1200;
+pub const PLAIN_FUEL: u64 = 4000;
 /// It is not asked about two pointers that share more objects than this, nor about one that holds more places.
 pub const WIDEST_REFINED: usize = 24;
 /// Two pointers that share more locations than this are not worth a trace.

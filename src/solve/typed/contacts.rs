@@ -43,7 +43,8 @@ impl Query<'_> {
         let of_library =
             symbols.filter(|&it| graph.symbols().is_of_library(it)).min_by_key(|it| it.symbol().name.bytes());
         let escape = self.escape_of(meter, &lvalue)?;
-        if escape.is_some() || lvalue.places.keys().any(|object| object.is_unknown()) {
+        let is_unknown = escape.is_some() || lvalue.places.keys().any(|object| object.is_unknown());
+        if is_unknown {
             lvalue.keep_to_own_types();
         }
         let mut each = Vec::with_capacity(accesses.len());
@@ -53,6 +54,7 @@ impl Query<'_> {
             let body = graph.find_part(access.part).and_then(|part| part.body.as_deref());
             each.push(match (access.target, body) {
                 (Target::LibraryVariables, _) => of_library.map(|_| Contact::Loose),
+                (Target::Behind(_), _) if is_unknown => None,
                 (Target::Behind(_), _) => {
                     let behind = self.behind(meter, &mut images, held)?.within(&lvalue.nearby);
                     self.places(&behind).find_map(|at| lvalue.by_bytes(at, None, Shape::NUMBER)).map(|_| Contact::Loose)

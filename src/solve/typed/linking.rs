@@ -53,13 +53,7 @@ pub fn links(rules: Rules, images: &mut Images, rule: &Rule, held: &RoaringBitma
 /// location, and not thousands in every `void *` that it passes.
 pub fn implied(transfer: Transfer, held: &RoaringBitmap) -> impl Iterator<Item = (Node, Transfer)> + use<> {
     let Transfer::Expect(shape, admission) = transfer else { return None.into_iter().chain(None) };
-    let admission = if admits_buffers(admission) {
-        Admission::Bytes
-    } else if admission == Admission::Cast {
-        admission
-    } else {
-        Admission::Read
-    };
+    let admission = if admits_buffers(admission) { Admission::Bytes } else { Admission::Read };
     let is_outside = shape.record().is_some() && held.contains(Locations::OUTSIDE);
     let escaped = is_outside.then_some((Node::Escaped, Transfer::Expect(shape, admission)));
     escaped
