@@ -22,6 +22,8 @@ const DEEPEST_LIBRARY_POINTER: usize = 2;
 struct Lvalue<'a> {
     graph: &'a TypedGraph,
     places: FxHashMap<Object, Vec<Location>>,
+    /// What it is seen as, in any of its objects.
+    views: FxHashSet<Shape>,
     extent: Option<u64>,
     /// Every location in its objects.
     nearby: RoaringBitmap,
@@ -57,7 +59,10 @@ impl Query<'_> {
                 (Target::Behind(_), _) if is_unknown => None,
                 (Target::Behind(_), _) => {
                     let behind = self.behind(meter, &mut images, held)?.within(&lvalue.nearby);
-                    self.places(&behind).find_map(|at| lvalue.by_bytes(at, None, Shape::NUMBER)).map(|_| Contact::Loose)
+                    self.places(&behind)
+                        .filter(|&at| !lvalue.is_other_use_of_pool(at))
+                        .find_map(|at| lvalue.by_bytes(at, None, Shape::NUMBER))
+                        .map(|_| Contact::Loose)
                 }
                 (Target::Scalar(place, size), Some(body)) if !matches!(place.base, Base::Pointer(_)) => {
                     variable(graph, access, body, place.base).and_then(|at| lvalue.at(at, place.offset, size))
@@ -117,7 +122,8 @@ impl<'a> Lvalue<'a> {
         query.places(address).for_each(|at| places.entry(at.object).or_default().push(at));
         let locations = query.locations();
         let nearby = (0..locations.count()).filter(|&it| places.contains_key(&locations.get(it).object)).collect();
-        Lvalue { graph: query.graph, places, extent, nearby }
+        let views = query.places(address).filter(|at| at.place != Place::Piece).map(|at| at.view).collect();
+        Lvalue { graph: query.graph, places, views, extent, nearby }
     }
 
     /// An answer that is `unknown` anyway promises no whole list. It is of more use without every write to each buffer
@@ -140,6 +146,13 @@ impl<'a> Lvalue<'a> {
         touched.map(|own| if is_exact(own) { Contact::Exact } else { Contact::Loose }).min()
     }
 
+    /// Whether the lvalue is only in a piece of an object, and the location takes that for a struct of another type, or
+    /// for bytes. A piece is a new object, so that is some other piece, unless it is the pool that fills it.
+    fn is_other_use_of_pool(&self, at: Location) -> bool {
+        let is_piece = |own: &Location| own.place == Place::Piece;
+        self.places.get(&at.object).is_some_and(|places| places.iter().all(is_piece)) && !self.views.contains(&at.view)
+    }
+
     fn at(&self, base: Location, offset: i32, size: u32) -> Option<Contact> {
         let offset = self.graph.records.record(base.view).map_or(0, |_| offset);
         let at = u32::try_from(offset).map_or(base.anywhere(), |offset| member(self.graph, base, offset));
@@ -148,7 +161,9 @@ impl<'a> Lvalue<'a> {
 
     fn through(&self, body: &Body, target: Target, held: impl Iterator<Item = Location>) -> Option<Contact> {
         let content = self.graph.content(body, target.pointer()?);
+        let is_allocator = body.function().is_some_and(|function| self.graph.returns(function).is_fresh);
         let contact = |at: Location| match target {
+            _ if !is_allocator && self.is_other_use_of_pool(at) => None,
             Target::Scalar(_, 1) if self.graph.pointee(body, target.pointer()?) == Shape::NUMBER => {
                 self.by_bytes(at, Some(1), content)
             }

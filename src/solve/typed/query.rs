@@ -84,7 +84,11 @@ impl<'a> Query<'a> {
     }
 
     fn may_hand_over(&self) -> bool {
-        self.plan.tuning.handover && self.plan.budget.is_none_or(|budget| budget > HANDOVER)
+        self.plan.tuning.handover && self.has_large_budget()
+    }
+
+    fn has_large_budget(&self) -> bool {
+        self.plan.budget.is_none_or(|budget| budget > HANDOVER)
     }
 
     fn wait(&mut self) {
@@ -159,7 +163,8 @@ impl<'a> Query<'a> {
         if self.known_sets(nodes).is_none() {
             let may_wait = meter.is_unlimited() || self.plan.fallback != Fallback::IfReady && self.typed.is_small();
             let will_wait = self.whole.is_none() && self.may_hand_over() && may_wait;
-            let will_share = self.whole.is_none() && self.uses_cache && self.typed.is_small();
+            let will_share =
+                self.whole.is_none() && self.uses_cache && self.typed.is_small() && self.has_large_budget();
             let limit = match (will_wait, will_share) {
                 (false, true) if self.typed.facts.cache.is_shared() => EARLY_HANDOVER,
                 (false, false) => u64::MAX,
