@@ -1,14 +1,16 @@
 //! A fragment made ready for linking: its symbols interned, and its locals in SSA form.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
 
 use fixedbitset::FixedBitSet;
+use parking_lot::Mutex;
 use smallvec::{SmallVec, smallvec};
 
 use super::cfg::Cfg;
 use super::definition::Definition;
 use super::lists::Lists;
 use super::node::{Signature, SymbolId};
+use super::probe::Splice;
 use super::ssa::{Phi, Ssa};
 use crate::lower::fragment::{
     Base, BlockId, Callee, Class, Fragment, GlobalKind, Inst, LocalId, Op, Place, Point, Pointee, Value,
@@ -31,6 +33,7 @@ pub struct Body {
     first_phi: usize,
     /// Where the instructions after the phis run.
     probed: Vec<Point>,
+    pub(super) splices: Mutex<Vec<Weak<Splice>>>,
     ssa: OnceLock<Ssa>,
     control: OnceLock<Arc<Control>>,
     users: OnceLock<Box<Lists<Value>>>,
@@ -84,6 +87,7 @@ impl Body {
             ordered,
             first_phi,
             probed,
+            splices: Mutex::default(),
             ssa,
             control,
             users,

@@ -1,6 +1,7 @@
 //! The shape of a function's control flow: predecessors, dominators and loops.
 
 use fixedbitset::FixedBitSet;
+use parking_lot::Mutex;
 use smallvec::SmallVec;
 
 use crate::lower::fragment::{BlockId, Exit, Fragment};
@@ -16,6 +17,13 @@ pub struct Cfg {
     /// The position in reverse postorder.
     rank: Vec<u32>,
     order: Vec<BlockId>,
+    /// The loop that `after` was last asked about. All its blocks have one answer, and an interpreter's has thousands.
+    last_loop: Mutex<Option<Loop>>,
+}
+
+struct Loop {
+    blocks: FixedBitSet,
+    after: FixedBitSet,
 }
 
 const UNREACHED: u32 = u32::MAX;
@@ -46,7 +54,14 @@ impl Cfg {
                 predecessors[successor.index()].push(block);
             }
         }
-        let mut cfg = Cfg { dominator: vec![None; successors.len()], successors, predecessors, rank, order };
+        let mut cfg = Cfg {
+            dominator: vec![None; successors.len()],
+            successors,
+            predecessors,
+            rank,
+            order,
+            last_loop: Mutex::default(),
+        };
         cfg.find_dominators();
         cfg
     }
@@ -102,12 +117,15 @@ impl Cfg {
 
     /// The blocks that one or more jumps from `start` lead to.
     pub fn after(&self, start: BlockId) -> FixedBitSet {
-        let mut seen = FixedBitSet::with_capacity(self.rank.len());
-        let mut stack = vec![start];
-        while let Some(block) = stack.pop() {
-            stack.extend(self.successors[block.index()].iter().filter(|next| !seen.put(next.index())));
+        if let Some(known) = self.last_loop.lock().as_ref().filter(|known| known.blocks[start.index()]) {
+            return known.after.clone();
         }
-        seen
+        let after = reached(&self.successors, start);
+        if after[start.index()] {
+            let blocks = &after & &reached(&self.predecessors, start);
+            *self.last_loop.lock() = Some(Loop { blocks, after: after.clone() });
+        }
+        after
     }
 
     /// The blocks that can run twice in one call: Kosaraju's second pass, on the order that we already have.
@@ -133,6 +151,15 @@ impl Cfg {
         }
         looping
     }
+}
+
+fn reached(edges: &[Blocks], start: BlockId) -> FixedBitSet {
+    let mut seen = FixedBitSet::with_capacity(edges.len());
+    let mut stack = vec![start];
+    while let Some(block) = stack.pop() {
+        stack.extend(edges[block.index()].iter().filter(|next| !seen.put(next.index())));
+    }
+    seen
 }
 
 fn reverse_postorder(successors: &[Blocks]) -> Vec<BlockId> {

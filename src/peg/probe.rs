@@ -1,7 +1,9 @@
 //! Splices the instructions of probes into a copy of a body, so that an expression that the source does not have is
 //! analysed like one that it has. The values that the body already had keep their numbers, and so their nodes.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
+
+use rustc_hash::FxHashMap;
 
 use super::body::Body;
 use crate::lower::fragment::{Base, Class, Fragment, GlobalId, Inst, Op, Place, PointeeId, Probe, Value};
@@ -14,20 +16,59 @@ struct Renumbering<'a> {
     first_pointee: u32,
 }
 
+/// One copy of a body with many probes. While it is held, `with_probes` makes no copy for any of them.
+pub struct Splice {
+    body: Arc<Body>,
+    /// Each probe with its values, by the token of its last instruction.
+    probes: FxHashMap<u32, Vec<(Probe, Vec<Value>)>>,
+}
+
+impl Splice {
+    fn values_of(&self, probe: &Probe) -> Option<Vec<Value>> {
+        let Some(last) = probe.insts.last() else { return Some(probe.values.clone()) };
+        self.probes.get(&last.token)?.iter().find(|(known, _)| known == probe).map(|(_, values)| values.clone())
+    }
+}
+
 impl Body {
     /// Returns the values of each probe in the new body.
     pub fn with_probes(self: &Arc<Body>, probes: &[&Probe]) -> (Arc<Body>, Vec<Vec<Value>>) {
         if probes.iter().all(|probe| probe.insts.is_empty()) {
             return (self.clone(), probes.iter().map(|probe| probe.values.clone()).collect());
         }
+        let held: Vec<Arc<Splice>> = self.splices.lock().iter().filter_map(Weak::upgrade).collect();
+        let reuse = |splice: &Arc<Splice>| {
+            Some((splice.body.clone(), probes.iter().map(|probe| splice.values_of(probe)).collect::<Option<_>>()?))
+        };
+        held.iter().find_map(reuse).unwrap_or_else(|| self.copy_with(probes))
+    }
+
+    /// For a query about many expressions of one function, which would otherwise copy it for each.
+    pub fn splice<'a>(&self, probes: impl Iterator<Item = &'a Probe>) -> Arc<Splice> {
+        let probes: Vec<&Probe> = probes.filter(|probe| !probe.insts.is_empty()).collect();
+        let (body, values) = self.copy_with(&probes);
+        let mut splice = Splice { body, probes: FxHashMap::default() };
+        for (probe, values) in probes.into_iter().zip(values) {
+            let token = probe.insts[probe.insts.len() - 1].token;
+            splice.probes.entry(token).or_default().push((probe.clone(), values));
+        }
+        let (splice, mut splices) = (Arc::new(splice), self.splices.lock());
+        splices.retain(|other| other.strong_count() > 0);
+        splices.push(Arc::downgrade(&splice));
+        splice
+    }
+
+    fn copy_with(&self, probes: &[&Probe]) -> (Arc<Body>, Vec<Vec<Value>>) {
         let (original, mut ssa) = (&*self.fragment, self.ssa().clone());
         let insts = || probes.iter().flat_map(|probe| probe.insts.iter().map(|inst| (inst, probe.at)));
-        let seen: Vec<Option<Value>> = insts()
-            .map(|(inst, at)| match inst.op {
-                Op::Load { from, .. } => ssa.read(original, &self.control().cfg, self.promoted(from)?, at),
-                _ => None,
-            })
-            .collect();
+        let read = |(inst, at): (&Inst, _)| match inst.op {
+            Op::Load { from, .. } => Some((self.promoted(from)?, at)),
+            _ => None,
+        };
+        let reads: Vec<_> = insts().filter_map(read).collect();
+        let found = if reads.is_empty() { Vec::new() } else { ssa.read(original, &self.control().cfg, &reads) };
+        let mut found = found.into_iter();
+        let seen: Vec<Option<Value>> = insts().map(|each| read(each).and_then(|_| found.next()?)).collect();
         let mut fragment = original.clone();
         let first_probed = original.insts.len() + ssa.phis.len();
         fragment.insts.resize(first_probed, Inst { op: Op::Number, class: Class::Void, token: 0 });

@@ -60,15 +60,23 @@ impl Ssa {
         self.seen[load.index()] = seen;
     }
 
-    /// The definition that a read at a point would see. Phis that only this read needs are added.
-    pub fn read(&mut self, fragment: &Fragment, cfg: &Cfg, local: LocalId, at: Point) -> Option<Value> {
+    /// The definitions that some reads would see. Phis that only they need are added.
+    pub fn read(&mut self, fragment: &Fragment, cfg: &Cfg, reads: &[(LocalId, Point)]) -> Vec<Option<Value>> {
         let (stores, _) = occurrences(fragment);
-        let mut renamer = Renamer::new(fragment, cfg, self.ordered);
-        renamer.begin(local, &stores[local.index()]);
-        for (number, phi) in self.phis.iter().enumerate().filter(|(_, phi)| phi.local == local) {
-            renamer.remember(phi.block, Value((fragment.insts.len() + number) as u32));
+        let mut known = vec![Vec::new(); fragment.locals.len()];
+        for (number, phi) in self.phis.iter().enumerate() {
+            known[phi.local.index()].push((phi.block, Value((fragment.insts.len() + number) as u32)));
         }
-        renamer.read(at, &mut self.phis)
+        let mut order: Vec<usize> = (0..reads.len()).collect();
+        order.sort_by_key(|&index| reads[index].0.index());
+        let (mut renamer, mut seen) = (Renamer::new(fragment, cfg, self.ordered), vec![None; reads.len()]);
+        for of_one_local in order.chunk_by(|&a, &b| reads[a].0 == reads[b].0) {
+            let local = reads[of_one_local[0]].0;
+            renamer.begin(local, &stores[local.index()]);
+            known[local.index()].iter().for_each(|&(block, phi)| renamer.remember(block, phi));
+            of_one_local.iter().for_each(|&index| seen[index] = renamer.read(reads[index].1, &mut self.phis));
+        }
+        seen
     }
 }
 

@@ -1,7 +1,11 @@
 //! The pointers of a function as a reader would list them: its variables, and the members that it reads.
 
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use crate::lower::Kind;
-use crate::lower::fragment::{GlobalKind, Op, Value};
+use crate::lower::fragment::{GlobalKind, Op, Place, Value};
 use crate::peg::Body;
 use crate::workspace::Snapshot;
 use crate::workspace::target::Instance;
@@ -12,17 +16,21 @@ pub struct NamedPointer {
     pub instances: Vec<Instance>,
 }
 
-/// For two instances of one name.
-fn is_same_value(body: &Body, a: &Instance, b: &Instance) -> bool {
-    let value = |each: &Instance| match each.probe.values[..] {
-        [value] if each.probe.insts.is_empty() => Some(body.original(value)),
-        _ => None,
-    };
-    let array = |value: Value| match body.inst(value)?.op {
-        Op::Decay { array, .. } if let Op::Address(place) = body.inst(array)?.op => Some(place),
-        _ => None,
-    };
-    value(a).zip(value(b)).is_some_and(|(a, b)| a == b || array(a).is_some() && array(a) == array(b))
+/// Equal for two instances of one name that hold the same.
+#[derive(PartialEq, Eq, Hash)]
+enum Held {
+    Array(Place),
+    Value(Value),
+}
+
+fn held(body: &Arc<Body>, instance: &Instance) -> Option<Held> {
+    let (body, values) = body.with_probes(&[&instance.probe]);
+    let [value] = values[0][..] else { return None };
+    let value = body.original(value);
+    Some(match body.inst(value).map(|inst| inst.op) {
+        Some(Op::Decay { array, .. }) if let Op::Address(place) = body.inst(array)?.op => Held::Array(place),
+        _ => Held::Value(value),
+    })
 }
 
 /// In the order in which they first occur.
@@ -40,16 +48,17 @@ pub fn named_pointers(snapshot: &Snapshot, item: usize) -> Vec<NamedPointer> {
                     global.symbol.name.bytes() == each.text.as_bytes() && global.kind != GlobalKind::Variable
                 })
         };
-    let mut pointers: Vec<NamedPointer> = Vec::new();
-    for instance in snapshot
-        .written_expressions(item, Kind::Value)
-        .into_iter()
-        .filter(|each| is_name(&each.text) && !is_function(each))
-    {
-        match pointers.iter_mut().find(|pointer| pointer.name == instance.text) {
-            Some(pointer) if pointer.instances.iter().any(|each| is_same_value(body, each, &instance)) => {}
-            Some(pointer) => pointer.instances.push(instance),
-            None => pointers.push(NamedPointer { name: instance.text.clone(), instances: vec![instance] }),
+    let mut instances = snapshot.written_expressions(item, Kind::Value);
+    instances.retain(|each| is_name(&each.text) && !is_function(each));
+    let _splice = body.splice(instances.iter().map(|each| &each.probe));
+    let (mut pointers, mut positions, mut seen) = (Vec::new(), FxHashMap::default(), FxHashSet::default());
+    for instance in instances {
+        let position = *positions.entry(instance.text.clone()).or_insert_with(|| {
+            pointers.push(NamedPointer { name: instance.text.clone(), instances: Vec::new() });
+            pointers.len() - 1
+        });
+        if held(body, &instance).is_none_or(|held| seen.insert((position, held))) {
+            pointers[position].instances.push(instance);
         }
     }
     pointers

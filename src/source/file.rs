@@ -100,7 +100,11 @@ impl SourceFile {
 
     fn line_before(&self, offset: u32) -> &[u8] {
         let before = &self.text[..self.text.len().min(offset as usize)];
-        &before[memrchr(b'\n', before).map_or(0, |newline| newline + 1)..]
+        let (block, blocks) = (before.len() / BLOCK, self.blocks());
+        // A generated line can be very long, so the blocks without a newline are passed over.
+        let earlier_end = || blocks.partition_point(|&newlines| newlines < blocks[block]) * BLOCK;
+        let newline = memrchr(b'\n', &before[block * BLOCK..]).map(|newline| block * BLOCK + newline);
+        &before[newline.or_else(|| memrchr(b'\n', &before[..earlier_end()])).map_or(0, |newline| newline + 1)..]
     }
 
     pub fn line_column(&self, offset: u32) -> LineColumn {
@@ -161,7 +165,8 @@ mod tests {
 
     #[test]
     fn offsets_and_lines_round_trip_across_blocks() {
-        let text: String = (0..200).map(|line| "x".repeat(line * 7 % 64) + "\n").collect();
+        let length = |line: usize| if line.is_multiple_of(70) { 3 * BLOCK } else { line * 7 % 64 };
+        let text: String = (0..200).map(|line| "x".repeat(length(line)) + "\n").collect();
         let file = file(text.clone());
         for offset in 0..=text.len() as u32 {
             let at = file.line_column(offset);

@@ -87,6 +87,10 @@ impl Snapshot {
             (!are_alike(&target[0], &all[0]), own.location.distance_to(at), at.clone())
         });
 
+        let all = target.iter().chain(candidates.iter().flat_map(|(_, all)| all));
+        let splice = |item| self.body(item).splice(all.clone().filter(|it| it.item == Some(item)).map(|it| &it.probe));
+        // Every comparison needs the target's function, so that is the copy worth sharing.
+        let _splice = target[0].item.map(splice);
         let plan = self.plan(&params.search, control);
         let mut by_solver: Vec<(Arc<Solver>, Vec<usize>)> = Vec::new();
         for (index, (_, all)) in candidates.iter().enumerate() {

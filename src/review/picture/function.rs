@@ -48,6 +48,7 @@ pub fn picture(snapshot: &Snapshot, function: &FunctionName, plan: &Plan) -> Res
         is_sideways: true,
         ..Picture::default()
     };
+    let _splice = snapshot.body(item).splice(pointers.iter().flat_map(|it| &it.instances).map(|it| &it.probe));
     let sets: Vec<_> = pointers.iter().map(|pointer| snapshot.find_pointees(&pointer.instances, plan)).collect();
     picture.is_cut_short = sets.iter().any(|set| set.is_cut_short);
     let mut objects: Vec<Referent> = sets.iter().flat_map(|set| &set.referents).map(Referent::whole).collect();
