@@ -7,8 +7,8 @@ use crate::lower::Kind;
 use crate::preprocess::{Preprocessor, Unit};
 use crate::rpc::{methods, wire};
 use crate::source::compiler::Compiler;
-use crate::source::{Budget, Options, Sources};
-use crate::workspace::messages::{AliasParams, AliasesParams, PointsToParams, Scope, Search, Target};
+use crate::source::{Assumptions, Budget, Options, Sources};
+use crate::workspace::messages::{AliasParams, AliasesParams, CalleesParams, PointsToParams, Scope, Search, Target};
 use crate::workspace::{Change, Control, Workspace, worker_thread};
 
 const MOST_TARGETS: usize = 6;
@@ -46,14 +46,13 @@ pub fn preprocess(input: &[u8]) {
     });
 }
 
-/// Parses, lowers and links the input, and asks about some places in it.
+/// Parses, lowers and links the input, and asks about some places in it, with assumptions and without.
 pub fn lower(input: &[u8]) {
     static WORKSPACE: LazyLock<Workspace> = LazyLock::new(open);
     on_worker(|| {
         WORKSPACE.apply(Change::Edited { path: example(), text: input.into() });
         let (snapshot, control) = (WORKSPACE.snapshot(), Control::default());
         snapshot.status();
-        let search = Search { budget: Some(Budget::Steps(2000)), ..Search::default() };
         let items = (0..snapshot.program.items.len()).rev().take(MOST_TARGETS);
         let instances: Vec<_> = items.flat_map(|item| snapshot.written_expressions(item, Kind::Value)).collect();
         let targets = instances.iter().step_by(instances.len() / MOST_TARGETS + 1).map(|instance| {
@@ -61,9 +60,17 @@ pub fn lower(input: &[u8]) {
             Target { file: example(), line: at.line, column: None, expr: Some(instance.text.clone()) }
         });
         for pair in targets.collect::<Vec<_>>().windows(2) {
-            let (a, b) = (pair[0].clone(), pair[1].clone());
-            _ = snapshot.points_to(&PointsToParams { target: a.clone(), limit: None, glance: None, search }, &control);
-            _ = snapshot.explain(&AliasParams { a, b, kind: Kind::Value, search }, &control);
+            for assume in [Assumptions::NOTHING, Assumptions::BOTH] {
+                let search = Search { budget: Some(Budget::Steps(2000)), assume: Some(assume), ..Search::default() };
+                let memory =
+                    Target { expr: pair[0].expr.as_ref().map(|pointer| format!("*({pointer})")), ..pair[0].clone() };
+                _ = snapshot.writers(&CalleesParams { target: memory, search }, &control);
+                _ = snapshot.callees(&CalleesParams { target: pair[0].clone(), search }, &control);
+                let (a, b) = (pair[0].clone(), pair[1].clone());
+                _ = snapshot
+                    .points_to(&PointsToParams { target: a.clone(), limit: None, glance: None, search }, &control);
+                _ = snapshot.explain(&AliasParams { a, b, kind: Kind::Value, search }, &control);
+            }
         }
     });
 }
