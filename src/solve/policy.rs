@@ -46,6 +46,8 @@ pub const MOST_LITERAL_PAIRS: usize = 1 << 14;
 /// The edges that the search for the causes of an `unknown` may look at, and how many causes it gives.
 pub const CAUSE_FUEL: u64 = 5000;
 pub const MOST_CAUSES: usize = 3;
+/// If the budget runs out and no more calls than this fit a function, they are all listed.
+pub const MOST_UNCHECKED_CALLS: usize = 20;
 /// How many of the objects in a long list are ranked by their distance.
 pub const MOST_NEAREST: usize = 50;
 

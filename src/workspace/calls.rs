@@ -280,7 +280,8 @@ impl Snapshot {
         let because = self.because(solver, causes.as_slice(), found.is_err());
         let standing =
             Standing { unknown: !because.is_empty(), because, complete: found.is_ok(), ..Standing::new(plan) };
-        let steps = found.into_iter().flatten().flatten();
+        let Ok(calls) = found else { return (solver.unchecked_calls(function, plan), standing) };
+        let steps = calls.into_iter().flatten();
         let handed = if has_escaped { solver.handed_to_unseen_code(function) } else { Vec::new() };
         (steps.filter(|&step| self.may_reach(solver, step, function, plan)).chain(handed).collect(), standing)
     }

@@ -4,6 +4,8 @@ use crate::lower::fragment::{Base, Callee, Op, Place, Value};
 use crate::peg::symbols::Behaviour;
 use crate::peg::{PartId, SymbolId};
 use crate::solve::meter::Exhausted;
+use crate::solve::policy::MOST_UNCHECKED_CALLS;
+use crate::solve::typed::fitting_calls;
 use crate::solve::{Plan, Solver, Step};
 
 impl Solver {
@@ -11,6 +13,15 @@ impl Solver {
     pub fn indirect_calls(&self, function: SymbolId, plan: &Plan) -> Result<Vec<Option<Step>>, Exhausted> {
         let is_held = self.graph.symbols.entity(function).is_some_and(|entity| entity.addressed || entity.exposed);
         if is_held { self.analysis(plan).indirect_calls(function) } else { Ok(Vec::new()) }
+    }
+
+    /// The calls that a function fits, if they are few. It is the best list there is when the budget has run out.
+    pub fn unchecked_calls(&self, function: SymbolId, plan: &Plan) -> Vec<Step> {
+        if !self.trusts_types(plan) {
+            return Vec::new();
+        }
+        let steps: Vec<Step> = fitting_calls(&self.typed().graph, function).filter_map(|(step, _)| step).collect();
+        if steps.len() <= MOST_UNCHECKED_CALLS { steps } else { Vec::new() }
     }
 
     /// The calls that name a function among the arguments of one that has no body or model.

@@ -7,7 +7,7 @@ use super::location::{Location, Place};
 use super::query::{Held, Query};
 use crate::lower::fragment::Shape;
 use crate::peg::SymbolId;
-use crate::peg::typed::{Node, Object, Rule, RuleId};
+use crate::peg::typed::{Node, Object, Rule};
 use crate::solve::analysis::{Analysis, Blur, Contacts, GraphObject, Pointee, PointeeSet};
 use crate::solve::meter::{Exhausted, Meter};
 use crate::solve::policy::EARLY_HANDOVER;
@@ -89,17 +89,7 @@ impl Analysis for TypedAnalysis<'_> {
     }
 
     fn indirect_calls(&mut self, function: SymbolId) -> Result<Vec<Option<Step>>, Exhausted> {
-        let graph = self.query.graph;
-        let fitting = |id: &RuleId| {
-            let part = graph.find_part(id.part)?;
-            let Rule::Call(call) = &part.rules[id.index as usize] else { return None };
-            // Unseen code has the one call that passes every parameter.
-            let is_made = part.body.is_some() || call.rest.is_some() && graph.symbols().has_unseen_code;
-            let step = part.step(id.index).map(|(part, token)| Step { part, token });
-            (is_made && linking::fits(graph, call, function)).then_some((step, call.function))
-        };
-        let calls = graph.calls(graph.pointer_params(function)).flat_map(|list| graph.rules(list));
-        let (steps, pointers): (Vec<_>, Vec<_>) = calls.filter_map(fitting).unzip();
+        let (steps, pointers): (Vec<_>, Vec<_>) = linking::fitting_calls(self.query.graph, function).unzip();
         let address = self.query.locations().number(Location::start(Object::Symbol(function), Shape::FUNCTION));
         let sets = self.query.solve(&self.meter, &pointers)?;
         Ok(steps.into_iter().zip(sets).filter(|(_, held)| held.0.contains(address)).map(|(step, _)| step).collect())

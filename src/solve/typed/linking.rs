@@ -11,6 +11,7 @@ use crate::lower::fragment::{Class, Function, Shape};
 use crate::peg::symbols::Behaviour;
 use crate::peg::typed::{Admission, Call, Node, Object, Port, Rule, Transfer, TypedGraph};
 use crate::peg::{Body, ObjectKind, SymbolId};
+use crate::solve::Step;
 
 #[derive(Clone, Copy)]
 pub enum Link {
@@ -80,6 +81,18 @@ pub fn fits(graph: &TypedGraph, call: &Call, function: SymbolId) -> bool {
             || definitions.any(|body| {
                 body.fragment.function.as_ref().zip(call.pointees.as_ref()).is_none_or(|(own, it)| takes(body, own, it))
             }))
+}
+
+/// The calls through pointers that a function fits, each with its pointer. Unseen code's has no step.
+pub fn fitting_calls(graph: &TypedGraph, function: SymbolId) -> impl Iterator<Item = (Option<Step>, Node)> {
+    graph.calls(graph.pointer_params(function)).flat_map(|list| graph.rules(list)).filter_map(move |id| {
+        let part = graph.find_part(id.part)?;
+        let Rule::Call(call) = &part.rules[id.index as usize] else { return None };
+        // Unseen code has the one call that passes every parameter.
+        let is_made = part.body.is_some() || call.rest.is_some() && graph.symbols().has_unseen_code;
+        let step = part.step(id.index).map(|(part, token)| Step { part, token });
+        (is_made && fits(graph, call, function)).then_some((step, call.function))
+    })
 }
 
 fn are_relatives(graph: &TypedGraph, a: Shape, b: Shape) -> bool {

@@ -44,6 +44,7 @@ pub use self::analysis::TypedAnalysis;
 use self::cache::Cache;
 pub use self::filter::is_buffer;
 pub use self::judge::{Overlap, Shared};
+pub use self::linking::fitting_calls;
 pub use self::location::{Location, Place};
 use self::location::{Locations, Set};
 pub use self::query::{Held, Query};

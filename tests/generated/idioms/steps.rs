@@ -197,14 +197,4 @@ pub const WRITERS: &[Idiom] = &[
 ];
 
 /// Idioms that together still get a wrong answer under `types`. Only `ALIASD_IDIOMS=all` puts them in one chain.
-pub const UNMENDED: &[&[&str]] = &[
-    &["unseen allocator"],
-    &["rewound cursor", "container_of"], &["lent buffer", "container_of"],
-    &["out parameter", "container_of"], &["untyped block", "container_of"],
-    &["rewound cursor", "bytes past the header"],
-    &["boxed block", "cast to a stranger"], &["boxed block", "union to a stranger"],
-    &["boxed global", "cast to a stranger"], &["boxed global", "union to a stranger"],
-    &["untyped block", "union to a stranger"],
-    &["untyped block", "insque"],
-    &["lent buffer", "tag"],
-];
+pub const UNMENDED: &[&[&str]] = &[&["rewound cursor", "bytes past the header"]];

@@ -72,8 +72,9 @@ impl Builder<'_> {
         let (records, Some(from), Some(was)) = (self.code.records, self.node(root), self.code.pointee(root)) else {
             return;
         };
+        // On its way through a `char *`, a buffer has lost the struct that was laid over it.
         if was == shape && !way.is_far {
-            return;
+            return self.out.assign(to, from);
         }
         let is_past = self.is_past_struct(root) || self.is_past_new_array(root);
         if way.forward || is_past {
