@@ -53,8 +53,10 @@ export async function use(user) {
   await user.step("lua-bad-settings", async () => {
     await statusBar.getByText("aliasd: bad settings").click();
     await page.locator(".editor-instance .view-lines", { hasText: "[analysis" }).click();
+    await page.locator(".editor-instance .monaco-editor.focused").waitFor();
     await page.keyboard.press("Control+A");
     await page.keyboard.press("Delete");
+    await page.locator(".tab.active.dirty", { hasText: "aliasd.toml" }).waitFor();
     await page.keyboard.press("Control+S");
     await user.loaded();
     await page.keyboard.press("Control+B");
@@ -122,8 +124,12 @@ export async function use(user) {
   });
 
   await user.step("lua-flow-dark", async () => {
+    // Each of these moves the focus, which would close a quick pick that is already open.
     await page.keyboard.press("Control+B");
+    await page.locator(".part.sidebar").waitFor({ state: "hidden" });
     await page.keyboard.press("Control+J");
+    await page.locator(".part.panel").waitFor({ state: "hidden" });
+    await page.locator(".editor-instance .monaco-editor.focused").waitFor();
     await user.goTo(70, 10);
     await user.command("Show Flow Graph");
     await picture.getByText("How addresses reach next").last().waitFor();
