@@ -177,7 +177,8 @@ impl<'a> Lowering<'a> {
     pub fn storage(&mut self, ty: Type) -> Storage {
         let inner = ty.innermost();
         let constant = inner.qualifiers & (CONST | VOLATILE) == CONST;
-        Storage { size: self.extent_of(ty), record: self.record_key(inner), shape: shape(ty), constant }
+        let is_array = ty.is_array();
+        Storage { size: self.extent_of(ty), record: self.record_key(inner), shape: shape(ty), is_array, constant }
     }
 
     pub fn local(&mut self, name: Option<Name>, kind: LocalKind, ty: Type) -> LocalId {

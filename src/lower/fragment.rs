@@ -71,6 +71,15 @@ pub struct Fragment {
     pub unsequenced: Vec<Unsequenced>,
     /// The members whose offset it takes, which may therefore be reached by arithmetic.
     pub measured_members: Vec<(RecordKey, u64)>,
+    /// Its `partial` loads and stores, in order.
+    pub bit_fields: Vec<(Value, BitRange)>,
+}
+
+/// The bits of a bit-field, counted from the first byte that it touches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct BitRange {
+    pub first: u8,
+    pub width: u8,
 }
 
 /// The instructions of one operand, and of all the operands of its call, operator or initialiser.
@@ -197,6 +206,7 @@ pub struct Storage {
     /// The struct or union that it is, or is an array of.
     pub record: Option<RecordKey>,
     pub shape: Shape,
+    pub is_array: bool,
     pub constant: bool,
 }
 
@@ -453,6 +463,7 @@ pub struct Member {
     pub offset: u64,
     /// Of the whole member; 0 for a flexible array.
     pub size: u64,
+    pub bits: Option<BitRange>,
     pub array: bool,
     /// It is an array of bytes, which code may use as room for anything.
     pub buffer: bool,
@@ -484,6 +495,8 @@ pub struct Probe {
     pub values: Vec<Value>,
     /// The size of what it points to; `None` reaches to the end of the object.
     pub extent: Option<u64>,
+    /// For the address of a bit-field.
+    pub bits: Option<BitRange>,
 }
 
 impl Fragment {
@@ -493,6 +506,10 @@ impl Fragment {
 
     pub fn operands(&self, run: Operands) -> &[Value] {
         &self.operands[run.start as usize..][..run.count as usize]
+    }
+
+    pub fn bits_of(&self, access: Value) -> Option<BitRange> {
+        self.bit_fields.binary_search_by_key(&access, |&(own, _)| own).ok().map(|index| self.bit_fields[index].1)
     }
 
     /// The unsequenced operands that an instruction is part of.

@@ -7,7 +7,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::context::Lowering;
 use super::digest::{digest, spelling};
-use super::fragment::{Member, Record, RecordKey, Visibility};
+use super::fragment::{BitRange, Member, Record, RecordKey, Visibility};
 use super::types::{ATOMIC, Kind, Length, RecordType, Type};
 use crate::preprocess::BitFields;
 use crate::source::Name;
@@ -48,6 +48,14 @@ pub struct Bits {
     pub width: u8,
     /// How many bytes the bit-field touches.
     pub bytes: u8,
+    /// Where in the first of them it starts.
+    pub first: u8,
+}
+
+impl Bits {
+    pub fn range(self) -> BitRange {
+        BitRange { first: self.first, width: self.width }
+    }
 }
 
 /// A member as it is declared.
@@ -276,10 +284,12 @@ impl Lowering<'_> {
 
             align = align.max(wanted);
             let (name, ty, offset) = (request.name, request.ty, start / 8);
-            let bits = request.width.map(|width| Bits { width: width as u8, bytes: (end.div_ceil(8) - offset) as u8 });
+            let (bytes, first) = ((end.div_ceil(8) - offset) as u8, (start % 8) as u8);
+            let bits = request.width.map(|width| Bits { width: width as u8, bytes, first });
             fields.push(Field { name, ty, offset, earliest, bits, nested });
             members.push(Member {
                 name,
+                bits: bits.map(Bits::range),
                 offset,
                 size: bits.map_or(size, |bits| bits.bytes.into()),
                 array: ty.is_array(),

@@ -192,6 +192,7 @@ impl Lowering<'_> {
                 let narrow = lvalue.bits.is_some_and(|bits| bits.width < self.machine.int_size * 8);
                 let op = Op::Load { from, size, shared, partial: lvalue.bits.is_some() };
                 let loaded = self.emit(op, if narrow { self.int() } else { ty });
+                self.note_bit_field(lvalue);
                 self.order_if_atomic(typed.ty);
                 loaded
             }
@@ -201,6 +202,14 @@ impl Lowering<'_> {
     fn order_if_atomic(&mut self, ty: Type) {
         if ty.qualifiers & ATOMIC != 0 && self.choices.is_none() {
             self.code.emit(Op::Barrier, Class::Void);
+        }
+    }
+
+    /// The last instruction has accessed the lvalue.
+    fn note_bit_field(&mut self, lvalue: Lvalue) {
+        let fragment = &mut self.code.fragment;
+        if let (Some(bits), Some(last), false) = (lvalue.bits, fragment.insts.len().checked_sub(1), self.code.muted) {
+            fragment.bit_fields.push((Value(last as u32), bits.range()));
         }
     }
 
@@ -242,6 +251,7 @@ impl Lowering<'_> {
         let value = self.materialize(converted);
         let (to, size, class) = (self.place(lvalue.at), self.access_size(lvalue, ty), self.class(ty));
         self.code.emit(Op::Store { to, value, size, partial: lvalue.bits.is_some() }, class);
+        self.note_bit_field(lvalue);
         self.order_if_atomic(target.ty);
         // A bit-field may not hold all of the value, so whoever wants the result reads it back.
         if lvalue.bits.is_some() { target } else { Typed::value(value, ty) }

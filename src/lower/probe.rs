@@ -85,7 +85,7 @@ impl Lowering<'_> {
     ) -> Result<Aim, String> {
         self.choices = Some(Choices::default());
         let mut values = Vec::new();
-        let (ty, pointee) = loop {
+        let (ty, pointee, bits) = loop {
             let (result, value) = lower(self);
             if let Some(problem) = self.problems.iter().find(|problem| problem.kind == ProblemKind::Unparsed) {
                 return Err(problem.message.clone());
@@ -94,7 +94,7 @@ impl Lowering<'_> {
             let (value, pointee) = self.pointer_of(kind, result, value)?;
             values.push(value);
             if !self.choices.as_mut().is_some_and(Choices::next_way) {
-                break (result.ty, pointee);
+                break (result.ty, pointee, result.lvalue().and_then(|lvalue| lvalue.bits));
             }
             if values.len() >= MOST_WAYS {
                 return Err("it has too many `?:` operators".into());
@@ -104,7 +104,8 @@ impl Lowering<'_> {
         let storage = self.storage(pointee);
         let own = std::mem::take(&mut self.code.fragment);
         let (insts, globals, pointees) = (own.insts, own.globals, own.pointees);
-        let probe = Probe { at, insts, globals, pointees, values, extent: storage.size };
+        let bits = bits.filter(|_| kind == Kind::Memory && values.len() == 1).map(|bits| bits.range());
+        let probe = Probe { at, insts, globals, pointees, values, extent: storage.size, bits };
         Ok(Aim {
             is_pointer: ty.pointee().is_some() || ty.is_array() || ty.is_unknown(),
             probe,

@@ -39,7 +39,15 @@ type Callees = (Vec<SymbolId>, usize, bool);
 
 fn plain_callees(solver: &Solver, part: &Arc<Part>, pointer: Value, plan: &Plan) -> Option<Callees> {
     let (insts, globals, pointees, extent) = Default::default();
-    let probe = Probe { at: part.body()?.point_of(pointer)?, values: vec![pointer], insts, globals, pointees, extent };
+    let probe = Probe {
+        at: part.body()?.point_of(pointer)?,
+        values: vec![pointer],
+        insts,
+        globals,
+        pointees,
+        extent,
+        bits: None,
+    };
     let plan = Plan { assumes: Assumptions { types: false, ..plan.assumes }, ..plan.clone() };
     let found = solver.points_to(&[Subject { part: part.clone(), probe, spans_calls: false }], &plan);
     let function = |&at: &Pointee| if let Pointee::Plain(at) = at { Some(at.object.as_port()?.0) } else { None };

@@ -224,7 +224,7 @@ impl Snapshot {
         let (origin, body) = (self.program.items[item].origins[0], self.body(item));
         let at = value.and_then(|value| body.point_of(value)).unwrap_or(Point { block: BlockId(0), before: 0 });
         let (insts, globals, pointees, extent, type_name, text) = Default::default();
-        let probe = Probe { at, values: value.into_iter().collect(), insts, globals, pointees, extent };
+        let probe = Probe { at, values: value.into_iter().collect(), insts, globals, pointees, extent, bits: None };
         let (fragment, span) = (body.fragment.clone(), self.targets.unit(origin).span(origin.item as usize));
         Instance { origin, item: Some(item), fragment, probe, statement: 0, type_name, is_pointer: true, span, text }
     }

@@ -13,7 +13,7 @@ use super::roots::Code;
 use super::rule::{Node, Object};
 use super::uses::{Use, Uses};
 use super::world::WORLD;
-use crate::lower::fragment::{Class, GlobalKind, RecordKey, Shape, Symbol, Value};
+use crate::lower::fragment::{self, Class, GlobalKind, RecordKey, Shape, Symbol, Value};
 use crate::peg::symbols::Symbols;
 use crate::peg::{Body, Graph, ObjectKind, PartId, SymbolId};
 
@@ -41,6 +41,11 @@ pub struct Storage {
     pub has_room: bool,
     pub is_from_pool: bool,
     pub is_text: bool,
+    /// It is one number. That has a type, unlike an array of them, which may be room for anything.
+    pub is_scalar: bool,
+    pub is_string: bool,
+    /// It is a variable that is declared as one.
+    pub is_array: bool,
 }
 
 impl TypedGraph {
@@ -91,6 +96,7 @@ impl TypedGraph {
             | Node::CastBytes
             | Node::Exposed
             | Node::Forged
+            | Node::Junction(_)
             | Node::Outside => false,
             _ => true,
         }
@@ -166,14 +172,27 @@ impl TypedGraph {
     }
 
     pub fn storage(&self, object: Object) -> Storage {
-        let fixed =
-            |kind, view| Storage { kind, views: smallvec![view], has_room: false, is_from_pool: false, is_text: true };
+        let fixed = |kind, view| Storage {
+            kind,
+            views: smallvec![view],
+            has_room: false,
+            is_from_pool: false,
+            is_text: true,
+            is_scalar: false,
+            is_string: kind == ObjectKind::Literal,
+            is_array: false,
+        };
+        let variable = |kind, declared: fragment::Storage| Storage {
+            is_scalar: declared.shape == Shape::NUMBER && !declared.is_array,
+            is_array: declared.is_array,
+            ..fixed(kind, declared.shape)
+        };
         let untyped = |kind| Storage { has_room: true, ..fixed(kind, Shape::VOID) };
         match object {
             Object::Local(part, local) => {
                 let local =
                     self.find_part(part).and_then(|part| part.body.as_ref()?.fragment.locals.get(local as usize));
-                fixed(ObjectKind::Local, local.map_or(Shape::VOID, |local| local.storage.shape))
+                variable(ObjectKind::Local, local.map(|local| local.storage).unwrap_or_default())
             }
             Object::Block(part, number) => match self.find_part(part).map(|part| &part.blocks[number as usize]) {
                 Some(block) => Storage {
@@ -182,13 +201,16 @@ impl TypedGraph {
                     has_room: block.has_room,
                     is_from_pool: block.is_from_pool,
                     is_text: block.is_text,
+                    is_scalar: false,
+                    is_string: block.is_string,
+                    is_array: false,
                 },
                 None => untyped(ObjectKind::Heap),
             },
             Object::Unnamed(_) => untyped(ObjectKind::Heap),
             Object::Symbol(symbol) => match (self.symbols().object(symbol).kind, self.symbols().declaration(symbol)) {
                 (ObjectKind::Function, _) => fixed(ObjectKind::Function, Shape::FUNCTION),
-                (kind, Some((_, global))) => fixed(kind, global.storage.shape),
+                (kind, Some((_, global))) => variable(kind, global.storage),
                 (kind, None) if symbol.symbol().scope == Symbol::LITERAL => fixed(kind, Shape::NUMBER),
                 (kind, None) => Storage { has_room: true, ..fixed(kind, Shape::NUMBER) },
             },

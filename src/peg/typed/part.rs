@@ -39,6 +39,8 @@ pub struct Block {
     pub is_from_pool: bool,
     /// It is used as a string where it is made.
     pub is_text: bool,
+    /// It comes from a function that returns a `char *`, and is given no other type.
+    pub is_string: bool,
 }
 
 /// Something that a part shows about the program's use of types.

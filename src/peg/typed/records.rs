@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::rule::Node;
+use super::rule::{Admission, Node, Transfer};
 use crate::lower::fragment::{Member, Record, RecordKey, Shape, Visibility};
 use crate::peg::Body;
 
@@ -149,8 +149,34 @@ impl Records {
         cells
     }
 
+    /// What a member takes from another that it is joined to: only what can be read from it. Else all that the
+    /// one holds would go on to every struct that the other is joined to.
+    pub fn entrance(&self, cell: Node) -> Transfer {
+        match self.pointee_of(cell) {
+            Some(shape) if self.record(shape).is_some() => Transfer::Expect(shape, Admission::Read),
+            Some(Shape::NUMBER) => Transfer::ExpectNumbers,
+            _ => Transfer::Copy,
+        }
+    }
+
+    /// What a member points to, unless it shares its cell with another.
+    pub fn pointee_of(&self, cell: Node) -> Option<Shape> {
+        let Node::Member(key, offset) = cell else { return None };
+        let members = self.layouts(key).iter().flat_map(|record| &record.members);
+        let mut own = members.filter(|member| member.offset == u64::from(offset) && member.shape.holds_address());
+        own.next().filter(|_| own.next().is_none())?.shape.pointee()
+    }
+
     pub fn cells(&self, key: RecordKey) -> impl Iterator<Item = Node> {
         self.fields(key).into_iter().filter_map(|field| field.cell())
+    }
+
+    /// The cells before the first member that is only a number.
+    pub fn leading_cells(&self, key: RecordKey) -> impl Iterator<Item = Node> {
+        let fields = self.fields(key);
+        let is_number = |it: &&Field| it.member.shape == Shape::NUMBER && self.cells_at(key, it.offset).is_empty();
+        let end = fields.iter().filter(is_number).map(|field| field.offset).min().unwrap_or(u64::MAX);
+        fields.into_iter().filter(move |field| field.offset < end).filter_map(|field| field.cell())
     }
 
     /// The pairs of different cells that lie at one offset when two records are laid over each other.

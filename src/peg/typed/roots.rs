@@ -17,8 +17,9 @@ pub struct Flow {
     pub backward: bool,
     /// It moved by more than a tag in its low bits.
     pub is_far: bool,
-    /// It was a pointer to bytes or numbers, or itself a number.
+    /// It was a pointer to bytes or numbers, or it moved as a number.
     pub as_buffer: bool,
+    pub as_number: bool,
     /// It was a pointer to a struct or a pointer.
     pub as_typed: bool,
 }
@@ -37,6 +38,7 @@ impl Flow {
             backward: self.backward | other.backward,
             is_far: self.is_far | other.is_far,
             as_buffer: self.as_buffer | other.as_buffer,
+            as_number: self.as_number | other.as_number,
             as_typed: self.as_typed | other.as_typed,
         }
     }
@@ -116,6 +118,8 @@ impl Code<'_> {
             (Operator::Add | Operator::Subtract, _) => self.direction(right, 1, operator == Operator::Subtract),
             // `address & ~4095` is the start of a page.
             (Operator::And, Some(mask @ ..0)) if !is_tag(!mask) => Flow { backward: true, ..Flow::by_bytes(!mask) },
+            // A tag leaves the pointer where it is.
+            (Operator::And | Operator::Or | Operator::Xor, _) => Flow::default(),
             _ => Flow::by_bytes(1),
         }
     }
@@ -150,7 +154,8 @@ impl Code<'_> {
         while let Some((value, way)) = pending.pop() {
             let (value, mut way) = (self.body.original(value), way);
             way.as_typed |= self.is_typed(value);
-            way.as_buffer |= self.pointee(value) == Some(Shape::NUMBER) || self.is_wide_number(value);
+            way.as_number |= self.is_wide_number(value);
+            way.as_buffer |= self.pointee(value) == Some(Shape::NUMBER) || way.as_number && way.is_moved();
             if let Some(&earlier) = seen.get(&value) {
                 way = way.or(earlier);
                 if way == earlier {
@@ -162,7 +167,7 @@ impl Code<'_> {
             pending.extend(inputs.into_iter().map(|(input, step)| (input, way.or(step))));
             if is_root {
                 roots.retain(|(root, _)| *root != value);
-                roots.push((value, way));
+                roots.push((value, Flow { as_buffer: way.as_buffer || self.is_wide_number(value), ..way }));
             }
         }
         roots

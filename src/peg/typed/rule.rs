@@ -69,6 +69,8 @@ pub enum Node {
     Escaped,
     /// Holds just [`Object::OUTSIDE`].
     Outside,
+    /// Only in a search: the cells behind one set of locations, for all the loads or stores through that set.
+    Junction(u32),
 }
 
 impl Node {

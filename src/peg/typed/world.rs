@@ -45,8 +45,9 @@ impl<'a> World<'a> {
         let mut world =
             World { symbols, allocators, out: Emitter::new(records, WORLD), word, shared: Shared::default() };
         for &((a, at), (b, other_at)) in &relatives.shared_cells {
-            world.out.assign(Node::Member(a, at), Node::Member(b, other_at));
-            world.out.assign(Node::Member(b, other_at), Node::Member(a, at));
+            let (first, second) = (Node::Member(a, at), Node::Member(b, other_at));
+            world.out.flow(first, second, records.entrance(first));
+            world.out.flow(second, first, records.entrance(second));
         }
         lent.for_each(|(record, is_writable)| world.share(record, is_writable, Visibility::System));
         if symbols.has_unseen_code {

@@ -3,11 +3,13 @@
 //! It is sound because memory is touched only by a load, a store, a copy, a library call or unseen code, and each is
 //! compared by the sets and the overlap test of a may-alias query.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashSet;
 use serde::{Deserialize, Serialize};
 
 use super::Subject;
-use crate::lower::fragment::{Base, Callee, Op, Place, RecordKey, Shape, Value, Visibility};
+use crate::lower::fragment::{Base, BitRange, Callee, Op, Place, RecordKey, Shape, Value, Visibility};
 use crate::peg::models::{Effect, Model, Term, Writes};
 use crate::peg::symbols::{Behaviour, Symbols};
 use crate::peg::typed::Records;
@@ -188,6 +190,38 @@ impl Scanner<'_> {
         spellings.iter().any(|spelling| names.contains(spelling))
     }
 
+    /// The struct that a bit-field is in, and which bits of that it is.
+    fn bit_field(&self, body: &Body, place: Place, bits: BitRange) -> Option<(RecordKey, Range<u64>)> {
+        let whole = match place.base {
+            Base::Local(local) => body.fragment.locals[local.index()].storage.shape,
+            Base::Global(global) => body.fragment.globals[global.index()].storage.shape,
+            Base::Pointer(pointer) => body.pointee(body.inst(pointer)?.class)?.shape,
+        };
+        let offset = self.records.fold(whole, place.offset).into();
+        let fields = self.records.fields_at(self.records.record(whole)?, offset);
+        let mut own = fields.iter().filter(|field| field.offset == offset && field.member.bits == Some(bits));
+        let (field, None) = (own.next()?, own.next()) else { return None };
+        let first = field.member.offset * 8 + u64::from(bits.first);
+        Some((field.owner.key, first..first + u64::from(bits.width)))
+    }
+
+    /// The one bit-field that all the subjects are the address of.
+    fn asked_bit_field(&self, subjects: &[Subject]) -> Option<(RecordKey, Range<u64>)> {
+        let of_subject = |subject: &Subject| {
+            let (bits, (code, operand)) = (subject.probe.bits?, subject.alone());
+            let Op::Address(place) = code.body.inst(*operand.values.first()?)?.op else { return None };
+            self.bit_field(&code.body, place, bits)
+        };
+        subjects.iter().map(of_subject).reduce(|a, b| a.filter(|a| Some(a) == b.as_ref()))?
+    }
+
+    /// Whether an access is to another bit-field of the same struct.
+    fn is_beside(&self, body: &Body, access: &Access, asked: &Option<(RecordKey, Range<u64>)>) -> bool {
+        let (Some((owner, asked)), Target::Scalar(place, _)) = (asked, access.target) else { return false };
+        let own = body.fragment.bits_of(access.inst).and_then(|bits| self.bit_field(body, place, bits));
+        own.is_some_and(|(record, bits)| record == *owner && (bits.end <= asked.start || asked.end <= bits.start))
+    }
+
     /// The last name in each subject that still covers all of it.
     fn names(&self, subjects: &[Subject]) -> FxHashSet<Spelling> {
         let covers = |spelling: &Spelling, extent: Option<u64>| {
@@ -245,10 +279,12 @@ impl Solver {
             accesses.extend(more);
             analysis.contacts(subjects, &accesses)
         });
+        let bit_field = scanner.asked_bit_field(subjects);
         let listed = accesses.iter().enumerate().filter_map(|(index, access)| {
             let contact = contacts.as_ref().map_or(Some(None), |it| it.each[index].map(Some))?;
             let body = self.graph.part(access.part).body()?;
             let basis = match contact {
+                _ if scanner.is_beside(body, access, &bit_field) => return None,
                 _ if scanner.spells(body, access.target, &names) => Basis::Named,
                 Some(Contact::Exact) => Basis::Aliased,
                 Some(Contact::Loose) => Basis::Possible,
@@ -268,7 +304,7 @@ impl Solver {
         bodies: impl Iterator<Item = &'b Body>,
     ) -> Vec<(&'b Body, u32)> {
         let scanner = self.scanner(direction);
-        let names = scanner.names(subjects);
+        let (names, bit_field) = (scanner.names(subjects), scanner.asked_bit_field(subjects));
         let mentions = |body: &&Body| {
             names.iter().any(|name| match *name {
                 Spelling::Global(symbol) => body.symbols.contains(&symbol),
@@ -279,6 +315,7 @@ impl Solver {
         let mut found = Vec::new();
         for body in bodies.filter(mentions) {
             let named = scanner.accesses(PartId(0), body).filter(|access| scanner.spells(body, access.target, &names));
+            let named = named.filter(|access| !scanner.is_beside(body, access, &bit_field));
             found.extend(named.map(|access| (body, body.fragment.inst(access.inst).token)));
         }
         found

@@ -8,11 +8,11 @@ use rustc_hash::FxHasher;
 use smallvec::{SmallVec, smallvec};
 
 use super::filter::{are_interchangeable, is_in_buffer};
-use super::location::{Location, Place};
+use super::location::{Location, Place, Taken};
 use super::transfer::is_writable;
 use crate::lower::fragment::{RecordKey, Shape};
 use crate::peg::ObjectKind;
-use crate::peg::typed::{Access, Field, Node, Object, Transfer, TypedGraph};
+use crate::peg::typed::{Access, Admission, Field, Node, Object, Rule, Transfer, TypedGraph};
 
 pub type Cells = SmallVec<[Node; 2]>;
 
@@ -25,6 +25,14 @@ pub struct Dereference {
 }
 
 impl Dereference {
+    pub fn of(rule: &Rule) -> Option<Dereference> {
+        match *rule {
+            Rule::Load { shape, access, .. } => Some(Dereference { shape, access, is_store: false }),
+            Rule::Store { shape, access, .. } => Some(Dereference { shape, access, is_store: true }),
+            _ => None,
+        }
+    }
+
     /// Those that all buffers share. They come last in any list.
     fn bytes(self) -> Cells {
         match self.access {
@@ -68,7 +76,7 @@ pub fn cells(graph: &TypedGraph, how: Dereference, at: Location) -> Cells {
     };
     let is_word = how.access == Access::Word;
     let mut cells = match (graph.records.record(at.view), at.place) {
-        _ if !is_writable(storage.kind) => Cells::new(),
+        _ if !is_writable(storage.kind) || is_word && at.taken == Taken::InTransit => Cells::new(),
         // A piece shares its words with whoever kept the pool's memory, and not with the other pieces.
         (_, Place::Piece) if !is_word => Cells::new(),
         (_, Place::Piece) => smallvec![if how.is_store { Node::Pieces(object) } else { Node::Contents(object) }],
@@ -107,22 +115,30 @@ fn may_be_hit(graph: &TypedGraph, how: Dereference, field: &Field) -> bool {
     }
 }
 
-/// What a store does to a value on its way into a cell. A copy of bytes brings a `char *` no pointer to a struct.
-pub fn stored(graph: &TypedGraph, access: Access, cell: Node) -> Transfer {
-    if matches!(access, Access::Copy | Access::Whole) { entering(graph, cell) } else { cell.entrance() }
+/// What reading a pointer to `shape` does to the contents of a cell. To read a `char *` from another is to cast.
+pub fn loaded(graph: &TypedGraph, shape: Shape, cell: Node) -> Transfer {
+    match shape {
+        Shape::NUMBER if matches!(cell, Node::Bytes { .. }) => Transfer::ExpectText,
+        Shape::NUMBER if !holds_text(graph, cell) => Transfer::ExpectNumbers,
+        _ if graph.records.is_raw(shape) => Transfer::Copy,
+        _ => Transfer::Expect(shape, Admission::Read),
+    }
 }
 
-fn entering(graph: &TypedGraph, cell: Node) -> Transfer {
-    let is_text = |shape: Shape| shape == Shape::NUMBER.pointer();
-    let holds_text = match cell {
-        Node::Member(record, offset) => {
-            let fields = graph.records.fields_at(record, offset.into());
-            fields.iter().filter(|field| field.cell() == Some(cell)).all(|field| is_text(field.member.shape))
-        }
-        Node::Contents(object) => graph.storage(object).views.iter().any(|&view| is_text(view)),
-        _ => false,
-    };
-    if holds_text { Transfer::ExpectText } else { cell.entrance() }
+/// What a store does to a value on its way into a cell. A copy of bytes brings a `char *` no pointer to a struct.
+pub fn stored(graph: &TypedGraph, (shape, access): (Shape, Access), cell: Node) -> Transfer {
+    match access {
+        Access::Copy | Access::Whole if holds_text(graph, cell) => Transfer::ExpectText,
+        Access::Word | Access::Number if shape != Shape::NUMBER && holds_text(graph, cell) => Transfer::ExpectNumbers,
+        _ => cell.entrance(),
+    }
+}
+
+fn holds_text(graph: &TypedGraph, cell: Node) -> bool {
+    match cell {
+        Node::Contents(object) => graph.storage(object).views.contains(&Shape::NUMBER.pointer()),
+        _ => graph.records.pointee_of(cell) == Some(Shape::NUMBER),
+    }
 }
 
 /// An edge between two cells: where to, where from, and what it does.
@@ -180,7 +196,8 @@ fn joins_with_struct(graph: &TypedGraph, record: RecordKey, view: RecordKey, sta
             false => other.member.shape == own.member.shape && is_typed,
         };
         for other in others.iter().filter(is_shared) {
-            joins.extend(own.cell().zip(other.cell()).into_iter().flat_map(|(a, b)| both_ways(a, b)));
+            let edge = |to: &Field, from: &Field| Some((to.cell()?, from.cell()?, graph.records.entrance(to.cell()?)));
+            joins.extend([edge(&own, other), edge(other, &own)].into_iter().flatten());
         }
     }
     joins

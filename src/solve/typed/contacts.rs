@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cells::Dereference;
 use super::images::Images;
-use super::location::{Location, Place};
+use super::location::{Location, Place, Taken};
 use super::query::{Held, Query};
 use super::transfer::member;
 use crate::lower::fragment::{Base, Shape, Visibility};
@@ -164,6 +164,7 @@ impl<'a> Lvalue<'a> {
         let is_allocator = body.function().is_some_and(|function| self.graph.returns(function).is_fresh);
         let contact = |at: Location| match target {
             _ if !is_allocator && self.is_other_use_of_pool(at) => None,
+            _ if at.taken == Taken::InTransit && content == Shape::NUMBER => None,
             Target::Scalar(_, 1) if self.graph.pointee(body, target.pointer()?) == Shape::NUMBER => {
                 self.by_bytes(at, Some(1), content)
             }
@@ -185,14 +186,17 @@ impl<'a> Lvalue<'a> {
                 return self.places.get(&at.object)?.iter().any(is_bytes).then_some(Contact::Loose);
             }
             // A `char *` is at a struct only if the program has cast it there.
-            (Some(_), Place::Anywhere | Place::At(0)) if content == Shape::NUMBER && !at.as_bytes => return None,
+            (Some(_), Place::Anywhere | Place::At(0)) if content == Shape::NUMBER && at.taken != Taken::AsBytes => {
+                return None;
+            }
             (Some(record), Place::At(offset)) => (record, u64::from(offset)),
             _ => return self.contact(at, size),
         };
         let fields = records.fields_at(record, offset);
         let is_in_array = fields.last().is_some_and(|it| it.member.array) && (offset > 0 || content == Shape::NUMBER);
         let rest = (offset > 0).then(|| records.size(record).saturating_sub(offset));
-        let found = self.contact(at, if is_in_array && !at.as_bytes { Some(1) } else { size.or(rest) })?;
+        let found =
+            self.contact(at, if is_in_array && at.taken != Taken::AsBytes { Some(1) } else { size.or(rest) })?;
         Some(if is_in_array || records.record(content).is_some() || size == self.extent {
             found
         } else {

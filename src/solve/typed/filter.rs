@@ -6,7 +6,7 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::location::{Location, Place};
+use super::location::{Location, Place, Taken};
 use super::transfer::{Moved, is_writable};
 use crate::lower::fragment::{RecordKey, Shape};
 use crate::peg::ObjectKind;
@@ -14,6 +14,7 @@ use crate::peg::typed::{Admission, Evidence, Field, Storage, TypedGraph};
 use crate::solve::policy::MOST_PLACES;
 
 pub fn expect(graph: &TypedGraph, at: Location, storage: &Storage, shape: Shape, admission: Admission) -> Moved {
+    let admission = if at.taken == Taken::InTransit { Admission::Read } else { admission };
     match graph.records.record(shape) {
         _ if shape == Shape::FUNCTION => expect_function(at, storage, admission),
         Some(record) => expect_record(graph, at, storage, record, admission),
@@ -47,6 +48,7 @@ pub fn is_in_buffer(graph: &TypedGraph, at: Location) -> bool {
 pub fn is_buffer(graph: &TypedGraph, at: Location, storage: &Storage) -> bool {
     match (storage.kind, at.view.record()) {
         (ObjectKind::Literal, _) => false,
+        _ if storage.is_scalar => false,
         (ObjectKind::Local | ObjectKind::Global, Some(record)) if at.place == Place::Anywhere => {
             graph.records.has_buffer(record)
         }
@@ -80,10 +82,16 @@ fn expect_pointer(graph: &TypedGraph, at: Location, storage: &Storage, wanted: S
     let is_cell = |field: &Field| {
         let held = field.member.shape;
         let is_punned = |cell| graph.is_addressed(cell) && graph.shows(Evidence::Pun(held, wanted));
-        field.cell().is_some_and(|cell| are_interchangeable(graph, held, wanted) || is_punned(cell))
+        // A `void *` member has no filter of its own. Unless its address is taken, it is only its struct's first word.
+        let is_own_word =
+            held == wanted && (Some(field.owner.key) == at.view.record() || field.owner.members.len() == 1);
+        let is_meant = |cell| held != Shape::VOID.pointer() || is_own_word || graph.is_addressed(cell);
+        field.cell().is_some_and(|cell| are_interchangeable(graph, held, wanted) && is_meant(cell) || is_punned(cell))
     };
     let among_bytes = Location::start(at.object, Shape::NUMBER).anywhere();
+    let is_generic = wanted.pointers > 1 && wanted.innermost() == Shape::VOID;
     let is_kept = match (graph.records.record(at.view), at.place) {
+        _ if is_generic && at.taken == Taken::InTransit => false,
         _ if !is_writable(storage.kind) => at == among_bytes,
         (Some(record), Place::At(offset)) => graph.records.fields_at(record, offset.into()).iter().any(is_cell),
         (Some(record), _) => graph.records.fields(record).iter().any(is_cell),
@@ -94,7 +102,11 @@ fn expect_pointer(graph: &TypedGraph, at: Location, storage: &Storage, wanted: S
     };
     let is_pun = admission == Admission::Pun;
     match admission {
-        _ if is_kept => smallvec![Location { as_bytes: false, ..at }],
+        // Programs take `void ***` for a pointer to anything, as they do `void *`.
+        _ if is_generic && !is_kept && (at.taken == Taken::InTransit || is_at_struct(graph, at)) => {
+            smallvec![at.anywhere().taken(Taken::InTransit)]
+        }
+        _ if is_kept => smallvec![at.taken(Taken::AsItself)],
         _ if is_pun && at.view.is_pointer() => smallvec![Location::start(at.object, wanted)],
         _ if is_pun && is_at_pointer(graph, at) => smallvec![at, among_bytes],
         _ if is_pun || admits_buffers(admission) && is_buffer(graph, at, storage) => smallvec![among_bytes],
@@ -115,7 +127,10 @@ fn expect_record(
     wanted: RecordKey,
     admission: Admission,
 ) -> Moved {
-    let (overlay, own) = (Location::start(at.object, Shape::of(wanted)), Location { as_bytes: false, ..at });
+    let stays_in_room = admission != Admission::Header && at.is_in_room(graph);
+    let overlay = Location::start(at.object, Shape::of(wanted));
+    let (overlay, own) =
+        (if stays_in_room { overlay.taken(Taken::InRoom) } else { overlay }, at.taken(Taken::AsItself));
     if storage.kind == ObjectKind::Function {
         return if admission == Admission::Pun { smallvec![overlay] } else { Moved::new() };
     }
@@ -143,9 +158,14 @@ fn expect_record(
         || is_untyped(graph, at) && (is_converted || is_stored_as_void())
         || is_start_of_larger(graph, at, storage, wanted)
         || at == Location::OUTSIDE && (graph.is_made_outside(wanted) || graph.shows(Evidence::FilledOutside(wanted)))
-        || is_buffer && (admits_buffers(admission) || is_mere_view && !at.object.is_abstract())
-        || is_block && (admission == Admission::Header || is_mere_view);
+        || is_buffer && (admits_buffers(admission) || is_mere_view && !at.object.is_abstract() && !storage.is_string)
+        || is_block && (admission == Admission::Header || is_mere_view && !has_type(graph, storage));
     if is_admitted { smallvec![overlay] } else { Moved::new() }
+}
+
+/// Whether an object is more than room for anything, whatever a cast has laid over it.
+pub fn has_type(graph: &TypedGraph, storage: &Storage) -> bool {
+    storage.is_string || storage.is_scalar || storage.views.iter().all(|&view| !graph.records.is_raw(view))
 }
 
 /// The structs that start at a location, outermost first.
@@ -173,7 +193,7 @@ fn is_other_derived(graph: &TypedGraph, at: Location, wanted: RecordKey) -> bool
 /// A block that was made as a base, with room to spare, may be any struct that is derived from that.
 fn is_start_of_larger(graph: &TypedGraph, at: Location, storage: &Storage, wanted: RecordKey) -> bool {
     let Some(base) = graph.records.record(at.view) else { return false };
-    if !storage.has_room && storage.views.contains(&at.view) {
+    if if storage.views.contains(&at.view) { !storage.has_room } else { has_type(graph, storage) } {
         return false;
     }
     let is_derived = || graph.records.starting_at(wanted, 0).iter().any(|&head| graph.passes_for(head, base));
@@ -190,7 +210,7 @@ fn places_in_any_view(graph: &TypedGraph, at: Location, storage: &Storage, wante
     if found.is_empty() && (at.place == Place::Anywhere || at.place == Place::At(0)) {
         for &view in storage.views.iter().filter(|&&view| view != at.view) {
             let place = if at.view == Shape::NUMBER { Place::Anywhere } else { at.place };
-            found.extend(places(graph, Location { view, place, ..at }, wanted));
+            found.extend(places(graph, Location { view, place, taken: Taken::AsItself, ..at }, wanted));
         }
     }
     found

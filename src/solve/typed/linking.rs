@@ -2,7 +2,7 @@
 
 use roaring::RoaringBitmap;
 
-use super::cells::{Dereference, stored};
+use super::cells::{Dereference, loaded, stored};
 use super::filter::admits_buffers;
 use super::images::Images;
 use super::location::{Location, Locations};
@@ -35,11 +35,14 @@ pub fn links(rules: Rules, images: &mut Images, rule: &Rule, held: &RoaringBitma
         Rule::Flow { to, from, transfer } => vec![Link::Flow { to, from, transfer }],
         Rule::Load { to, shape, access, .. } => {
             let cells = images.cells(rules, Dereference { shape, access, is_store: false }, held);
-            cells.into_iter().map(|from| Link::Flow { to, from, transfer: rules.expect(shape) }).collect()
+            cells.into_iter().map(|from| Link::Flow { to, from, transfer: loaded(rules.graph, shape, from) }).collect()
         }
         Rule::Store { value: from, shape, access, .. } => {
             let cells = images.cells(rules, Dereference { shape, access, is_store: true }, held);
-            cells.into_iter().map(|to| Link::Flow { to, from, transfer: stored(rules.graph, access, to) }).collect()
+            cells
+                .into_iter()
+                .map(|to| Link::Flow { to, from, transfer: stored(rules.graph, (shape, access), to) })
+                .collect()
         }
         Rule::Overlay { record, .. } => {
             let joins = images.new_joins(rules, record, held);

@@ -17,8 +17,20 @@ pub struct Location {
     /// One of the object's own types, or one that a cast has laid over it somewhere.
     pub view: Shape,
     pub place: Place,
+    pub taken: Taken,
+}
+
+/// How a pointer has come to be in a struct.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Taken {
+    AsItself,
     /// The program has taken what is here for bytes or numbers, or is free to.
-    pub as_bytes: bool,
+    AsBytes,
+    /// The struct was kept in memory or handed to a callback as a `void *`, and that was cast to bytes. It may be on
+    /// its way back to its own type, and by the assumption it becomes no other.
+    InTransit,
+    /// The struct is laid over the bytes in another, or over the room after it.
+    InRoom,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -42,11 +54,28 @@ impl Location {
     }
 
     pub const fn at(object: Object, view: Shape, offset: u32) -> Location {
-        Location { object, view, place: Place::At(offset), as_bytes: false }
+        Location { object, view, place: Place::At(offset), taken: Taken::AsItself }
     }
 
     pub const fn anywhere(self) -> Location {
         Location { place: Place::Anywhere, ..self }
+    }
+
+    /// What is laid over the room in a struct stays there, however it is taken.
+    pub fn taken(self, taken: Taken) -> Location {
+        if self.taken == Taken::InRoom { self } else { Location { taken, ..self } }
+    }
+
+    /// Whether it is among the bytes in or after the struct that its object is.
+    pub fn is_in_room(self, graph: &TypedGraph) -> bool {
+        let is_struct = || graph.storage(self.object).views.iter().all(|view| view.record().is_some());
+        self.taken == Taken::InRoom || self.place == Place::At(0) && graph.records.is_raw(self.view) && is_struct()
+    }
+
+    /// Whether a pointer to `extent` bytes stays in those members of its object's own struct that are no bytes.
+    fn avoids_room(self, extent: Option<u64>, graph: &TypedGraph) -> bool {
+        let views = graph.storage(self.object).views;
+        views[..] == [self.view] && self.taken != Taken::InRoom && !self.is_among_bytes(extent, graph)
     }
 
     /// The bytes of its view that a pointer to `extent` bytes may reach. `None` if that may be all of them, or more.
@@ -100,6 +129,8 @@ impl Location {
         let records = &graph.records;
         match (records.record(self.view), records.record(other.view)) {
             _ if self.place == Place::Piece && other.place == Place::Piece => false,
+            _ if self.is_in_room(graph) && other.avoids_room(other_extent, graph) => false,
+            _ if other.is_in_room(graph) && self.avoids_room(extent, graph) => false,
             (Some(a), Some(b)) if a == b => match (self.reach(graph, extent), other.reach(graph, other_extent)) {
                 (Some(a), Some(b)) => a.start < b.end && b.start < a.end,
                 _ => true,

@@ -9,7 +9,7 @@
 //! | Files | Job |
 //! |---|---|
 //! | `location`, `transfer`, `filter`, `cells` | What a pointer holds, what an edge does to it, and what it gets at |
-//! | `linking`, `images`, `candidates` | The same for a rule and a whole set |
+//! | `linking`, `images`, `candidates`, `junctions` | The same for a rule and a whole set |
 //! | `search`, `network` | The worklist, backward and forward |
 //! | `query`, `cache`, `solution`, `stored` | Who pays for a search, and what is kept of it |
 //! | `analysis`, `judge`, `contacts`, `provenance`, `causes` | The answers to clients |
@@ -23,6 +23,7 @@ mod contacts;
 mod filter;
 mod images;
 mod judge;
+mod junctions;
 mod linking;
 mod location;
 mod network;

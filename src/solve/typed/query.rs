@@ -12,7 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Typed;
 use super::filter::is_in_buffer;
-use super::location::{Location, Locations, Place, Set};
+use super::location::{Location, Locations, Place, Set, Taken};
 use super::rules::Rules;
 use super::search::{Progress, Scope, Search};
 use super::solution::{Sets, Solution};
@@ -282,7 +282,7 @@ impl<'a> Query<'a> {
         let sources = [(self.is_outside(&held), Node::Escaped, is_text), (has_number, Node::Exposed, is_typed)];
         for (index, (_, node, only_buffers)) in sources.into_iter().enumerate().filter(|(_, source)| source.0) {
             let set = self.set(meter, node)?;
-            let is_kept = |at: &Location| !only_buffers || is_in_buffer(graph, *at) || at.as_bytes;
+            let is_kept = |at: &Location| !only_buffers || is_in_buffer(graph, *at) || at.taken == Taken::AsBytes;
             let anywhere = |at: Location| locations.number(if at.place == Place::Piece { at } else { at.anywhere() });
             let spelled = || Arc::new(locations.of(&set).filter(is_kept).map(anywhere).collect());
             all = all.union(&Held(

@@ -1,9 +1,8 @@
 //! The rules that one query sees: those of the graph, and those for the values that only the query asks about.
 
 use super::location::Locations;
-use crate::lower::fragment::Shape;
 use crate::peg::PartId;
-use crate::peg::typed::{Admission, Node, Part, Rule, RuleId, Transfer, TypedGraph, Use};
+use crate::peg::typed::{Node, Part, Rule, RuleId, Transfer, TypedGraph, Use};
 
 /// The parts that queries add have numbers from here on.
 const FIRST_PROBE: u32 = 1 << 31;
@@ -53,10 +52,5 @@ impl<'a> Rules<'a> {
             },
             _ => node,
         }
-    }
-
-    /// What reading a pointer to `shape` does to the contents of a cell.
-    pub fn expect(self, shape: Shape) -> Transfer {
-        if self.graph.records.is_raw(shape) { Transfer::Copy } else { Transfer::Expect(shape, Admission::Read) }
     }
 }

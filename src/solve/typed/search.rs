@@ -15,6 +15,7 @@ use roaring::RoaringBitmap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::images::Images;
+use super::junctions::Junctions;
 use super::linking::{self, Link};
 use super::location::Set;
 use super::network::{Demand, Network};
@@ -38,6 +39,7 @@ enum Task {
 pub struct Progress {
     network: Network,
     images: Images,
+    junctions: Junctions,
     variables: FxHashMap<Node, u32>,
     tasks: VecDeque<Task>,
     opened: FxHashSet<RuleId>,
@@ -109,7 +111,8 @@ impl<'a> Search<'a> {
 
     fn variable(&mut self, node: Node) -> u32 {
         let (node, Progress { variables, network, .. }) = (self.rules.original(node), &mut *self.progress);
-        let variable = *variables.entry(node).or_insert_with(|| network.new_variable((self.known)(node)));
+        let known = || if let Node::Junction(_) = node { None } else { (self.known)(node) };
+        let variable = *variables.entry(node).or_insert_with(|| network.new_variable(known()));
         network.leader(variable)
     }
 
@@ -119,8 +122,10 @@ impl<'a> Search<'a> {
         if progress.network[variable].demand == Demand::None {
             progress.network[variable].demand = Demand::Asked;
             progress.network.unpaid += 1;
-            progress.tasks.push_back(Task::Expand(node));
-            progress.asked.push(node);
+            if !matches!(node, Node::Junction(_)) {
+                progress.tasks.push_back(Task::Expand(node));
+                progress.asked.push(node);
+            }
             for (from, transfer) in std::mem::take(&mut progress.network[variable].waiting) {
                 self.connect_asked(variable, from, transfer);
             }
@@ -222,7 +227,8 @@ impl<'a> Search<'a> {
     }
 
     fn link(&mut self, rule: &Rule, held: &RoaringBitmap) {
-        for link in linking::links(self.rules, &mut self.progress.images, rule, held) {
+        let Progress { junctions, images, .. } = &mut *self.progress;
+        for link in junctions.links(self.rules, images, rule, held) {
             match link {
                 Link::Flow { to, from, transfer } => self.connect(to, from, transfer),
                 Link::Address { to, of } => {

@@ -69,6 +69,7 @@ impl MemberPath<'_> {
             pointees: Vec::new(),
             values: Vec::new(),
             extent: None,
+            bits: None,
         };
         if kind == Kind::Value && !array {
             probe.extent = body.pointee(inst.class)?.size;
@@ -78,7 +79,7 @@ impl MemberPath<'_> {
                 _ => return None,
             }
         } else {
-            probe.extent = (size > 0).then_some(size);
+            (probe.extent, probe.bits) = ((size > 0).then_some(size), self.member.bits);
             probe.pointees.push(Pointee {
                 size: probe.extent,
                 record,

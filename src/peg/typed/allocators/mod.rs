@@ -65,7 +65,7 @@ impl Returns {
         indices.map(move |index| {
             let [forward, backward] = [self.forward, self.backward].map(|bits| bits >> index & 1 != 0);
             let is_moved = forward || backward;
-            (index as usize, Flow { forward, backward, is_far: is_moved, as_buffer: is_moved, as_typed: false })
+            (index as usize, Flow { forward, backward, is_far: is_moved, as_buffer: is_moved, ..Flow::default() })
         })
     }
 }

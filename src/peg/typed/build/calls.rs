@@ -220,7 +220,8 @@ impl Builder<'_> {
         let has_room = !size.is_some_and(is_exact);
         let successions = self.successions(call);
         let (is_from_pool, is_text) = (returns.is_pooled, self.is_used_as_string(call));
-        self.out.new_block(Block { call: Some(call), views, successions, has_room, is_from_pool, is_text })
+        let is_string = self.code.is_text(call) && views[..] == [Shape::NUMBER];
+        self.out.new_block(Block { call: Some(call), views, successions, has_room, is_from_pool, is_text, is_string })
     }
 
     fn is_multiple(&self, value: Value, size: u64) -> bool {

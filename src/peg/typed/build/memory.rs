@@ -34,6 +34,10 @@ impl<'a> Builder<'a> {
             .unwrap_or_default()
     }
 
+    pub(super) fn is_in_union(&self, place: Place) -> bool {
+        self.fields_at(place).iter().any(|field| field.owner.union)
+    }
+
     fn pointer(&mut self, place: Place) -> Option<Node> {
         if let Base::Pointer(pointer) = place.base { self.node(pointer) } else { None }
     }
@@ -42,7 +46,8 @@ impl<'a> Builder<'a> {
     pub(super) fn load(&mut self, to: Node, from: Place, shape: Shape) {
         match self.cells(from) {
             Some(cells) => {
-                let expected = self.out.expect(shape, Admission::Read);
+                let is_cast = shape == Shape::NUMBER && self.is_in_union(from);
+                let expected = if is_cast { Transfer::ExpectNumbers } else { self.out.expect(shape, Admission::Read) };
                 cells.into_iter().for_each(|cell| self.out.flow(to, cell, expected));
             }
             None => self.pointer(from).into_iter().for_each(|pointer| self.out.load(to, pointer, shape, Access::Word)),
@@ -65,6 +70,13 @@ impl<'a> Builder<'a> {
     pub(super) fn store_node(&mut self, to: Place, value: Node, shape: Shape) {
         match self.cells(to) {
             Some(cells) if cells.is_empty() => self.out.assign(Node::Bytes { typed: false }, value),
+            // A struct in a union has the cells of all its like, which must not get what is stored beside it.
+            Some(cells) if self.is_in_union(to) => {
+                for cell in cells {
+                    let is_own = self.code.records.pointee_of(cell).is_none_or(|own| own == shape);
+                    self.out.flow(cell, value, if is_own { Transfer::Copy } else { self.code.records.entrance(cell) });
+                }
+            }
             Some(cells) => cells.into_iter().for_each(|cell| self.out.assign(cell, value)),
             None => {
                 self.pointer(to).into_iter().for_each(|pointer| self.out.store(pointer, value, shape, Access::Word))

@@ -83,6 +83,7 @@ impl<'a> Emitter<'a> {
             has_room: true,
             is_from_pool: false,
             is_text: true,
+            is_string: false,
         })
     }
 

@@ -102,7 +102,7 @@ impl Builder<'_> {
             }
             return;
         }
-        let is_cast = roots.iter().any(|&(root, _)| self.code.is_typed(root) || self.is_callback_argument(root));
+        let is_cast = roots.iter().any(|&(root, _)| self.code.is_typed(root));
         let is_text = self.code.pointee(source).is_some_and(|from| from != Shape::NUMBER)
             && !moved.is_moved()
             && roots.iter().all(|&(_, way)| !way.as_buffer && !way.is_moved())
@@ -113,6 +113,9 @@ impl Builder<'_> {
             (false, false) => Transfer::ExpectNumbers,
         };
         self.out.flow(to, from, transfer);
+        if transfer == Transfer::ExpectNumbers && self.code.is_bytes(value) && self.moves_on(value) {
+            self.out.flow(to, from, Transfer::Payload(Shape::NUMBER));
+        }
         for (root, way) in roots {
             self.direct_source(root).into_iter().for_each(|direct| {
                 let direct = self.out.transferred(direct, way.or(moved).transfer());
@@ -121,11 +124,12 @@ impl Builder<'_> {
         }
     }
 
-    fn is_callback_argument(&self, root: Value) -> bool {
-        let entity = self.function.and_then(|function| self.code.symbols.entity(function));
-        matches!(self.code.op(root), Some(Op::Param(_)))
-            && self.code.pointee(root) == Some(Shape::VOID)
-            && entity.is_some_and(|entity| entity.addressed)
+    /// Whether a pointer is moved on in its function, if only as an array.
+    fn moves_on(&self, value: Value) -> bool {
+        self.code.derived(value).iter().any(|&each| match self.code.op(each) {
+            Some(Op::Step { index, unit, backward, .. }) => self.code.direction(index, unit, backward).forward,
+            _ => false,
+        })
     }
 
     /// Whether a `char *` is neither moved nor cast to another type in its function.
@@ -143,7 +147,8 @@ impl Builder<'_> {
         let is_array = matches!(self.code.op(root), Some(Op::Address(place)) if !matches!(place.base, Base::Pointer(_)))
             && self.code.body.users(root).iter().any(|&user| matches!(self.code.op(user), Some(Op::Decay { .. })));
         let is_new = (self.code.is_allocation(root) || self.is_from_library(root)) && !self.code.is_text(root);
-        let is_plain = is_array || is_new || self.is_past_struct(root) || self.code.is_typed(root) && way.forward;
+        let is_plain =
+            is_array || is_new || self.is_past_struct(root) || self.code.is_typed(root) && way.forward && way.is_far;
         // An `int` has a type, and comes back as that.
         let is_number = self.code.pointee(root) == Some(Shape::NUMBER) && !self.code.is_bytes(root) && !is_array;
         if !is_number && (is_plain || is_sent && way.is_moved()) {

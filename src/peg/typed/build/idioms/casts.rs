@@ -59,13 +59,22 @@ impl Builder<'_> {
         if let Some(marks) = self.marks_in_global(root) {
             self.out.flow(to, marks, Transfer::Expect(shape, Admission::Pun));
         }
-        match self.code.op(root) {
+        let admission = match self.code.op(root) {
             _ if self.wrapped.contains_key(&root) => Admission::Pun,
             Some(Op::Address(Place { base: Base::Global(_) | Base::Local(_), .. })) => Admission::Pun,
             _ if way.backward && self.code.pointee(root).is_some() => Admission::Header,
             _ if way.as_buffer || self.is_from_library(root) => Admission::Bytes,
             _ => Admission::Cast,
+        };
+        // The way from a `void *` through a `char *` is in plain sight here, so it loses no header and no payload.
+        if way.as_buffer
+            && self.code.pointee(root) == Some(Shape::VOID)
+            && let Some(from) = self.node_without_arguments(root)
+        {
+            let from = self.out.transferred(from, way.transfer());
+            self.out.convert(to, from, shape, admission);
         }
+        admission
     }
 
     fn cast_between_types(&mut self, to: Node, shape: Shape, root: Value, way: Flow) {
@@ -101,8 +110,8 @@ impl Builder<'_> {
                 Admission::Pun
             }
             (None, Some(record)) if was.is_pointer() => {
-                // The members lie over cells that are no members.
-                for cell in records.cells(record) {
+                // The members lie over cells that are no members, for as long as they are pointers too.
+                for cell in records.leading_cells(record) {
                     self.out.load(cell, from, Shape::VOID, Access::Word);
                     self.out.store(from, cell, Shape::VOID, Access::Word);
                 }

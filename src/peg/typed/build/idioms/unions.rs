@@ -13,7 +13,7 @@ impl Builder<'_> {
     /// A local union that is read as another member than it has just been given is a cast.
     pub fn pun_by_union(&mut self, to: Node, load: Value, place: Place, shape: Shape) {
         let body = self.code.body;
-        if matches!(place.base, Base::Pointer(_)) || !self.fields_at(place).iter().any(|field| field.owner.union) {
+        if matches!(place.base, Base::Pointer(_)) || !self.is_in_union(place) {
             return;
         }
         let block = |value| body.point_of(value).map(|point| point.block);
