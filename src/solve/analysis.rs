@@ -48,6 +48,8 @@ pub enum Blur {
     Uncalled(SymbolId),
     /// Nothing of the pointer's type reaches it, which says that the program has defeated the assumption.
     Untyped,
+    /// Too much of a very large program leads to it.
+    TooWide,
     /// Some unseen code, or some number, which was not worth looking for.
     UnseenCode,
     Number,

@@ -142,6 +142,8 @@ pub struct Solver {
     /// The writes and the reads of the whole program.
     accesses: [OnceLock<Vec<Access>>; 2],
     typed: Lineage<Typed>,
+    /// The graph is that of a whole kernel, which is its own only caller.
+    is_kernel: bool,
     solution_store: Option<Arc<dyn SolutionStore>>,
 }
 
@@ -151,9 +153,19 @@ impl Solver {
         let survivors = previous.and_then(|(solver, changes)| Some(solver.cache.surviving(changes.owners.as_ref()?)));
         let is_same_kind = |earlier: &Solver| earlier.graph.symbols.everything == graph.symbols.everything;
         let typed = previous.map(|(it, _)| if is_same_kind(it) { it.typed.next() } else { it.typed.fork() });
+        Solver { cache: survivors.unwrap_or_default(), typed: typed.unwrap_or_default(), ..Solver::of(Arc::new(graph)) }
+    }
+
+    /// The same graph, which has no `main` and so is open, taken for a program that assembly enters.
+    pub fn as_kernel(&self, previous: Option<&Solver>) -> Solver {
+        let typed = previous.map(|previous| previous.typed.next()).unwrap_or_default();
+        Solver { typed, is_kernel: true, ..Solver::of(self.graph.clone()) }
+    }
+
+    fn of(graph: Arc<Graph>) -> Solver {
         Solver {
-            graph: Arc::new(graph),
-            cache: survivors.unwrap_or_default(),
+            graph,
+            cache: Cache::default(),
             escapes: Escapes::default(),
             mod_ref: ModRef::default(),
             remainders: Remainders::default(),
@@ -161,7 +173,8 @@ impl Solver {
             unification: OnceLock::new(),
             callers: Callers::default(),
             accesses: Default::default(),
-            typed: typed.unwrap_or_default(),
+            typed: Lineage::default(),
+            is_kernel: false,
             solution_store: None,
         }
     }
@@ -193,8 +206,13 @@ impl Solver {
     /// Linked when first needed.
     pub fn typed(&self) -> &Typed {
         let solution_store = self.solution_store.as_deref();
-        self.typed
-            .get_or_link(|earlier| Arc::new(Typed::new(self.graph.clone(), earlier.map(Arc::as_ref), solution_store)))
+        self.typed.get_or_link(|earlier| {
+            Arc::new(Typed::new(self.graph.clone(), self.is_kernel, earlier.map(Arc::as_ref), solution_store))
+        })
+    }
+
+    pub fn is_kernel(&self) -> bool {
+        self.is_kernel
     }
 
     pub fn last_typed(&self) -> Option<Arc<Typed>> {

@@ -21,15 +21,19 @@ use super::{Engine, Fallback, Plan, Solver, Tuning};
 pub const HANDOVER: u64 = 2000;
 /// The same, where that work has been done or begun: a search goes on only while it is about as cheap as a lookup.
 pub const EARLY_HANDOVER: u64 = 100;
-/// Beyond these sizes an exhaustive solution takes minutes and gigabytes, and only an unlimited query asks for it.
-/// The shared search could grow as large, so it has the same limit.
+/// Beyond this size the plain graph's exhaustive solution takes minutes and gigabytes, and only an unlimited query
+/// asks for it.
 pub const MOST_EDGES_TO_SOLVE: usize = 300_000;
-pub const MOST_RULES_TO_SOLVE: usize = 1_500_000;
 /// One question about many targets has this many budgets in all.
 pub const BUDGETS_FOR_MANY: u64 = 16;
 
 // Depth
 
+/// Beyond this size no machine holds the typed graph's exact sets, and queries search its outline. It is the one limit
+/// that goes by the size of the whole program.
+pub const MOST_RULES_TO_SOLVE: usize = 1_500_000;
+/// The insertions that one search of the outline gets. What it has not proved by then is `unknown`.
+pub const OUTLINE_FUEL: u64 = 8000;
 /// The insertions that the plain graph gets to refine a typed answer.
 pub const PLAIN_FUEL: u64 = 4000;
 /// It is not asked about two pointers that share more objects than this, nor about one that holds more places.
@@ -48,6 +52,8 @@ pub const CAUSE_FUEL: u64 = 5000;
 pub const MOST_CAUSES: usize = 3;
 /// If the budget runs out and no more calls than this fit a function, they are all listed.
 pub const MOST_UNCHECKED_CALLS: usize = 20;
+/// A pointer that is too wide for the outline lists the structs of its type, if there are no more than this.
+pub const MOST_INSTANCES: usize = 50;
 /// How many of the objects in a long list are ranked by their distance.
 pub const MOST_NEAREST: usize = 50;
 
@@ -56,6 +62,11 @@ impl Solver {
     /// the library.
     pub fn trusts_types(&self, plan: &Plan) -> bool {
         plan.assumes.types && plan.engine != Engine::Steensgaard && !self.graph.symbols.has_own_allocator
+    }
+
+    /// Whether the plain graph gets to shorten a typed list. Beside an outline, its searches never end.
+    pub fn refines_types(&self, plan: &Plan) -> bool {
+        self.trusts_types(plan) && self.typed().is_small()
     }
 
     pub(super) fn typed_query<'a>(&'a self, plan: &'a Plan) -> Option<Query<'a>> {

@@ -31,12 +31,22 @@ pub struct Analysis {
     pub context: bool,
     pub path: bool,
     pub types: bool,
+    /// Under `types`, answer as for a program that is too large to solve.
+    pub outline: bool,
     pub world: World,
 }
 
 impl Default for Analysis {
     fn default() -> Self {
-        Analysis { field: true, flow: true, context: true, path: true, types: false, world: World::Auto }
+        Analysis {
+            field: true,
+            flow: true,
+            context: true,
+            path: true,
+            types: false,
+            outline: false,
+            world: World::Auto,
+        }
     }
 }
 

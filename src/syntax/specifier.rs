@@ -302,6 +302,13 @@ pub fn bare_attribute(name: Name) -> &'static [u8] {
 pub(super) fn is_entry_attribute(bare: &[u8]) -> bool {
     matches!(
         bare,
-        b"constructor" | b"destructor" | b"used" | b"retain" | b"interrupt" | b"signal" | b"interrupt_handler"
+        b"constructor"
+            | b"destructor"
+            | b"used"
+            | b"retain"
+            | b"interrupt"
+            | b"signal"
+            | b"interrupt_handler"
+            | b"externally_visible"
     )
 }

@@ -72,6 +72,11 @@ impl Snapshot {
             Blur::Untyped => {
                 Because::at("no object of its type is known to reach it; try `--assume programs`".into(), None)
             }
+            Blur::TooWide => Because::at(
+                "too much of this large program leads here to follow: listed are the nearest, and those of its type"
+                    .into(),
+                None,
+            ),
             Blur::Number => Because::at("it may hold a number that was cast to a pointer".into(), None),
             Blur::UnseenCode => self.some_unseen_code(solver),
         }
@@ -93,6 +98,9 @@ impl Snapshot {
     /// The likeliest, where the analysis has not said which.
     fn some_unseen_code(&self, solver: &Solver) -> Because {
         let symbols = &solver.graph.symbols;
+        if solver.is_kernel() {
+            return Because::at("it may come from a module, from assembly or from a number".into(), None);
+        }
         if symbols.is_open {
             let message = "the workspace is taken for a library, or lacks code, so unseen callers may use its external \
                            names; `aliasd status` says why";

@@ -111,6 +111,7 @@ impl Snapshot {
             let (Birth::Symbol(function), graph) = (&referent.birth, &referent.solver.graph) else { return None };
             if referent.kind != ObjectKind::Function
                 || pointer.is_empty()
+                || !referent.solver.is_small()
                 || graph.symbols.definitions(*function).next().is_some()
             {
                 return None;
@@ -283,7 +284,11 @@ impl Snapshot {
         let Ok(calls) = found else { return (solver.unchecked_calls(function, plan), standing) };
         let steps = calls.into_iter().flatten();
         let handed = if has_escaped { solver.handed_to_unseen_code(function) } else { Vec::new() };
-        (steps.filter(|&step| self.may_reach(solver, step, function, plan)).chain(handed).collect(), standing)
+        let is_final = solver.trusts_types(plan) && !solver.refines_types(plan);
+        (
+            steps.filter(|&step| is_final || self.may_reach(solver, step, function, plan)).chain(handed).collect(),
+            standing,
+        )
     }
 
     /// False if the call is through a pointer, and `callees` there does not list the function.

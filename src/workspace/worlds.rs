@@ -35,6 +35,8 @@ enum Callers {
     Outside,
     /// Also whatever calls the code that nothing does.
     Everything,
+    /// A kernel's own assembly.
+    Assembly,
 }
 
 /// The ids of the units.
@@ -120,7 +122,7 @@ impl Snapshot {
         let largest = chosen.ones().map(|it| &programs.all[it].units).max_by_key(|units| units.count_ones(..));
         let unlinked = programs.library.ones().filter(|&unit| programs.linking(unit).is_clear()).count();
         let Some(units) = largest.filter(|units| units.count_ones(..) * LIBRARY_FACTOR >= unlinked) else {
-            return self.graph_of(programs.library.clone(), Callers::Outside);
+            return self.library_graph(programs.library.clone());
         };
         let mut groups: Vec<FixedBitSet> = units.ones().map(|unit| programs.linking(unit) & &chosen).collect();
         groups.sort();
@@ -168,8 +170,21 @@ impl Snapshot {
                 units.extend(own);
             }
         }
-        let exported = self.graph_of(units.clone(), Callers::Outside);
+        let exported = self.library_graph(units.clone());
         if self.are_live(&exported, targets) { exported } else { self.graph_of(units, Callers::Everything) }
+    }
+
+    /// A kernel has no `main`, and is yet no library.
+    fn library_graph(&self, mut units: FixedBitSet) -> Arc<Solver> {
+        let is_for_kernel = |unit: usize| self.program.units[unit].1.spec().flags.is_for_kernel();
+        if !units.ones().any(is_for_kernel) {
+            return self.graph_of(units, Callers::Outside);
+        }
+        units.extend((0..self.program.units.len()).filter(|&unit| is_for_kernel(unit)));
+        let open = self.graph_of(units, Callers::Outside);
+        let selection = self.worlds.graphs.lock().get_or_insert((Vec::new(), Callers::Assembly), Arc::default).clone();
+        let kernel = selection.lineage.get_or_link(|earlier| Arc::new(open.as_kernel(earlier.map(Arc::as_ref))));
+        if Arc::ptr_eq(&kernel.graph, &open.graph) { kernel.clone() } else { open }
     }
 
     fn graph_of(&self, units: FixedBitSet, callers: Callers) -> Arc<Solver> {

@@ -44,6 +44,8 @@ pub struct Entity {
     pub addressed: bool,
     /// Code that we cannot see can reach it by name.
     pub exposed: bool,
+    /// It is `exposed` by its attributes, or because assembly spells it.
+    pub is_entry: bool,
     /// It is `exposed` only to code that the program's own headers do not declare, and that so cannot know its members.
     pub is_opaque_outside: bool,
     pub model: Option<Arc<Model>>,
@@ -165,6 +167,12 @@ impl Symbols {
             Lists::new(SymbolId::count(), self.live_bodies.ones().flat_map(callees))
         });
         callers.get(function.0).iter().map(|&number| &self.bodies[number as usize])
+    }
+
+    /// Whether every call of a function's one body is a direct call that we can see.
+    pub fn is_only_called_by_name(&self, function: SymbolId) -> bool {
+        let is_hidden = |it: &Entity| !it.addressed && !it.exposed && it.definitions.len() == 1 && it.model.is_none();
+        self.entity(function).is_some_and(is_hidden) && self.main != Some(function)
     }
 
     /// Follows `alias` attributes. A cycle of them ends anywhere on it. A library function keeps the name that its model

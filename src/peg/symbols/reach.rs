@@ -18,7 +18,7 @@ impl Symbols {
         let world = linkage.analysis.world;
         let mains = self.entities[main.index()].definitions.len();
         let mut is_open = linkage.everything || world == World::Open || (world == World::Auto && mains != 1);
-        self.expose(self.defined(|global| global.entry), models);
+        self.enter(self.defined(|global| global.entry), models);
         if mains > 0 {
             self.main = Some(main);
             self.reach(vec![main], models);
@@ -40,7 +40,7 @@ impl Symbols {
                 self.open(main, models);
             }
             self.expose(self.named_by_library(), models);
-            self.expose(self.named_by_unseen_text(), models);
+            self.enter(self.named_by_unseen_text(), models);
             self.find_linker_symbols(!is_incomplete && mains > 0, models);
             if self.live.len() == known {
                 break;
@@ -51,7 +51,7 @@ impl Symbols {
             let addressed = self.live.iter().copied().filter(|symbol| self.entities[symbol.index()].addressed);
             self.expose(addressed.collect(), models);
             self.expose(self.named_by_library(), models);
-            self.expose(self.named_by_unseen_text(), models);
+            self.enter(self.named_by_unseen_text(), models);
             self.find_linker_symbols(false, models);
         }
         let is_unseen = |&symbol: &SymbolId| {
@@ -128,6 +128,14 @@ impl Symbols {
             self.enliven(body.0, &mut stack);
             self.reach(stack, models);
         }
+    }
+
+    fn enter(&mut self, symbols: Vec<SymbolId>, models: &Models) {
+        for &symbol in &symbols {
+            let symbol = self.canonical(symbol);
+            self.entities[symbol.index()].is_entry = true;
+        }
+        self.expose(symbols, models);
     }
 
     fn expose(&mut self, symbols: Vec<SymbolId>, models: &Models) {

@@ -42,13 +42,9 @@ pub fn candidates<'a>(symbols: &'a Symbols, copying: &FxHashSet<SymbolId>) -> Ve
         let mut params = body.fragment.function.iter().flat_map(|function| &function.params);
         params.any(|param| body.pointee(param.class).is_some_and(|to| to.shape == Shape::VOID))
     };
-    let is_called_directly = |function| {
-        let entity = symbols.entity(function);
-        entity.is_some_and(|it| !it.addressed && !it.exposed && it.definitions.len() == 1 && it.model.is_none())
-    };
     bodies
         .filter(|body| takes_void(body) && body.callees.iter().any(|&it| copying.contains(&symbols.canonical(it))))
-        .filter_map(|body| Some((body.function().filter(|&function| is_called_directly(function))?, body)))
+        .filter_map(|body| Some((body.function().filter(|&function| symbols.is_only_called_by_name(function))?, body)))
         .collect()
 }
 

@@ -102,6 +102,11 @@ impl TypedGraph {
         }
     }
 
+    /// Whether it is a whole kernel, whose only unseen code is its own assembly.
+    pub fn is_kernel(&self) -> bool {
+        self.index.is_kernel
+    }
+
     pub fn is_made_outside(&self, record: RecordKey) -> bool {
         self.index.outside.made.contains(&record)
     }
@@ -126,8 +131,9 @@ impl TypedGraph {
             && !self.are_related(head, next)
     }
 
-    pub fn kin(&self, wanted: RecordKey) -> Vec<RecordKey> {
-        self.index.relatives.kin(&self.records, wanted)
+    pub fn kin(&self, wanted: RecordKey) -> Arc<[RecordKey]> {
+        let kin = || self.index.relatives.kin(&self.records, wanted).into();
+        self.index.kin.entry(wanted).or_insert_with(kin).clone()
     }
 
     /// Whether one struct starts with the other, or both with the same member.
@@ -156,6 +162,14 @@ impl TypedGraph {
 
     pub fn pointee(&self, body: &Body, pointer: Value) -> Shape {
         self.code(body).pointee(pointer).unwrap_or(Shape::VOID)
+    }
+
+    /// The number of parameters of a function that has one definition, and no `...`.
+    pub fn fixed_arity(&self, function: Object) -> Option<usize> {
+        let Object::Symbol(function) = function else { return None };
+        let mut definitions = self.symbols().definitions(function);
+        let only = definitions.next().filter(|_| definitions.next().is_none())?.fragment.function.as_ref()?;
+        (!only.variadic).then_some(only.params.len())
     }
 
     /// A bit for each of a function's first parameters that a call must pass a pointer for.

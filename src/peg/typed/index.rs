@@ -2,26 +2,31 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
+use dashmap::DashMap;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::allocators::Allocators;
 use super::part::{Evidence, Part};
 use super::records::Records;
 use super::relatives::Relatives;
 use super::world::{Shared, World};
+use crate::lower::fragment::RecordKey;
 use crate::peg::symbols::Symbols;
 
 /// What the program shows about its types. With the rules, it decides the solution.
 pub(super) struct Index {
     pub evidence: FxHashSet<Evidence>,
     pub has_marks: bool,
+    pub is_kernel: bool,
     pub world: Part,
     pub relatives: Relatives,
     pub outside: Shared,
+    /// Filled as it is asked for.
+    pub kin: DashMap<RecordKey, Arc<[RecordKey]>, FxBuildHasher>,
 }
 
 impl Index {
-    pub fn new(program: (&Symbols, &Records, &Allocators), parts: &[Option<Arc<Part>>]) -> Index {
+    pub fn new(program: (&Symbols, &Records, &Allocators), is_kernel: bool, parts: &[Option<Arc<Part>>]) -> Index {
         let mut evidence: FxHashSet<Evidence> =
             parts.iter().flatten().flat_map(|part| &part.evidence).copied().collect();
         let casts = evidence.iter().filter_map(|it| if let Evidence::Cast(a, b) = *it { Some((a, b)) } else { None });
@@ -32,10 +37,10 @@ impl Index {
             Evidence::Lent { record, is_writable } => Some((record, is_writable)),
             _ => None,
         });
-        let (world, outside) = World::build(program, &relatives, lent);
+        let (world, outside) = World::build(program, is_kernel, &relatives, lent);
         evidence.extend(&world.evidence);
         let has_marks = evidence.iter().any(|it| matches!(it, Evidence::Mark(_)));
-        Index { evidence, has_marks, world, relatives, outside }
+        Index { evidence, has_marks, is_kernel, world, relatives, outside, kin: DashMap::default() }
     }
 
     pub fn is_equivalent(&self, other: &Index) -> bool {

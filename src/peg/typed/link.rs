@@ -20,7 +20,7 @@ use crate::peg::{Body, Graph, PartId, SymbolId};
 
 impl TypedGraph {
     /// It shares what it can with the `earlier` graphs, of which it prefers the first.
-    pub fn link(plain: Arc<Graph>, earlier: &[&TypedGraph]) -> TypedGraph {
+    pub fn link(plain: Arc<Graph>, is_kernel: bool, earlier: &[&TypedGraph]) -> TypedGraph {
         let _span = tracing::debug_span!("typed_link").entered();
         if let Some(patched) = earlier.iter().find_map(|earlier| earlier.patched(&plain)) {
             return patched;
@@ -41,7 +41,7 @@ impl TypedGraph {
         };
         let slots = (0..plain.slot_count() as u32).into_par_iter().with_min_len(64);
         let parts: Vec<_> = slots.map(|slot| rebuild(PartId(slot))).collect();
-        let index = Index::new((symbols, &records, &allocators), &parts);
+        let index = Index::new((symbols, &records, &allocators), is_kernel, &parts);
         let same = earlier.iter().find(|it| it.allocators == allocators && it.index.is_equivalent(&index));
         let index = same.map_or_else(|| Arc::new(index), |earlier| earlier.index.clone());
         let rule_count = parts.iter().flatten().map(|part| part.rules.len()).sum();
@@ -123,6 +123,7 @@ fn fact(symbols: &Symbols, allocators: &Allocators, symbol: SymbolId) -> u64 {
     let functions = symbols.definitions(symbol).filter_map(|body| body.fragment.function.as_ref());
     let shapes: SmallVec<[_; 1]> = functions.map(|function| (function.params.len(), function.variadic)).collect();
     let is_addressed = symbols.entity(symbol).is_some_and(|entity| entity.addressed);
-    let returns = (allocators.of(symbol), allocators.is_pool(symbol), allocators.copies(symbol));
+    let returns =
+        (allocators.of(symbol), allocators.is_pool(symbol), allocators.copies(symbol), allocators.settings(symbol));
     FxBuildHasher.hash_one((symbol, behaviour, shapes, returns, is_addressed, symbols.stand_in(symbol).is_some()))
 }

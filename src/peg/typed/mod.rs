@@ -9,7 +9,8 @@
 //! - Bytes and numbers hold no addresses, except where the program puts one there.
 //!
 //! `records` has the layouts, `roots` traces a value within its function, `allocators` finds wrappers and pools, and
-//! `copiers` the helpers that copy bytes. `build` turns a body into `rule`s, with C's ways round its types in
+//! `copiers` and `setters` the helpers whose callers repeat what they do.
+//! `build` turns a body into `rule`s, with C's ways round its types in
 //! `build/idioms`. `world` adds the rules that no body spells out, and `link` makes a `graph` and its `index` of them.
 //! `revision` compares a part with its earlier self.
 
@@ -25,6 +26,7 @@ mod relatives;
 mod revision;
 mod roots;
 mod rule;
+mod setters;
 mod uses;
 mod world;
 

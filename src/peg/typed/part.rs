@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::rule::{Call, Cause, Node, Object, Rule};
 use crate::lower::fragment::{RecordKey, Shape, Value};
 use crate::peg::lists::Lists;
-use crate::peg::{Body, PartId};
+use crate::peg::{Body, PartId, SymbolId};
 
 pub struct Part {
     pub id: PartId,
@@ -56,6 +56,8 @@ pub enum Evidence {
     Cast(RecordKey, RecordKey),
     /// It takes a pointer of the first type, in place, for one of the second.
     Pun(Shape, Shape),
+    /// It casts a function, by its name, to a `void *` or a number.
+    Erased(SymbolId),
     /// An object's address serves as a mark, and so may pass for any pointer.
     Mark(Object),
     /// It hands unseen code the place of a pointer to this struct, as a `void **`.

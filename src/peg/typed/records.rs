@@ -153,10 +153,17 @@ impl Records {
     /// one holds would go on to every struct that the other is joined to.
     pub fn entrance(&self, cell: Node) -> Transfer {
         match self.pointee_of(cell) {
-            Some(shape) if self.record(shape).is_some() => Transfer::Expect(shape, Admission::Read),
+            Some(shape) if self.record(shape).is_some() || shape == Shape::FUNCTION => {
+                Transfer::Expect(shape, Admission::Read)
+            }
             Some(Shape::NUMBER) => Transfer::ExpectNumbers,
             _ => Transfer::Copy,
         }
+    }
+
+    /// Whoever calls such a member by way of a union reads the other members there too.
+    pub fn is_callback_of_struct(&self, cell: Node) -> bool {
+        matches!(cell, Node::Member(key, _) if !self.is_union(key)) && self.pointee_of(cell) == Some(Shape::FUNCTION)
     }
 
     /// What a member points to, unless it shares its cell with another.

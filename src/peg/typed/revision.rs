@@ -37,7 +37,7 @@ impl Colouring<'_> {
             Rule::Call(ref call) => {
                 let inputs = call.arguments.iter().copied().chain([call.rest, call.names, Some(call.function)]);
                 let inputs: Vec<Option<u64>> = inputs.map(|input| Some(self.of(input?))).collect();
-                hash((4, inputs, call.wide, &call.pointees, call.passed, call.made == call.result))
+                hash((4, inputs, call.wide, (&call.pointees, call.is_restored), call.passed, call.made == call.result))
             }
         }
     }

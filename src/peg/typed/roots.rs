@@ -11,7 +11,7 @@ use crate::peg::Body;
 use crate::peg::symbols::Symbols;
 
 /// What happened to a pointer on some way from its root.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Flow {
     pub forward: bool,
     pub backward: bool,

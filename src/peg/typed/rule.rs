@@ -22,13 +22,15 @@ impl Object {
     /// Where a number points. It also stands for every object whose address is exposed.
     pub const ABSOLUTE: Object = Object::Symbol(SymbolId::ABSOLUTE);
     pub const SENTINEL: Object = Object::Symbol(SymbolId::SENTINEL);
+    /// In the outline of a large program, any struct or buffer.
+    pub const ANY: Object = Object::Unnamed(SymbolId::OUTSIDE);
 
     /// Whether it is memory that no list can name.
     pub fn is_unknown(self) -> bool {
         matches!(self, Object::OUTSIDE | Object::ABSOLUTE)
     }
 
-    /// Whether it is one of the three above, each of which stands for many.
+    /// Whether it is outside, absolute or a sentinel, each of which stands for many.
     pub fn is_abstract(self) -> bool {
         matches!(self, Object::OUTSIDE | Object::ABSOLUTE | Object::SENTINEL)
     }
@@ -69,7 +71,7 @@ pub enum Node {
     Escaped,
     /// Holds just [`Object::OUTSIDE`].
     Outside,
-    /// Only in a search: the cells behind one set of locations, for all the loads or stores through that set.
+    /// Only in a search: some cells, for all the loads or all the stores that touch each of them.
     Junction(u32),
 }
 
@@ -170,6 +172,8 @@ pub enum Access {
     Unseen,
     /// Of every pointer in the object.
     Whole,
+    /// As `Whole`, by unseen code that is handed a `void *`. A kernel's assembly does no more than `Unseen`.
+    Lent,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -220,6 +224,8 @@ pub struct Call {
     pub wide: u32,
     /// What each argument points to, if the call is in the source.
     pub pointees: Option<Box<[Option<Shape>]>>,
+    /// The pointer is cast from a `void *` or a number, so its type is the function's own.
+    pub is_restored: bool,
     pub result: Node,
     /// The objects that stand for a new block, if the call looks like an allocation.
     pub names: Option<Node>,

@@ -24,6 +24,8 @@ pub struct World<'a> {
     allocators: &'a Allocators,
     out: Emitter<'a>,
     word: u32,
+    /// Its only unseen code is its assembly and its tables, which know no structs.
+    is_kernel: bool,
     shared: Shared,
 }
 
@@ -38,19 +40,27 @@ pub struct Shared {
 impl<'a> World<'a> {
     pub fn build(
         (symbols, records, allocators): (&'a Symbols, &'a Records, &'a Allocators),
+        is_kernel: bool,
         relatives: &Relatives,
         lent: impl Iterator<Item = (RecordKey, bool)>,
     ) -> (Part, Shared) {
         let word = symbols.bodies.first().map_or(8, |body| body.fragment.pointer_size);
-        let mut world =
-            World { symbols, allocators, out: Emitter::new(records, WORLD), word, shared: Shared::default() };
+        let mut world = World {
+            symbols,
+            allocators,
+            out: Emitter::new(records, WORLD),
+            word,
+            is_kernel,
+            shared: Shared::default(),
+        };
         for &((a, at), (b, other_at)) in &relatives.shared_cells {
             let (first, second) = (Node::Member(a, at), Node::Member(b, other_at));
             world.out.flow(first, second, records.entrance(first));
             world.out.flow(second, first, records.entrance(second));
         }
-        lent.for_each(|(record, is_writable)| world.share(record, is_writable, Visibility::System));
-        if symbols.has_unseen_code {
+        lent.filter(|_| !is_kernel)
+            .for_each(|(record, is_writable)| world.share(record, is_writable, Visibility::System));
+        if symbols.has_unseen_code && !is_kernel {
             world.share_callback_arguments();
         }
         // In an order that does not change when a body comes to mention a symbol.
@@ -101,6 +111,7 @@ impl<'a> World<'a> {
 
     fn share_with_callers(&mut self, shape: Shape) {
         if let Some(record) = shape.innermost().record()
+            && !self.is_kernel
             && self.out.records.visibility(record) >= Visibility::Public
         {
             self.share(record, true, Visibility::Public);
@@ -112,13 +123,17 @@ impl<'a> World<'a> {
             return;
         };
         let (object, behaviour) = (Object::Symbol(symbol), self.symbols.behaviour(symbol));
+        // Nothing calls a kernel by name, but for the functions that none of its C code does.
+        let is_function = matches!(global.kind, GlobalKind::Function { .. });
+        let is_uncalled = || is_function && !entity.addressed && self.symbols.callers(symbol).next().is_none();
+        let is_exposed = entity.exposed && (!self.is_kernel || entity.is_entry || is_uncalled());
         match global.kind {
             GlobalKind::Literal => {}
             GlobalKind::Function { .. } => {
                 if entity.addressed || entity.exposed {
                     self.entrance(symbol, behaviour);
                 }
-                if entity.exposed {
+                if is_exposed {
                     self.out.emit(Rule::Address { to: Node::Escaped, object, view: Shape::FUNCTION, offset: 0 });
                     self.share_interface(symbol);
                 }
@@ -129,7 +144,7 @@ impl<'a> World<'a> {
                     let arguments = vec![Operand::of(self.out.address(object, view), view)];
                     ModelCall::new(model, arguments, None, Shape::VOID, self.word).apply(&mut self.out);
                 }
-                if entity.exposed || matches!(behaviour, Behaviour::Unseen) {
+                if is_exposed || matches!(behaviour, Behaviour::Unseen) {
                     self.out.emit(Rule::Address { to: Node::Escaped, object, view, offset: 0 });
                     if !entity.is_opaque_outside {
                         self.share_with_callers(view);
@@ -191,6 +206,7 @@ impl<'a> World<'a> {
             rest,
             wide: u32::MAX,
             pointees: None,
+            is_restored: false,
             result: Node::Escaped,
             names: None,
             made: Node::Escaped,

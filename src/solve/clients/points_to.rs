@@ -19,7 +19,7 @@ impl Solver {
     pub fn points_to_twice(&self, subjects: &[Subject], plan: &Plan) -> (PointeeSet, Option<PointeeSet>) {
         let mut analysis = self.analysis(plan);
         let mut found = analysis.points_to(subjects);
-        if !self.trusts_types(plan) || !found.complete || found.pointees.len() > WIDEST_REFINED {
+        if !self.refines_types(plan) || !found.complete || found.pointees.len() > WIDEST_REFINED {
             return (found, None);
         }
         let on_plain_graph = |oracle: &mut Oracle| {

@@ -48,6 +48,19 @@ impl<'a> TypedAnalysis<'a> {
         Ok((held, causes))
     }
 
+    fn so_far(&self, subjects: &[Subject]) -> (Held, Vec<Blur>) {
+        let nearest = self.query.unfinished.clone();
+        if !self.query.is_too_wide {
+            return (nearest, Vec::new());
+        }
+        let record = |subject: &Subject| {
+            let (code, operand) = subject.alone();
+            self.query.graph.pointee(&code.body, *operand.values.first()?).record()
+        };
+        let of_type = subjects.first().and_then(record).map(|record| self.query.instances(record));
+        (nearest.union(&of_type.unwrap_or_default()), vec![Blur::TooWide])
+    }
+
     /// Whether nothing at all flows towards some nodes, so that no filter can have emptied them.
     fn is_only_null(&mut self, mut pending: Vec<Node>) -> Result<bool, Exhausted> {
         let mut seen: FxHashSet<Node> = pending.iter().copied().collect();
@@ -77,8 +90,8 @@ impl Analysis for TypedAnalysis<'_> {
 
     fn points_to(&mut self, subjects: &[Subject]) -> PointeeSet {
         let found = self.held(subjects);
-        let complete = found.is_ok();
-        let (held, causes) = found.unwrap_or_else(|_| (self.query.unfinished.clone(), Vec::new()));
+        let complete = found.is_ok() || self.query.is_too_wide;
+        let (held, causes) = found.unwrap_or_else(|_| self.so_far(subjects));
         PointeeSet {
             pointees: self.query.places(&held).filter(|at| !at.object.is_abstract()).map(Pointee::Typed).collect(),
             causes,
@@ -91,7 +104,7 @@ impl Analysis for TypedAnalysis<'_> {
     fn indirect_calls(&mut self, function: SymbolId) -> Result<Vec<Option<Step>>, Exhausted> {
         let (steps, pointers): (Vec<_>, Vec<_>) = linking::fitting_calls(self.query.graph, function).unzip();
         let address = self.query.locations().number(Location::start(Object::Symbol(function), Shape::FUNCTION));
-        let sets = self.query.solve(&self.meter, &pointers)?;
+        let sets = self.query.called(&self.meter, &pointers)?;
         Ok(steps.into_iter().zip(sets).filter(|(_, held)| held.0.contains(address)).map(|(step, _)| step).collect())
     }
 

@@ -21,7 +21,6 @@ pub struct Candidates {
     blocks: RoaringBitmap,
     /// By struct: itself and all that it holds.
     contents: FxHashMap<RecordKey, Vec<RecordKey>>,
-    kin: FxHashMap<RecordKey, Vec<RecordKey>>,
 }
 
 impl Candidates {
@@ -37,7 +36,7 @@ impl Candidates {
             self.indexed |= set;
         }
         let is_abstract = admission != Admission::Read && !graph.is_instantiated(wanted);
-        let kin = self.kin.entry(wanted).or_insert_with(|| graph.kin(wanted));
+        let kin = graph.kin(wanted);
         let mut found = set & &self.untyped;
         for holding in kin.iter().filter_map(|record| self.holding.get(record)) {
             found |= set & holding;

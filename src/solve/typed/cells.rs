@@ -36,7 +36,7 @@ impl Dereference {
     /// Those that all buffers share. They come last in any list.
     fn bytes(self) -> Cells {
         match self.access {
-            Access::Unseen | Access::Whole => Cells::new(),
+            Access::Unseen | Access::Whole | Access::Lent => Cells::new(),
             Access::Copy if self.is_store => smallvec![Node::Bytes { typed: true }],
             _ if self.is_store => smallvec![Node::Bytes { typed: ![Shape::VOID, Shape::NUMBER].contains(&self.shape) }],
             _ if self.shape == Shape::NUMBER => smallvec![Node::Bytes { typed: false }],
@@ -71,6 +71,9 @@ pub fn cells(graph: &TypedGraph, how: Dereference, at: Location) -> Cells {
     let (storage, object) = (graph.storage(at.object), at.object);
     let how = match (how.access, at.place) {
         (Access::Number, Place::Anywhere) => return smallvec![Node::Bytes { typed: false }],
+        (Access::Lent, _) => {
+            Dereference { access: if graph.is_kernel() { Access::Unseen } else { Access::Whole }, ..how }
+        }
         (Access::Number, _) => Dereference { access: Access::Word, ..how },
         _ => how,
     };
@@ -91,7 +94,10 @@ pub fn cells(graph: &TypedGraph, how: Dereference, at: Location) -> Cells {
         (None, _) => how.words(object),
         (Some(record), _) if how.access == Access::Whole => graph.records.cells(record).collect(),
         (Some(record), Place::At(offset)) => match graph.records.cells_at(record, offset.into()) {
-            cells if !cells.is_empty() => cells.into_iter().filter(|&it| is_word || graph.is_addressed(it)).collect(),
+            cells if !cells.is_empty() => {
+                let is_meant = |cell| how.shape == Shape::FUNCTION || !holds_callbacks(graph, cell);
+                cells.into_iter().filter(|&cell| is_word && is_meant(cell) || graph.is_addressed(cell)).collect()
+            }
             _ if is_word || is_in_buffer(graph, at) => how.buffer(object),
             _ => Cells::new(),
         },
@@ -110,7 +116,7 @@ fn may_be_hit(graph: &TypedGraph, how: Dereference, field: &Field) -> bool {
     let (held, is_addressed) = (field.member.shape, field.cell().is_some_and(|cell| graph.is_addressed(cell)));
     match how.access {
         Access::Word if is_addressed => are_interchangeable(graph, held, how.shape.pointer()),
-        Access::Word => held == how.shape.pointer() && how.shape != Shape::NUMBER,
+        Access::Word => held == how.shape.pointer() && !graph.records.is_raw(how.shape),
         _ => is_addressed && field.member.array,
     }
 }
@@ -128,10 +134,15 @@ pub fn loaded(graph: &TypedGraph, shape: Shape, cell: Node) -> Transfer {
 /// What a store does to a value on its way into a cell. A copy of bytes brings a `char *` no pointer to a struct.
 pub fn stored(graph: &TypedGraph, (shape, access): (Shape, Access), cell: Node) -> Transfer {
     match access {
-        Access::Copy | Access::Whole if holds_text(graph, cell) => Transfer::ExpectText,
+        Access::Copy | Access::Whole | Access::Lent if holds_text(graph, cell) => Transfer::ExpectText,
         Access::Word | Access::Number if shape != Shape::NUMBER && holds_text(graph, cell) => Transfer::ExpectNumbers,
+        _ if holds_callbacks(graph, cell) => graph.records.entrance(cell),
         _ => cell.entrance(),
     }
+}
+
+pub fn holds_callbacks(graph: &TypedGraph, cell: Node) -> bool {
+    graph.records.pointee_of(cell) == Some(Shape::FUNCTION)
 }
 
 fn holds_text(graph: &TypedGraph, cell: Node) -> bool {
@@ -216,18 +227,15 @@ fn joins_with_words(graph: &TypedGraph, record: RecordKey, object: Object) -> Ve
 }
 
 /// Structs that are laid over one object share each member up to which they have the same names and types.
-fn joins_with_others(graph: &TypedGraph, record: RecordKey, object: Object) -> Vec<Join> {
+pub fn joins_with_others(graph: &TypedGraph, record: RecordKey, object: Object) -> Vec<Join> {
     let (mut joins, mut hasher) = (Vec::new(), FxHasher::default());
     for field in leaves(graph, record) {
         (field.offset, field.member.name.map(|name| name.bytes()), field.member.shape).hash(&mut hasher);
         let common = Node::Leading(object, hasher.finish() as u32);
         // A `char *` or `void *` has no filter, and every string is laid under some struct somewhere.
-        if field
-            .member
-            .shape
-            .pointee()
-            .is_some_and(|to| to == Shape::FUNCTION || to.record().is_some() && is_blank(graph, object))
-        {
+        if field.member.shape.pointee().is_some_and(|to| {
+            to == Shape::FUNCTION || to.record().is_some() && is_blank(graph, object) && object != Object::ANY
+        }) {
             joins.extend(field.cell().into_iter().flat_map(|cell| both_ways(cell, common)));
         }
     }

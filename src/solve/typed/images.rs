@@ -12,7 +12,7 @@ use super::location::Set;
 use super::rules::Rules;
 use super::transfer;
 use crate::lower::fragment::RecordKey;
-use crate::peg::typed::{Admission, Node, Transfer};
+use crate::peg::typed::{Admission, Call, Node, Transfer};
 
 /// From this size on, a cast first narrows a set to its candidates. It changes no result.
 const LARGE_SET: u64 = 64;
@@ -43,6 +43,9 @@ pub struct Images {
     dereferences: FxHashMap<Dereference, CellImage>,
     /// By struct: the locations whose joins have been handed out.
     overlaid: FxHashMap<RecordKey, RoaringBitmap>,
+    /// The locations that have been sorted by their number of parameters, and those with each such number.
+    counted: RoaringBitmap,
+    by_arity: FxHashMap<usize, RoaringBitmap>,
 }
 
 impl Images {
@@ -112,6 +115,21 @@ impl Images {
         image.seen |= unseen;
         let bytes = if set.is_disjoint(&image.among_bytes) { &[][..] } else { &image.bytes };
         (set & &image.with_cells).iter().flat_map(|number| &image.cells[&number]).chain(bytes).copied().collect()
+    }
+
+    /// Leaves out most of the functions that do not fit a call, which in a `void *` may be thousands.
+    pub fn callable(&mut self, rules: Rules, call: &Call, set: &RoaringBitmap) -> RoaringBitmap {
+        let (Some(passed), LARGE_SET..) = (call.pointees.as_ref().map(|it| it.len()), set.len()) else {
+            return set.clone();
+        };
+        for number in set - &self.counted {
+            if let Some(arity) = rules.graph.fixed_arity(rules.locations.get(number).object) {
+                self.by_arity.entry(arity).or_default().insert(number);
+            }
+        }
+        self.counted |= set;
+        let unfit = self.by_arity.iter().filter(|&(&arity, _)| arity > passed || arity < passed && call.is_restored);
+        unfit.fold(set.clone(), |set, (_, functions)| set - functions)
     }
 
     /// Joins do not depend on the pointer that shows them, so each comes only once.

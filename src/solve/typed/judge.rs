@@ -63,15 +63,23 @@ impl<'a> Query<'a> {
     /// Where they share more than `most` locations, it does not say in which.
     pub fn overlap(&mut self, meter: &Meter, targets: [&Subject; 2], most: usize) -> Result<Overlap, Exhausted> {
         let [first, second] = targets.map(|subject| self.nodes_of(subject));
-        match self.solve_both(meter, [&first, &second], most)? {
+        let overlap = self.solve_both(meter, [&first, &second], most).and_then(|sets| match sets {
             Some(sets) => self.overlap_of(meter, targets, sets, most),
             None => Ok(Overlap::somewhere()),
-        }
+        });
+        overlap.or_else(|exhausted| if self.is_too_wide { Ok(Overlap::somewhere()) } else { Err(exhausted) })
     }
 
     /// Whether a pointer derives from a parameter that holds nothing.
     pub fn lacks_arguments(&mut self, meter: &Meter, subject: &Subject) -> Result<bool, Exhausted> {
-        subject.params().iter().try_fold(false, |lacks, param| Ok(lacks || self.held_by(meter, param)?.is_empty()))
+        for param in subject.params() {
+            match self.held_by(meter, &param) {
+                Ok(held) if held.is_empty() => return Ok(true),
+                Err(exhausted) if !std::mem::take(&mut self.is_too_wide) => return Err(exhausted),
+                _ => {}
+            }
+        }
+        Ok(false)
     }
 
     fn overlap_of(

@@ -9,7 +9,7 @@ use super::location::{Location, Locations};
 use super::rules::Rules;
 use crate::lower::fragment::{Class, Function, Shape};
 use crate::peg::symbols::Behaviour;
-use crate::peg::typed::{Admission, Call, Node, Object, Port, Rule, Transfer, TypedGraph};
+use crate::peg::typed::{Admission, Call, Evidence, Node, Object, Port, Rule, Transfer, TypedGraph};
 use crate::peg::{Body, ObjectKind, SymbolId};
 use crate::solve::Step;
 
@@ -48,7 +48,10 @@ pub fn links(rules: Rules, images: &mut Images, rule: &Rule, held: &RoaringBitma
             let joins = images.new_joins(rules, record, held);
             joins.into_iter().map(|(to, from, transfer)| Link::Flow { to, from, transfer }).collect()
         }
-        Rule::Call(ref call) => rules.locations.of(held).flat_map(|at| call_links(rules.graph, call, at)).collect(),
+        Rule::Call(ref call) => {
+            let held = images.callable(rules, call, held);
+            rules.locations.of(&held).flat_map(|at| call_links(rules.graph, call, at)).collect()
+        }
     }
 }
 
@@ -65,25 +68,31 @@ pub fn implied(transfer: Transfer, held: &RoaringBitmap) -> impl Iterator<Item =
         .chain(held.contains(Locations::ABSOLUTE).then_some((Node::Forged, Transfer::Expect(shape, Admission::Read))))
 }
 
-/// A call passes a pointer for each that its function takes, and one to a relative for each struct. It passes no fewer
-/// arguments, and passes more only if those that the function takes are of the right kind.
+/// A call passes a pointer for each that its function takes, one to a relative for each struct, and none for a narrow
+/// number. It passes no fewer arguments, and more only to a function whose own are of the right kind. A function that
+/// comes back from a `void *` has just its own type, unless the program casts it where it names it.
 pub fn fits(graph: &TypedGraph, call: &Call, function: SymbolId) -> bool {
+    // A kernel casts each function that it exports, only to keep it.
+    let is_entry = || graph.is_kernel() && graph.symbols().entity(function).is_some_and(|entity| entity.is_entry);
+    let is_exact = call.is_restored && (!graph.shows(Evidence::Erased(function)) || is_entry());
     let takes = |body: &Body, own: &Function, passed: &[Option<Shape>]| {
-        let is_fit = |(class, passed): (Class, Option<Shape>), has_more: bool| match (body.pointee(class), passed) {
+        let has_more = passed.len() > own.params.len() && !own.variadic;
+        let is_fit = |(class, passed): (Class, Option<Shape>)| match (body.pointee(class), passed) {
+            (to, Some(passed)) if is_exact => to.is_some_and(|to| to.shape == passed),
+            (Some(to), Some(passed)) if has_more && to.shape.record().is_some() && passed.record().is_none() => false,
             (Some(to), Some(passed)) => are_relatives(graph, to.shape, passed),
-            (None, Some(_)) => !has_more,
+            (None, Some(_)) => !has_more && body.size_of(class) >= body.fragment.pointer_size,
             _ => true,
         };
-        let has_more = passed.len() > own.params.len() && !own.variadic;
         let mut pairs = own.params.iter().map(|param| param.class).zip(passed.iter().copied());
-        passed.len() >= own.params.len() && pairs.all(|pair| is_fit(pair, has_more))
+        passed.len() >= own.params.len() && !(has_more && call.is_restored) && pairs.all(is_fit)
     };
     let mut definitions = graph.symbols().definitions(function).peekable();
-    graph.pointer_params(function) & !call.wide == 0
-        && (definitions.peek().is_none()
-            || definitions.any(|body| {
-                body.fragment.function.as_ref().zip(call.pointees.as_ref()).is_none_or(|(own, it)| takes(body, own, it))
-            }))
+    let is_taken = definitions.peek().is_none()
+        || definitions.any(|body| {
+            body.fragment.function.as_ref().zip(call.pointees.as_ref()).is_none_or(|(own, it)| takes(body, own, it))
+        });
+    is_taken && graph.pointer_params(function) & !call.wide == 0
 }
 
 /// The calls through pointers that a function fits, each with its pointer. Unseen code's has no step.
@@ -107,7 +116,7 @@ fn are_relatives(graph: &TypedGraph, a: Shape, b: Shape) -> bool {
 
 pub fn callee(graph: &TypedGraph, call: &Call, held: Location) -> Option<SymbolId> {
     let Object::Symbol(function) = held.object else { return None };
-    (graph.symbols().object(function).kind == ObjectKind::Function && fits(graph, call, function)).then_some(function)
+    (fits(graph, call, function) && graph.symbols().object(function).kind == ObjectKind::Function).then_some(function)
 }
 
 fn call_links(graph: &TypedGraph, call: &Call, held: Location) -> Vec<Link> {

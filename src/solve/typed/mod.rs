@@ -11,7 +11,7 @@
 //! | `location`, `transfer`, `filter`, `cells` | What a pointer holds, what an edge does to it, and what it gets at |
 //! | `linking`, `images`, `candidates`, `junctions` | The same for a rule and a whole set |
 //! | `search`, `network` | The worklist, backward and forward |
-//! | `query`, `cache`, `solution`, `stored` | Who pays for a search, and what is kept of it |
+//! | `query`, `cache`, `solution`, `stored`, `outline` | Who pays for a search, and what is kept of it |
 //! | `analysis`, `judge`, `contacts`, `provenance`, `causes` | The answers to clients |
 
 mod analysis;
@@ -27,6 +27,7 @@ mod junctions;
 mod linking;
 mod location;
 mod network;
+mod outline;
 mod provenance;
 mod query;
 #[cfg(test)]
@@ -48,6 +49,7 @@ pub use self::judge::{Overlap, Shared};
 pub use self::linking::fitting_calls;
 pub use self::location::{Location, Place};
 use self::location::{Locations, Set};
+use self::outline::Outline;
 pub use self::query::{Held, Query};
 use self::solution::{Base, Solution};
 pub use self::stored::{SolutionStore, Stored};
@@ -70,6 +72,8 @@ struct Facts {
     locations: Arc<Locations>,
     cache: Cache,
     exhaustive: Background<Solution>,
+    /// In its place, for a graph that is too large.
+    outline: Background<Outline>,
     /// From an earlier process. It is used only when solving would start, so that queries take the same course.
     stored: Mutex<Option<Base>>,
     /// Any place in the objects that have escaped, and in those that are exposed: of all, and of just the buffers.
@@ -77,11 +81,11 @@ struct Facts {
 }
 
 impl Typed {
-    pub fn new(plain: Arc<Graph>, previous: Option<&Typed>, solution_store: Option<&dyn SolutionStore>) -> Typed {
+    pub fn new(plain: Arc<Graph>, is_kernel: bool, previous: Option<&Typed>, solution_store: Option<&dyn SolutionStore>) -> Typed {
         let solved = previous.and_then(|previous| previous.facts.exhaustive.ready());
         let base = solved.map(|solution| solution.base.clone()).or_else(|| previous?.earlier.clone());
         let earlier: Vec<&TypedGraph> = base.iter().map(|it| &*it.graph).chain(previous.map(|it| &*it.graph)).collect();
-        let graph = Arc::new(TypedGraph::link(plain, &earlier));
+        let graph = Arc::new(TypedGraph::link(plain, is_kernel, &earlier));
         let is_unchanged = |previous: &&Typed| {
             let revisions = graph.revisions(&previous.graph);
             revisions.is_some_and(|all| all.iter().all(|(old, new)| old.is_some_and(|old| new.is_equivalent(old))))
@@ -97,6 +101,7 @@ impl Typed {
                 cache: Cache::default(),
                 spelled_out: Default::default(),
                 stored: Mutex::new(stored),
+                outline: Background::default(),
                 exhaustive: carried.map(Background::done).unwrap_or_default(),
             })
         });
@@ -121,14 +126,16 @@ impl Typed {
     }
 
     pub fn is_small(&self) -> bool {
-        self.graph.rule_count <= MOST_RULES_TO_SOLVE
+        self.graph.rule_count <= MOST_RULES_TO_SOLVE && !self.graph.symbols().analysis.outline
     }
 
-    /// Starts on the exhaustive solution in the background, if the graph is small enough.
+    /// Starts in the background on the exhaustive solution, or the outline.
     pub fn warm_up(&self) {
         if self.is_small() {
-            self.start_exhaustive();
+            return self.start_exhaustive();
         }
+        let (graph, locations) = (self.graph.clone(), self.facts.locations.clone());
+        self.facts.outline.start(move |cancel| Outline::solve(&graph, &locations, cancel));
     }
 
     fn start_exhaustive(&self) {

@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::location::Set;
 use crate::peg::lists::Lists;
@@ -55,6 +55,7 @@ pub struct Network {
     edges: FxHashSet<(u32, u32, Transfer)>,
     ordered_edges: usize,
     empty: Set,
+    singletons: FxHashMap<u32, Set>,
     /// Insertions that the meter has not seen yet.
     pub unpaid: u64,
     /// A set that was given as whole has turned out to be too small.
@@ -147,6 +148,11 @@ impl Network {
             variable = above;
         }
         variable
+    }
+
+    pub fn add_one(&mut self, target: u32, location: u32) {
+        let set = self.singletons.entry(location).or_insert_with(|| Arc::new([location].into())).clone();
+        self.add(target, &set);
     }
 
     /// Variables with equal sets mostly share one, which saves both the memory and the comparing.

@@ -13,14 +13,15 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Typed;
 use super::filter::is_in_buffer;
 use super::location::{Location, Locations, Place, Set, Taken};
+use super::outline::Outline;
 use super::rules::Rules;
 use super::search::{Progress, Scope, Search};
 use super::solution::{Sets, Solution};
-use crate::lower::fragment::{Symbol, Value};
+use crate::lower::fragment::{RecordKey, Symbol, Value};
 use crate::peg::typed::{Node, Object, Part, TypedGraph};
 use crate::peg::{Body, PartId};
 use crate::solve::meter::{Exhausted, Meter};
-use crate::solve::policy::{EARLY_HANDOVER, HANDOVER, MOST_LITERAL_PAIRS, MOST_NEAREST};
+use crate::solve::policy::{EARLY_HANDOVER, HANDOVER, MOST_LITERAL_PAIRS, MOST_NEAREST, OUTLINE_FUEL};
 use crate::solve::{Engine, Fallback, Plan};
 
 /// What a pointer may hold.
@@ -36,11 +37,14 @@ pub struct Query<'a> {
     plan: &'a Plan,
     probes: Vec<Part>,
     whole: Option<Arc<Solution>>,
+    outline: Option<Arc<Outline>>,
     /// What its own searches have found.
     found: Sets,
     uses_cache: bool,
     /// What the last search had found when the budget ran out.
     pub unfinished: Held,
+    /// What ran out was the fuel for a search of the outline, so more budget would not help.
+    pub is_too_wide: bool,
 }
 
 impl Held {
@@ -65,18 +69,22 @@ impl Held {
 impl<'a> Query<'a> {
     pub fn new(typed: &'a Typed, plan: &'a Plan) -> Self {
         let uses_cache = plan.tuning.cache && plan.fallback != Fallback::Repeatable;
-        let (probes, found, unfinished) = Default::default();
-        let mut query = Query { graph: &typed.graph, typed, plan, probes, whole: None, found, uses_cache, unfinished };
-        if plan.engine == Engine::Andersen {
+        let (probes, whole, outline, found, unfinished, is_too_wide) = Default::default();
+        let graph = &typed.graph;
+        let mut query =
+            Query { graph, typed, plan, probes, whole, outline, found, uses_cache, unfinished, is_too_wide };
+        if !typed.is_small() {
+            query.outline = typed.facts.outline.ready();
+        } else if plan.engine == Engine::Andersen {
             query.wait();
-        } else if query.may_hand_over() && (plan.fallback != Fallback::Repeatable || typed.is_small()) {
+        } else if query.may_hand_over() {
             query.whole = typed.facts.exhaustive.ready();
         }
         query
     }
 
     pub(super) fn rules(&self) -> Rules<'_> {
-        Rules { graph: self.graph, probes: &self.probes, locations: self.locations() }
+        Rules { graph: self.graph, probes: &self.probes, locations: self.locations(), outline: self.outline.as_deref() }
     }
 
     pub(super) fn locations(&self) -> &'a Locations {
@@ -102,6 +110,7 @@ impl<'a> Query<'a> {
         match &self.whole {
             Some(whole) if is_in_graph => Some(whole.set(node)),
             _ if let Some(set) = self.found.get(&node) => Some(set.clone()),
+            _ if let Some(outline) = &self.outline => outline.set(node),
             _ if is_in_graph && self.uses_cache => self.typed.facts.cache.get(node),
             _ => None,
         }
@@ -160,11 +169,14 @@ impl<'a> Query<'a> {
 
     /// `None` if what the nodes were found to hold was enough before it was all.
     fn solve_until(&mut self, meter: &Meter, nodes: &[Node], is_enough: Goal) -> Result<Option<Vec<Held>>, Exhausted> {
-        if self.known_sets(nodes).is_none() {
-            let may_wait = meter.is_unlimited() || self.plan.fallback != Fallback::IfReady && self.typed.is_small();
+        if !self.typed.is_small() {
+            if !self.search_outline(meter, nodes, is_enough)? {
+                return Ok(None);
+            }
+        } else if self.known_sets(nodes).is_none() {
+            let may_wait = meter.is_unlimited() || self.plan.fallback != Fallback::IfReady;
             let will_wait = self.whole.is_none() && self.may_hand_over() && may_wait;
-            let will_share =
-                self.whole.is_none() && self.uses_cache && self.typed.is_small() && self.has_large_budget();
+            let will_share = self.whole.is_none() && self.uses_cache && self.has_large_budget();
             let limit = match (will_wait, will_share) {
                 (false, true) if self.typed.facts.cache.is_shared() => EARLY_HANDOVER,
                 (false, false) => u64::MAX,
@@ -187,6 +199,37 @@ impl<'a> Query<'a> {
         }
         meter.spend(0)?;
         self.known_sets(nodes).map(Some).ok_or(Exhausted)
+    }
+
+    /// At least the functions that the pointers of some calls hold.
+    pub(super) fn called(&mut self, meter: &Meter, pointers: &[Node]) -> Result<Vec<Held>, Exhausted> {
+        if self.typed.is_small() {
+            return self.solve(meter, pointers);
+        }
+        let outline = self.wait_for_outline()?;
+        Ok(pointers.iter().map(|&pointer| Held(outline.called(self.rules().original(pointer)))).collect())
+    }
+
+    fn wait_for_outline(&mut self) -> Result<Arc<Outline>, Exhausted> {
+        if self.outline.is_none() {
+            self.typed.warm_up();
+            self.outline = self.typed.facts.outline.wait(&self.plan.cancel);
+        }
+        self.outline.clone().ok_or(Exhausted)
+    }
+
+    /// Returns whether the sets are whole.
+    fn search_outline(&mut self, meter: &Meter, nodes: &[Node], is_enough: Goal) -> Result<bool, Exhausted> {
+        self.wait_for_outline()?;
+        if self.known_sets(nodes).is_some() {
+            return Ok(true);
+        }
+        let fuel = OUTLINE_FUEL.min(meter.remaining());
+        let own = Meter::new(Some(fuel), meter.cancel.clone());
+        let outcome = self.search(&own, nodes, is_enough);
+        meter.spend(own.spent())?;
+        self.is_too_wide = outcome.is_err() && fuel == OUTLINE_FUEL;
+        outcome
     }
 
     fn known_sets(&self, nodes: &[Node]) -> Option<Vec<Held>> {
@@ -235,7 +278,7 @@ impl<'a> Query<'a> {
             return outcome;
         }
         for (node, set) in search.take_sets() {
-            if self.uses_cache && self.whole.is_none() && self.rules().is_in_graph(node) {
+            if self.uses_cache && self.whole.is_none() && self.outline.is_none() && self.rules().is_in_graph(node) {
                 self.typed.facts.cache.insert(node, set.clone());
             }
             self.found.insert(node, set);
@@ -262,6 +305,11 @@ impl<'a> Query<'a> {
     pub fn places<'h>(&self, held: &'h Held) -> impl Iterator<Item = Location> + use<'a, 'h> {
         let locations = self.locations();
         held.0.iter().map(move |number| locations.get(number))
+    }
+
+    pub(super) fn instances(&self, record: RecordKey) -> Held {
+        let places = self.outline.iter().flat_map(|outline| outline.instances(record));
+        Held(Arc::new(places.map(|&at| self.locations().number(at)).collect()))
     }
 
     pub fn is_outside(&self, held: &Held) -> bool {

@@ -46,7 +46,8 @@ fn solve(rules: Rules) -> FxHashMap<Node, RoaringBitmap> {
 impl Typed {
     /// The nodes whose set by a demand search is not the naive one, out of how many that hold anything.
     pub fn differences_from_reference(&self, tuning: Tuning) -> (BTreeSet<String>, usize) {
-        let expected = solve(Rules { graph: &self.graph, probes: &[], locations: &self.facts.locations });
+        let expected =
+            solve(Rules { graph: &self.graph, probes: &[], locations: &self.facts.locations, outline: None });
         let plan = Plan { tuning, ..Plan::default() };
         let differs = |(node, set): &(&Node, &RoaringBitmap)| {
             Query::new(self, &plan)

@@ -1,6 +1,7 @@
 //! The rules that one query sees: those of the graph, and those for the values that only the query asks about.
 
 use super::location::Locations;
+use super::outline::Outline;
 use crate::peg::PartId;
 use crate::peg::typed::{Node, Part, Rule, RuleId, Transfer, TypedGraph, Use};
 
@@ -12,6 +13,8 @@ pub struct Rules<'a> {
     pub graph: &'a TypedGraph,
     pub probes: &'a [Part],
     pub locations: &'a Locations,
+    /// If it is there, it has the edges of the graph's rules that have a pointer.
+    pub outline: Option<&'a Outline>,
 }
 
 impl<'a> Rules<'a> {

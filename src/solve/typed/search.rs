@@ -19,19 +19,23 @@ use super::junctions::Junctions;
 use super::linking::{self, Link};
 use super::location::Set;
 use super::network::{Demand, Network};
+use super::outline;
 use super::rules::Rules;
-use crate::peg::typed::{Node, Part, Port, Rule, RuleId, Transfer, Use};
+use crate::peg::typed::{Admission, Node, Part, Port, Rule, RuleId, Transfer, Use};
 use crate::solve::meter::{Cancel, Exhausted, Meter};
 
 /// The meter is shared between threads, so it is paid in batches.
 const BATCH: u64 = 64;
 /// In rules.
 const FIRST_STRIDE: usize = 4;
+const LOCATIONS_FOR_A_STEP: u64 = 8;
 
 enum Task {
     Expand(Node),
     /// A list of rules, from an index on.
     Apply(Use, usize),
+    /// The outline's edges into a node, from an index on.
+    Inputs(Node, usize),
 }
 
 /// All that a search has done so far.
@@ -46,6 +50,8 @@ pub struct Progress {
     opened_lists: FxHashSet<Use>,
     /// The nodes whose sets have not been taken yet.
     asked: Vec<Node>,
+    /// For the outline, those of the rules that have a pointer.
+    pub links: Vec<Link>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,6 +64,8 @@ pub enum Scope {
     Everything,
     /// As `Asked`, and whether an edge adds to a known set.
     Check,
+    /// As `Asked`, with the objects of the [`outline`].
+    Outline,
 }
 
 pub struct Search<'a> {
@@ -122,10 +130,8 @@ impl<'a> Search<'a> {
         if progress.network[variable].demand == Demand::None {
             progress.network[variable].demand = Demand::Asked;
             progress.network.unpaid += 1;
-            if !matches!(node, Node::Junction(_)) {
-                progress.tasks.push_back(Task::Expand(node));
-                progress.asked.push(node);
-            }
+            progress.tasks.push_back(Task::Expand(node));
+            progress.asked.extend((!matches!(node, Node::Junction(_))).then_some(node));
             for (from, transfer) in std::mem::take(&mut progress.network[variable].waiting) {
                 self.connect_asked(variable, from, transfer);
             }
@@ -169,6 +175,16 @@ impl<'a> Search<'a> {
                     self.progress.tasks.extend((end < rules.len()).then_some(Task::Apply(list, end)));
                     done += end - start;
                 }
+                Task::Inputs(node, start) => {
+                    let links = self.rules.outline.map_or(&[][..], |outline| outline.inputs(node));
+                    let end = links.len().min(start + stride.min(BATCH as usize));
+                    for &link in &links[start..end] {
+                        self.add_link(link);
+                        self.pay(meter, BATCH)?;
+                    }
+                    self.progress.tasks.extend((end < links.len()).then_some(Task::Inputs(node, end)));
+                    done += end - start;
+                }
             }
             self.pay(meter, BATCH)?;
         }
@@ -183,10 +199,16 @@ impl<'a> Search<'a> {
     /// Goes back over all that adds to a node.
     fn expand(&mut self, node: Node) {
         let (rules, graph) = (self.rules, self.rules.graph);
+        if rules.outline.is_some_and(|outline| !outline.inputs(node).is_empty()) {
+            self.progress.tasks.push_front(Task::Inputs(node, 0));
+        }
         if let Node::Value(..) = node {
             return rules.defining(node).for_each(|rule| self.apply(rule));
         }
         self.progress.tasks.push_front(Task::Apply(Use::Defining(node), 0));
+        if rules.outline.is_some() {
+            return;
+        }
         if graph.is_reachable(node) {
             self.open_list(Use::Stores);
         }
@@ -214,6 +236,7 @@ impl<'a> Search<'a> {
         match (rule, rule.pointer()) {
             (&Rule::Flow { to, from, transfer }, _) => self.connect(to, from, transfer),
             (_, None) => self.link(rule, &RoaringBitmap::new()),
+            _ if self.rules.outline.is_some() && self.rules.graph.find_part(id.part).is_some() => {}
             (_, Some(pointer)) if self.progress.opened.insert(id) => {
                 let variable = self.ask(pointer);
                 self.progress.network[variable].users.push(id);
@@ -228,14 +251,29 @@ impl<'a> Search<'a> {
 
     fn link(&mut self, rule: &Rule, held: &RoaringBitmap) {
         let Progress { junctions, images, .. } = &mut *self.progress;
-        for link in junctions.links(self.rules, images, rule, held) {
-            match link {
-                Link::Flow { to, from, transfer } => self.connect(to, from, transfer),
-                Link::Address { to, of } => {
-                    let target = self.target(to);
-                    if self.progress.network[target].demand != Demand::Known || self.scope == Scope::Check {
-                        self.progress.network.add(target, &Arc::new([self.rules.locations.number(of)].into()));
-                    }
+        let links = match self.rules.outline {
+            // A load in a probe, which must find what the outline has stored.
+            Some(_) => {
+                let (graph, locations) = (self.rules.graph, self.rules.locations);
+                let held = locations.of(held).map(|at| locations.number(outline::image(graph, at))).collect();
+                linking::links(self.rules, images, rule, &held)
+            }
+            None => junctions.links(self.rules, images, rule, held),
+        };
+        if self.scope == Scope::Outline && rule.pointer().is_some() {
+            self.progress.links.extend(&links);
+        }
+        links.into_iter().for_each(|link| self.add_link(link));
+    }
+
+    pub fn add_link(&mut self, link: Link) {
+        match link {
+            Link::Flow { to, from, transfer } => self.connect(to, from, transfer),
+            Link::Address { to, of } => {
+                let target = self.target(to);
+                let of = if self.scope == Scope::Outline { outline::image(self.rules.graph, of) } else { of };
+                if self.progress.network[target].demand != Demand::Known || self.scope == Scope::Check {
+                    self.progress.network.add_one(target, self.rules.locations.number(of));
                 }
             }
         }
@@ -255,6 +293,15 @@ impl<'a> Search<'a> {
     }
 
     fn connect_asked(&mut self, target: u32, from: Node, transfer: Transfer) {
+        if let (Scope::Outline, Transfer::Expect(shape, admission)) = (self.scope, transfer)
+            && shape.record().is_some()
+        {
+            self.progress.network.add_one(target, self.rules.locations.number(outline::any(shape)));
+            // An outright cast still has to show which other structs it lays this one over.
+            if !matches!(admission, Admission::Pun | Admission::Downcast) {
+                return;
+            }
+        }
         if matches!(transfer, Transfer::Step { .. }) {
             self.connect_asked(target, from, Transfer::Copy);
         }
@@ -262,8 +309,16 @@ impl<'a> Search<'a> {
         // The rest of the set will come by the new edge.
         if self.progress.network.add_edge(source, target, transfer) && !self.progress.network[source].sent.is_empty() {
             let sent = self.progress.network[source].sent.clone();
+            self.weigh(&sent);
             let image = self.progress.images.transferred(self.rules, transfer, &sent);
             self.send(target, transfer, &sent, &image);
+        }
+    }
+
+    /// A search of the outline shares nothing, so it pays for the size of what it sends.
+    fn weigh(&mut self, set: &RoaringBitmap) {
+        if self.rules.outline.is_some() {
+            self.progress.network.unpaid += 1 + set.len() / LOCATIONS_FOR_A_STEP;
         }
     }
 
@@ -279,6 +334,7 @@ impl<'a> Search<'a> {
         let delta = if needs_delta && !before.is_empty() { Arc::new(&*set - &*before) } else { set.clone() };
         let mut images: FxHashMap<Transfer, Set> = FxHashMap::default();
         for index in 0..own.edges.len() {
+            self.weigh(&delta);
             let (target, transfer) = self.progress.network[variable].edges[index];
             if transfer == Transfer::Copy {
                 self.progress.network.copy(target, &before, &set);

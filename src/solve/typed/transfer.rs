@@ -6,7 +6,7 @@ use super::filter::{self, has_type, is_at_struct, is_buffer, is_untyped};
 use super::location::{Location, Place, Taken};
 use crate::lower::fragment::Shape;
 use crate::peg::ObjectKind;
-use crate::peg::typed::{Evidence, Storage, Transfer, TypedGraph};
+use crate::peg::typed::{Evidence, Object, Storage, Transfer, TypedGraph};
 
 pub type Moved = SmallVec<[Location; 1]>;
 
@@ -65,7 +65,11 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
 }
 
 fn as_bytes(graph: &TypedGraph, at: Location) -> Location {
-    if graph.records.is_raw(at.view) || at.taken == Taken::InTransit { at } else { at.taken(Taken::AsBytes) }
+    if graph.records.is_raw(at.view) || at.view == Shape::FUNCTION || at.taken == Taken::InTransit {
+        at
+    } else {
+        at.taken(Taken::AsBytes)
+    }
 }
 
 /// A `void *` that may have been anywhere is cast to bytes.
@@ -93,7 +97,8 @@ fn bare(graph: &TypedGraph, at: Location, storage: &Storage) -> Option<Moved> {
         is_laid_over.then_some(Location::start(at.object, view).anywhere())
     };
     let forms = storage.views.iter().filter_map(in_struct).chain([Location::start(at.object, Shape::NUMBER)]);
-    (is_overlay && !at.object.is_abstract() && storage.kind != ObjectKind::Function).then(|| forms.collect())
+    let is_many = at.object.is_abstract() || at.object == Object::ANY && at.view != Shape::VOID;
+    (is_overlay && !is_many && storage.kind != ObjectKind::Function).then(|| forms.collect())
 }
 
 fn is_at_number(graph: &TypedGraph, at: Location) -> bool {

@@ -17,6 +17,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::copiers::{self, ByteCopy, Copiers};
 use super::records::Records;
 use super::roots::{Code, Flow, Roots};
+use super::setters::{self, Setters, Setting};
 use crate::lower::fragment::{Callee, Class, Exit, GlobalKind, Op, Shape, Value};
 use crate::peg::symbols::{Behaviour, Symbols};
 use crate::peg::{Body, SymbolId};
@@ -80,6 +81,7 @@ pub struct Allocators {
     /// What the allocators whose address is taken return.
     by_prototype: FxHashMap<Prototype, Returns>,
     copiers: Copiers,
+    setters: Setters,
 }
 
 fn prototype(classes: impl ExactSizeIterator<Item = Class>) -> Prototype {
@@ -114,6 +116,7 @@ impl Allocators {
             allocators.summarise(symbols, records, &functions);
         }
         allocators.find_copiers(symbols, records);
+        allocators.find_setters(symbols, records);
         allocators
     }
 
@@ -122,7 +125,13 @@ impl Allocators {
         let traits = |code: &Code| {
             let is_pool = code.body.function().is_some_and(|function| code.allocators.is_pool(function));
             let returns = returns_pointer(code.body).then(|| summary(*code, is_pool));
-            (returns, code.lifted_copies(), out_params::filled_params(code), pools::evidence(code))
+            (
+                returns,
+                code.lifted_copies(),
+                code.lifted_settings(),
+                out_params::filled_params(code),
+                pools::evidence(code),
+            )
         };
         traits(before) == traits(after)
     }
@@ -139,6 +148,26 @@ impl Allocators {
                 }
             }
         }
+    }
+
+    /// They only grow, and what a function has grown by, its callers may pass on.
+    fn find_setters(&mut self, symbols: &Symbols, records: &Records) {
+        let mut pending: Vec<&Body> = symbols.live_bodies.ones().map(|number| &*symbols.bodies[number]).collect();
+        while let Some(body) = pending.pop() {
+            let function =
+                body.function().filter(|&it| setters::takes_a_slot(body) && symbols.is_only_called_by_name(it));
+            let Some(function) = function else { continue };
+            let lifted = Code { body, symbols, records, allocators: self }.lifted_settings();
+            if lifted[..] != *self.settings(function) {
+                self.setters.insert(function, lifted);
+                pending.extend(symbols.callers(function).map(|caller| &**caller));
+            }
+        }
+    }
+
+    /// The stores that a function leaves to its callers.
+    pub fn settings(&self, function: SymbolId) -> &[Setting<u32>] {
+        self.setters.get(&function).map_or(&[], |settings| settings)
     }
 
     /// The copies of bytes that a function leaves to its callers.

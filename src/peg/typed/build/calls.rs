@@ -132,6 +132,7 @@ impl Builder<'_> {
             rest: None,
             wide,
             pointees,
+            is_restored: self.is_restored(pointer),
             result,
             names: block,
             made,
@@ -139,6 +140,12 @@ impl Builder<'_> {
         };
         self.out.emit(Rule::Call(Box::new(call)));
         CallNodes { block: Some(made), rest: Some(result) }
+    }
+
+    fn is_restored(&self, pointer: Value) -> bool {
+        let is_kept_bare =
+            |&(root, _): &(Value, _)| matches!(self.code.op(root), Some(Op::Load { .. })) && !self.code.is_typed(root);
+        self.code.roots([pointer], true).iter().all(is_kept_bare)
     }
 
     fn argument(&mut self, value: Value) -> Operand {
@@ -193,8 +200,8 @@ impl Builder<'_> {
             shapes.filter(|[own, content]| own != content && is_writable).and_then(|[_, content]| content.pointee());
         self.out.evidence.extend(slot.and_then(Shape::record).map(Evidence::FilledOutside));
         if let (Some([Shape::VOID, Shape::VOID]), Some(node), true) = (shapes, self.node(pointer), is_writable) {
-            self.out.load(Node::Escaped, node, Shape::VOID, Access::Whole);
-            self.out.store(node, Node::Outside, Shape::VOID, Access::Whole);
+            self.out.load(Node::Escaped, node, Shape::VOID, Access::Lent);
+            self.out.store(node, Node::Outside, Shape::VOID, Access::Lent);
         }
     }
 

@@ -163,6 +163,7 @@ impl<'a> ModelCall<'a> {
                 rest: None,
                 wide: u32::MAX,
                 pointees: None,
+                is_restored: false,
                 result,
                 names: None,
                 made: result,

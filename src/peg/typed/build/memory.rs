@@ -8,6 +8,7 @@ use super::values::Builder;
 use crate::lower::fragment::{Base, Op, Place, Shape, Value};
 use crate::peg::typed::records::Fields;
 use crate::peg::typed::rule::{Access, Admission, Node, Transfer};
+use crate::peg::typed::setters::Setting;
 
 const BYTES: [Node; 2] = [Node::Bytes { typed: false }, Node::Bytes { typed: true }];
 
@@ -67,12 +68,40 @@ impl<'a> Builder<'a> {
         }
     }
 
+    /// Stores a string, but for those of its sources that our own callers see to.
+    pub(super) fn set(&mut self, setting: Setting<Value>) {
+        let left_to_callers = self.function.map_or(&[][..], |function| self.code.allocators.settings(function));
+        let is_left = |lifted: &Option<Setting<u32>>| lifted.is_some_and(|it| left_to_callers.contains(&it));
+        let Some(parts) = self.code.split(setting).filter(|parts| parts.iter().any(|(_, lifted)| is_left(lifted)))
+        else {
+            let source = self.node(setting.source);
+            return self.store_string(setting, source);
+        };
+        for (part, _) in parts.into_iter().filter(|(_, lifted)| !is_left(lifted)) {
+            let source = self.node_without_arguments(part.source);
+            self.store_string(part, source);
+        }
+    }
+
+    fn store_string(&mut self, Setting { slot, is_behind, way, .. }: Setting<Value>, source: Option<Node>) {
+        let (Some(slot), Some(mut string)) = (self.node(slot), source) else { return };
+        if is_behind {
+            let pointer = std::mem::replace(&mut string, self.out.new_node());
+            self.out.load(string, pointer, Shape::NUMBER, Access::Word);
+        }
+        let moved = self.out.transferred(string, way.transfer());
+        self.out.store(slot, moved, Shape::NUMBER, Access::Word);
+    }
+
     pub(super) fn store_node(&mut self, to: Place, value: Node, shape: Shape) {
         match self.cells(to) {
             Some(cells) if cells.is_empty() => self.out.assign(Node::Bytes { typed: false }, value),
             // A struct in a union has the cells of all its like, which must not get what is stored beside it.
             Some(cells) if self.is_in_union(to) => {
                 for cell in cells {
+                    if shape != Shape::FUNCTION && self.code.records.is_callback_of_struct(cell) {
+                        continue;
+                    }
                     let is_own = self.code.records.pointee_of(cell).is_none_or(|own| own == shape);
                     self.out.flow(cell, value, if is_own { Transfer::Copy } else { self.code.records.entrance(cell) });
                 }

@@ -14,6 +14,9 @@ use crate::peg::typed::roots::{Code, Flow};
 use crate::peg::typed::rule::{Admission, Node, Object, Port, Rule, Transfer};
 use crate::peg::{Body, PartId, SymbolId};
 
+/// How many instructions after an address its access is looked for.
+const ACCESS_DISTANCE: usize = 16;
+
 pub(super) struct Builder<'a> {
     pub code: Code<'a>,
     pub out: Emitter<'a>,
@@ -101,7 +104,10 @@ impl<'a> Builder<'a> {
             let node = self.node(pointer);
             self.nodes.extend(node.map(|node| (pointer, node)));
         }
+        let settings = self.code.settings(value);
+        settings.iter().for_each(|&setting| self.set(setting));
         match self.code.op(value) {
+            Some(Op::Store { .. }) if !settings.is_empty() => {}
             Some(Op::Store { to, value, .. }) if self.code.body.promoted(to).is_none() => self.store(to, value),
             Some(Op::Copy { to, from, .. }) => self.copy_aggregate(to, from),
             Some(Op::Load { from, .. }) if self.code.is_wide_number(value) || self.is_piece_of_pointer(value, from) => {
@@ -283,9 +289,28 @@ impl<'a> Builder<'a> {
             }
             _ => return,
         };
-        if let (Some(record), None) = (records.record(whole), records.record(shape)) {
+        if let (Some(record), None) = (records.record(whole), records.record(shape))
+            && !self.is_only_dereferenced(value)
+        {
             self.out.note_addressed(records.cells_at(record, records.fold(whole, offset).into()));
         }
+    }
+
+    /// Whether an address is taken only to be used at once as what it is, as in `*(volatile T *)&p->member`.
+    fn is_only_dereferenced(&self, address: Value) -> bool {
+        let (code, body) = (&self.code, self.code.body);
+        let is_same = |&user: &Value| {
+            matches!(code.op(user), Some(Op::Convert(_)))
+                && code.pointee(user) == code.pointee(address)
+                && self.is_only_dereferenced(user)
+        };
+        let is_accessed = || {
+            let next = body.fragment.insts.iter().skip(address.index() + 1).take(ACCESS_DISTANCE);
+            next.map(|inst| inst.op).any(|op| {
+                matches!(op, Op::Load { from: place, .. } | Op::Store { to: place, .. } if place.base == Base::Pointer(address))
+            })
+        };
+        if body.users(address).is_empty() { is_accessed() } else { body.users(address).iter().all(is_same) }
     }
 
     /// A pointer that steps from a member that is no array walks over the members beside it.

@@ -184,6 +184,13 @@ impl Builder<'_> {
         if self.code.pointee(source).is_none() {
             return;
         }
+        if self.code.pointee(source) == Some(Shape::FUNCTION) && !self.code.is_typed(value) {
+            for (root, _) in self.code.roots([source], true) {
+                if let Some(Op::Address(Place { base: Base::Global(global), .. })) = self.code.op(root) {
+                    self.out.evidence.insert(Evidence::Erased(self.code.symbols.global(self.code.body, global)));
+                }
+            }
+        }
         match self.code.pointee(value) {
             None if self.may_keep_address(value) => self.flow(Node::Exposed, source, Transfer::Copy),
             Some(Shape::NUMBER) => self.reach_as_numbers(value, source),

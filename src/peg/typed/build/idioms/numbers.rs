@@ -66,6 +66,7 @@ impl Builder<'_> {
         let mut cells: SmallVec<[Node; 2]> =
             words.map(|it| Node::Member(it.owner.key, it.member.offset as u32)).collect();
         cells.dedup();
+        cells.retain(|cell| !self.code.records.is_callback_of_struct(*cell));
         cells
     }
 
