@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::bodies::Bodies;
+use super::call_graph::mentions::Mentions;
 use super::index::SolutionFile;
 use super::messages::{Location, QueryError, Target};
 use super::target::{Instance, Locator, TargetError, Targets};
@@ -34,6 +35,7 @@ pub struct Snapshot {
     pub(super) worlds: Worlds,
     pub(super) solution_file: Option<Arc<SolutionFile>>,
     pub(super) bodies: Bodies,
+    pub(super) mentions: Mentions,
     /// Linked at once, unless queries assume `programs` and so may never need it.
     live: Lineage<Solver>,
     everything: Lineage<Solver>,
@@ -126,6 +128,7 @@ impl Snapshot {
             worlds,
             solution_file,
             bodies,
+            mentions: Mentions::default(),
             live,
             everything,
             locations: DashMap::default(),

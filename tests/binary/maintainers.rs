@@ -52,6 +52,25 @@ fn table(entries: &Value, fields: &[&str]) -> Value {
 }
 
 #[test]
+fn the_searches_from_both_ends_of_a_path_meet() {
+    let program = "void lend(void (*)(void));
+static void last(void) {}
+static void left(void) { last(); }
+static void right(void) { last(); }
+static void lent(void) { last(); }
+void (*const table[])(void) = {left, right};
+static void dispatch(int which) { table[which](); }
+static void wait_for(void) { lend(lent); }
+static void detour(int which) { dispatch(which); }
+int main(int count, char **words) { detour(count), dispatch(count), wait_for(); }
+";
+    let answer = Project::new(&[("a.c", program)]).run(&["path", "main", "last", "--format", "json"]).json();
+    let chains: Vec<Value> = answer["paths"].as_array().unwrap().iter().map(|path| table(path, &["callee"])).collect();
+    let chain = |first: &str, second: &str| json!([[first], [second], ["last"]]);
+    assert_eq!(chains, [chain("dispatch", "left"), chain("dispatch", "right"), chain("wait_for", "lent")]);
+}
+
+#[test]
 fn a_path_shows_where_its_callback_is_registered() {
     let path = &ask(&["path", "main", "quit"])["paths"][0];
     assert_eq!(

@@ -2,15 +2,21 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::lower::fragment::{Callee, Op};
+use crate::lower::fragment::{Base, Callee, Op};
 use crate::peg::models::Model;
-use crate::peg::symbols::Symbols;
-use crate::peg::{ObjectKind, SymbolId};
+use crate::peg::symbols::{Behaviour, Symbols};
+use crate::peg::{Body, Definition, ObjectKind, SymbolId};
 use crate::solve::Plan;
 use crate::workspace::engine::IndirectCalls;
 use crate::workspace::messages::{FunctionName, QueryError};
 use crate::workspace::standing::Standing;
 use crate::workspace::{Snapshot, in_parallel};
+
+/// The callees of a call take one query, the callers of a function one for each call that it fits, and the callbacks of
+/// a library one for each function that is passed around.
+const COST_OF_CALLEES: usize = 50;
+const COST_OF_CALLERS: usize = 10 * COST_OF_CALLEES;
+const COST_OF_CALLBACKS: usize = 1000 * COST_OF_CALLERS;
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Function {
@@ -25,7 +31,7 @@ pub struct Edge {
     pub token: u32,
     pub callee: Function,
     pub is_indirect: bool,
-    /// Unseen code may hold the callee too. Known only for the calls that were found from there.
+    /// Unseen code may hold the callee too, or have supplied the pointer.
     pub is_doubtful: bool,
 }
 
@@ -33,31 +39,24 @@ pub struct Edges<'a> {
     snapshot: &'a Snapshot,
     symbols: &'a Symbols,
     plan: &'a Plan,
-    /// The items that call each function by name.
-    namers: FxHashMap<SymbolId, Vec<usize>>,
-    addressed: rustc_hash::FxHashSet<SymbolId>,
     indirect: IndirectCalls,
+    /// By callee: its calls through pointers and libraries.
+    known_callers: FxHashMap<Function, Vec<Edge>>,
+    /// Of the calls that were found from their callees, and from their callers.
     standing: Standing,
+    forward_standing: Standing,
 }
 
 impl<'a> Edges<'a> {
     pub fn new(snapshot: &'a Snapshot, plan: &'a Plan) -> Edges<'a> {
-        let (symbols, mut namers) = (&snapshot.live().graph.symbols, FxHashMap::<_, Vec<_>>::default());
-        for item in 0..snapshot.program.items.len() {
-            for &callee in &snapshot.body(item).callees {
-                namers.entry(symbols.canonical(callee)).or_default().push(item);
-            }
-        }
-        let addressed = snapshot.bodies.all.iter().flat_map(|body| &body.addressed).map(|&it| symbols.canonical(it));
-        let addressed = addressed.filter(|&it| symbols.object(it).kind == ObjectKind::Function).collect();
         Edges {
             snapshot,
-            symbols,
+            symbols: &snapshot.live().graph.symbols,
             plan,
-            namers,
-            addressed,
             indirect: IndirectCalls::default(),
+            known_callers: FxHashMap::default(),
             standing: Standing::new(plan),
+            forward_standing: Standing::new(plan),
         }
     }
 
@@ -69,8 +68,29 @@ impl<'a> Edges<'a> {
     }
 
     /// Of all the edges that were asked for.
-    pub fn standing(self) -> Standing {
+    pub fn standing(mut self) -> Standing {
+        self.standing.absorb(self.forward_standing);
         self.standing
+    }
+
+    /// For an answer that does not rest on them.
+    pub fn forget_calls_from(&mut self) {
+        self.forward_standing = Standing::new(self.plan);
+    }
+
+    /// What it takes to find the calls of some functions, in steps as cheap as following a name.
+    pub fn cost_to(&self, callees: &[Function]) -> usize {
+        let is_open = |callee: &&Function| self.is_passed_around(**callee) && !self.known_callers.contains_key(callee);
+        callees.len() + callees.iter().filter(is_open).count() * COST_OF_CALLERS
+    }
+
+    /// The same for the calls that they make.
+    pub fn cost_from(&self, callers: &[Function]) -> usize {
+        let cost = |item: usize| {
+            let callbacks = if self.calls_back(item) { COST_OF_CALLBACKS } else { 0 };
+            1 + callbacks + self.snapshot.body(item).indirect_calls().count() * COST_OF_CALLEES
+        };
+        callers.iter().filter_map(|caller| caller.item).map(cost).sum()
     }
 
     pub fn function_of(&self, item: usize) -> Option<Function> {
@@ -130,33 +150,37 @@ impl<'a> Edges<'a> {
 
     /// Whether any call of the workspace may reach it.
     pub fn is_called(&self, function: Function) -> bool {
-        self.namers.contains_key(&function.symbol) || self.addressed.contains(&function.symbol)
+        self.snapshot.bodies_calling(function.symbol).next().is_some() || self.is_addressed(function.symbol)
+    }
+
+    fn is_addressed(&self, symbol: SymbolId) -> bool {
+        self.snapshot.bodies_addressing(symbol).next().is_some()
+            && self.symbols.object(symbol).kind == ObjectKind::Function
+    }
+
+    fn is_passed_around(&self, function: Function) -> bool {
+        self.is_addressed(function.symbol) || self.symbols.entity(function.symbol).is_some_and(|it| it.exposed)
     }
 
     pub fn direct_calls_to(&self, callee: Function) -> Vec<Edge> {
-        let namers = self.namers.get(&callee.symbol).into_iter().flatten();
-        let calls = namers.flat_map(|&caller| self.direct_calls_from(caller, |symbol| symbol == callee.symbol));
+        let namers = self.snapshot.bodies_calling(callee.symbol).filter_map(|body| self.snapshot.item_of(body));
+        let calls = namers.flat_map(|caller| self.direct_calls_from(caller, |symbol| symbol == callee.symbol));
         calls.filter(|call| call.callee == callee).collect()
     }
 
     pub fn indirect_calls_to(&mut self, callees: &[Function]) -> Vec<Edge> {
-        let is_exposed = |function: &Function| self.symbols.entity(function.symbol).is_some_and(|it| it.exposed);
-        let callees: Vec<Function> =
-            callees.iter().copied().filter(|it| self.addressed.contains(&it.symbol) || is_exposed(it)).collect();
-        let (snapshot, plan, mut calls) = (self.snapshot, self.plan, Vec::new());
+        let is_open = |callee: &Function| self.is_passed_around(*callee) && !self.known_callers.contains_key(callee);
+        let open: Vec<Function> = callees.iter().copied().filter(is_open).collect();
+        let (snapshot, plan) = (self.snapshot, self.plan);
         let found =
-            in_parallel(&callees, &plan.cancel, |callee| snapshot.indirect_calls_to(callee.symbol, callee.item, plan));
-        for (&callee, (sites, standing)) in callees.iter().zip(found) {
-            calls.extend(sites.into_iter().map(|(caller, token)| Edge {
-                caller,
-                token,
-                callee,
-                is_indirect: true,
-                is_doubtful: standing.unknown,
-            }));
+            in_parallel(&open, &plan.cancel, |callee| snapshot.indirect_calls_to(callee.symbol, callee.item, plan));
+        for (&callee, (sites, standing)) in open.iter().zip(found) {
+            let edge =
+                |(caller, token)| Edge { caller, token, callee, is_indirect: true, is_doubtful: standing.unknown };
+            self.known_callers.insert(callee, sites.into_iter().map(edge).collect());
             self.standing.absorb(standing);
         }
-        calls
+        callees.iter().filter_map(|callee| self.known_callers.get(callee)).flatten().copied().collect()
     }
 
     pub fn calls_to(&mut self, callees: &[Function]) -> Vec<Edge> {
@@ -177,20 +201,16 @@ impl<'a> Edges<'a> {
             pointers.map(|(token, pointer)| (token, snapshot.functions_held(item, pointer, plan))).collect()
         };
         for (&caller, held) in items.iter().zip(in_parallel(&items, &plan.cancel, through_pointers)) {
-            let mut indirect = self.callbacks_in(caller);
+            let callbacks = self.callbacks_in(caller).into_iter().map(|(token, function)| (token, function, false));
+            let mut indirect: Vec<_> = callbacks.chain(self.handed_to_unseen_code(caller)).collect();
             for (token, (functions, standing)) in held {
-                indirect.extend(functions.into_iter().map(|function| (token, function)));
-                self.standing.absorb(standing);
+                indirect.extend(functions.into_iter().map(|function| (token, function, standing.unknown)));
+                self.forward_standing.absorb(standing);
             }
             let mut own = self.direct_calls_from(caller, |_| true);
-            for (token, symbol) in indirect {
-                own.extend(self.meanings(symbol, caller).into_iter().map(|callee| Edge {
-                    caller,
-                    token,
-                    callee,
-                    is_indirect: true,
-                    is_doubtful: false,
-                }));
+            for (token, symbol, is_doubtful) in indirect {
+                let edge = |callee| Edge { caller, token, callee, is_indirect: true, is_doubtful };
+                own.extend(self.meanings(symbol, caller).into_iter().map(edge));
             }
             own.sort_by_key(|call| {
                 (call.token, call.is_indirect, call.callee.symbol.symbol().name.bytes(), call.callee.item)
@@ -200,14 +220,42 @@ impl<'a> Edges<'a> {
         calls
     }
 
+    /// The functions that an item names among the arguments of one without a body or model, which may call them.
+    fn handed_to_unseen_code(&self, caller: usize) -> Vec<(u32, SymbolId, bool)> {
+        let (body, mut handed) = (self.snapshot.body(caller), Vec::new());
+        for inst in if body.addressed.is_empty() { &[] } else { &body.fragment.insts[..] } {
+            let Op::Call { callee: Callee::Direct(callee), arguments } = inst.op else { continue };
+            for &argument in body.fragment.operands(arguments) {
+                if let Definition::Variable(Base::Global(global), 0) = body.definition(body.uncast(argument))
+                    && let function = self.symbols.global(body, global)
+                    && self.symbols.object(function).kind == ObjectKind::Function
+                    && matches!(self.symbols_of(body).behaviour(self.symbols.global(body, callee)), Behaviour::Unseen)
+                {
+                    handed.push((inst.token, function, true));
+                }
+            }
+        }
+        handed
+    }
+
+    /// What only dead code calls is resolved only in the graph of everything, which is costly to link.
+    fn symbols_of(&self, body: &Body) -> &'a Symbols {
+        let is_live = self.snapshot.live().graph.part_of(body).is_some();
+        if is_live { self.symbols } else { &self.snapshot.everything().graph.symbols }
+    }
+
+    fn calls_back(&self, caller: usize) -> bool {
+        let body = self.snapshot.body(caller);
+        let model = |&callee: &SymbolId| self.symbols_of(body).entity(self.symbols.canonical(callee))?.model.as_deref();
+        body.callees.iter().filter_map(model).any(Model::calls_back)
+    }
+
     fn callbacks_in(&mut self, caller: usize) -> Vec<(u32, SymbolId)> {
-        let calls_back =
-            |&callee: &SymbolId| self.snapshot.model_of(self.symbols.canonical(callee)).is_some_and(Model::calls_back);
-        if !self.snapshot.body(caller).callees.iter().any(calls_back) {
+        if !self.calls_back(caller) {
             return Vec::new();
         }
         self.snapshot.callbacks_in(caller, &mut self.indirect, self.plan).unwrap_or_else(|_| {
-            self.standing.cut_short();
+            self.forward_standing.cut_short();
             Vec::new()
         })
     }

@@ -2,7 +2,9 @@
 //! so the three agree.
 
 pub(super) mod edges;
+pub(super) mod mentions;
 pub mod messages;
+mod shortest;
 
 use rustc_hash::FxHashMap;
 
@@ -10,6 +12,7 @@ use self::edges::{Edge, Edges, Function};
 use self::messages::{
     Call, CallGraphAnswer, CallGraphParams, Direction, Excerpt, GraphCall, GraphFunction, PathAnswer, PathParams,
 };
+use self::shortest::shortest_paths;
 use super::messages::{Location, QueryError, Side};
 use super::{Control, Snapshot, in_parallel};
 use crate::lower::fragment::{Base, Op, Place, Value};
@@ -132,7 +135,7 @@ impl Snapshot {
         let symbols = &self.live().graph.symbols;
         let is_wanted = |symbol: SymbolId| functions.contains(&symbols.canonical(symbol));
         let mut places: Vec<Location> = Vec::new();
-        for body in self.bodies.all.iter().filter(|body| body.addressed.iter().any(|&symbol| is_wanted(symbol))) {
+        for body in functions.iter().flat_map(|&function| self.bodies_addressing(function)) {
             for inst in &body.fragment.insts {
                 if matches!(inst.op, Op::Address(Place { base: Base::Global(global), .. }) if is_wanted(body.symbols[global.index()]))
                 {
@@ -145,53 +148,6 @@ impl Snapshot {
         let steps = places.into_iter().map(|place| self.path_step(place, Side::Both));
         steps.map(|step| Excerpt { location: step.location, text: step.text }).collect()
     }
-}
-
-/// Searches breadth first from the callee, since most functions have few callers and are never passed around.
-fn shortest_paths(
-    edges: &mut Edges,
-    starts: &[usize],
-    ends: &[Function],
-    limit: usize,
-    is_allowed: fn(&Edge) -> bool,
-) -> Vec<Vec<Edge>> {
-    // By item: the calls that lead one step nearer to the end.
-    let mut onward: FxHashMap<usize, Vec<Edge>> = FxHashMap::default();
-    let mut frontier = ends.to_vec();
-    while !frontier.is_empty() && !starts.iter().any(|start| onward.contains_key(start)) && edges.may_go_on() {
-        let mut calls: Vec<Edge> = frontier.iter().flat_map(|&callee| edges.direct_calls_to(callee)).collect();
-        if !calls.iter().any(|call| starts.contains(&call.caller)) {
-            calls.extend(edges.indirect_calls_to(&frontier));
-        }
-        calls.retain(|call| !onward.contains_key(&call.caller) && is_allowed(call));
-        calls.sort_by_key(|call| (call.caller, call.callee.item, call.is_indirect, call.token));
-        calls.dedup_by_key(|call| (call.caller, call.callee));
-        frontier.clear();
-        for own in calls.chunk_by(|a, b| a.caller == b.caller) {
-            onward.insert(own[0].caller, own.to_vec());
-            frontier.extend(edges.function_of(own[0].caller));
-        }
-    }
-    let mut paths = Vec::new();
-    let first_calls = starts.iter().filter_map(|start| onward.get(start)).flatten();
-    let mut partial: Vec<Vec<Edge>> = first_calls.rev().map(|&call| vec![call]).collect();
-    while paths.len() < limit
-        && edges.may_go_on()
-        && let Some(path) = partial.pop()
-    {
-        let last = path[path.len() - 1].callee;
-        if ends.contains(&last) {
-            // A function in a header has a copy in each unit.
-            let names = |path: &[Edge]| path.iter().map(|call| call.callee.symbol.symbol().name).collect::<Vec<_>>();
-            if paths.iter().all(|known: &Vec<Edge>| names(known) != names(&path)) {
-                paths.push(path);
-            }
-        } else {
-            let next = last.item.and_then(|item| onward.get(&item)).into_iter().flatten();
-            partial.extend(next.rev().map(|&call| [&path[..], &[call]].concat()));
-        }
-    }
-    paths
 }
 
 /// Gives the copies of one definition one index.
