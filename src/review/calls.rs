@@ -6,12 +6,12 @@ use crate::peg::Pointee;
 use crate::workspace::Referent;
 
 use super::finding::Caller;
-use super::indirect::library_callee;
+use super::indirect::{fits_any, library_callee};
 use super::library::{self, Demand};
 use super::overlap::{self, Certainty, Conflict, Inference, Overlap, StoredMembers};
 use super::{Finding, Level, Rule, restrict};
 use crate::lower::fragment::{Callee, Value};
-use crate::peg::Body;
+use crate::peg::{Body, SymbolId};
 use crate::solve::trace::Code;
 use crate::solve::{Flow, Hop, Plan, Solver, Step};
 use crate::syntax::tree::Span as Tokens;
@@ -31,14 +31,15 @@ pub fn function_name(body: &Body) -> Option<String> {
     body.function().map(|function| function.symbol().name.to_string())
 }
 
-/// With a plan for their queries, calls through pointers are looked at too.
-pub fn sites(snapshot: &Snapshot, item: usize, indirect: Option<&Plan>) -> Vec<Site> {
+/// Calls through pointers count if they reach one of the `addressed` functions of the library.
+pub fn sites(snapshot: &Snapshot, item: usize, addressed: &[SymbolId], plan: &Plan) -> Vec<Site> {
     let (body, symbols) = (snapshot.body(item), &snapshot.everything().graph.symbols);
     let site = |call: Value| {
         let (target, arguments @ [_, _, ..]) = body.call(call)? else { return None };
         let (callee, is_only_callee) = match target {
             Callee::Direct(global) => (body.fragment.globals[global.index()].symbol.name.to_string(), true),
-            Callee::Indirect(pointer) => library_callee(snapshot, body, pointer, indirect?)?,
+            Callee::Indirect(_) if !fits_any(snapshot, item, call, addressed) => return None,
+            Callee::Indirect(_) => library_callee(snapshot, body, call, plan)?,
         };
         let (rule, mut demands) = match (library::demands(&callee, body, arguments), target) {
             (Some(demands), _) => (Rule::Overlap, demands),

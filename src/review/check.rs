@@ -29,7 +29,7 @@ pub struct CheckParams {
 pub(super) struct Checker<'a> {
     pub snapshot: &'a Snapshot,
     pub plan: Plan,
-    checks_lifetimes: bool,
+    pub checks_lifetimes: bool,
     /// Canonical.
     paths: Vec<PathBuf>,
     comments: Vec<(&'a SourceFile, Comment)>,
@@ -37,7 +37,7 @@ pub(super) struct Checker<'a> {
 
 /// Fails if an assertion is in a header's function that nothing uses, which `Workspace::answer` then brings in.
 pub fn require_asserted_code(snapshot: &Snapshot, paths: &[PathBuf]) -> Result<(), QueryError> {
-    for (file, comment) in comments_in(snapshot, paths) {
+    for (file, comment) in comments_in(snapshot, |_| false) {
         if let Some(pointer) = comment.directive.subject()
             && is_among(file.path(), paths)
             && let Err(error @ QueryError::NotLowered { .. }) = assertions::resolve(snapshot, file, &comment, pointer)
@@ -85,28 +85,41 @@ fn is_among(file: &Path, paths: &[PathBuf]) -> bool {
     paths.is_empty() || paths.iter().any(|path| file.starts_with(path))
 }
 
-/// Misspelt markers are looked for only in our own files among the paths. A suppression may be anywhere.
-fn comments_in<'a>(snapshot: &'a Snapshot, paths: &[PathBuf]) -> Vec<(&'a SourceFile, Comment)> {
-    let is_ours = |file: &&SourceFile| {
-        file.path().starts_with(&snapshot.project.root) && is_among(file.path(), paths)
-            || memchr::memmem::find(file.text(), b"aliasd").is_some()
-    };
+/// Those of the files that have the marker, and of those that are searched for misspelt ones too.
+fn comments_in(snapshot: &Snapshot, is_proofread: impl Fn(&SourceFile) -> bool) -> Vec<(&SourceFile, Comment)> {
+    let marker = memchr::memmem::Finder::new(b"aliasd");
+    let is_ours = |file: &&SourceFile| is_proofread(file) || marker.find(file.text()).is_some();
     let files = files_of(snapshot).into_iter().filter(is_ours);
     files.flat_map(|file| comments::read(file).into_iter().map(move |comment| (file, comment))).collect()
 }
 
 impl<'a> Checker<'a> {
     pub fn new(snapshot: &'a Snapshot, params: &CheckParams, cancel: &Cancel) -> Self {
+        Checker::beside(snapshot, None, params, cancel)
+    }
+
+    /// A misspelt marker is looked for only in our own files among the paths, and not in those that an `other` version
+    /// has too. A suppression may be anywhere.
+    pub fn beside(snapshot: &'a Snapshot, other: Option<&Snapshot>, params: &CheckParams, cancel: &Cancel) -> Self {
         let search = Search { budget: params.budget, repeatable: true, ..Search::default() };
         let plan = snapshot.plan(&search, &Control { cancel: cancel.clone(), waits: true });
         let paths: Vec<_> =
             params.paths.iter().map(|path| paths::canonical(&snapshot.project.root.join(path))).collect();
         let checks_lifetimes = params.lifetimes.unwrap_or(snapshot.project.settings.check.lifetimes);
-        Checker { snapshot, plan, checks_lifetimes, comments: comments_in(snapshot, &paths), paths }
+        let is_proofread = |file: &SourceFile| {
+            file.path().starts_with(&snapshot.project.root)
+                && is_among(file.path(), &paths)
+                && other.and_then(|other| other.program.source(file.id)).is_none_or(|it| it.text() != file.text())
+        };
+        Checker { snapshot, plan, checks_lifetimes, comments: comments_in(snapshot, is_proofread), paths }
     }
 
     /// The functions to check, as indices of items.
     pub fn functions(&self) -> Vec<usize> {
+        self.functions_among(0..self.snapshot.program.items.len())
+    }
+
+    pub fn functions_among(&self, items: impl IntoIterator<Item = usize>) -> Vec<usize> {
         let is_wanted = |&index: &usize| {
             let item = &self.snapshot.program.items[index];
             let (unit, position) = (self.snapshot.targets.unit(item.origins[0]), item.origins[0].item as usize);
@@ -114,15 +127,22 @@ impl<'a> Checker<'a> {
                 && !unit.is_in_system_header(position)
                 && unit.file(unit.span(position).file).is_some_and(|file| is_among(file.path(), &self.paths))
         };
-        (0..self.snapshot.program.items.len()).filter(is_wanted).collect()
+        items.into_iter().filter(is_wanted).collect()
     }
 
     pub fn report(&self) -> Report {
+        let functions = self.functions();
+        let faults = self.checks_lifetimes.then(|| lifetimes::check(self.snapshot, &functions, &self.plan));
+        self.report_on(&functions, faults.unwrap_or_default())
+    }
+
+    /// Checks the comments, and the calls in some functions. The `faults` are those of the lifetime rules.
+    pub fn report_on(&self, functions: &[usize], faults: Vec<Finding>) -> Report {
+        let _span = tracing::debug_span!("check calls").entered();
         let (snapshot, plan) = (self.snapshot, &self.plan);
         let comments: Vec<_> = self.comments.iter().filter(|(file, _)| is_among(file.path(), &self.paths)).collect();
-        let indirect = indirect::takes_address_of_library(snapshot).then_some(plan);
-        let functions = self.functions();
-        let sites = in_parallel(&functions, &plan.cancel, |&item| calls::sites(snapshot, item, indirect));
+        let addressed = indirect::addressed_library(snapshot);
+        let sites = in_parallel(functions, &plan.cancel, |&item| calls::sites(snapshot, item, &addressed, plan));
         let sites: Vec<_> = sites.into_iter().flatten().collect();
         let mut report = Report {
             assertions: comments.iter().filter(|(_, comment)| comment.directive.subject().is_some()).count(),
@@ -135,11 +155,8 @@ impl<'a> Checker<'a> {
         let stored = StoredMembers::default();
         let called = in_parallel(&sites, &plan.cancel, |site| site.check(snapshot, &stored, plan));
         self.add_to(&mut report, asserted.into_iter().flatten().chain(called.into_iter().flatten()));
-        if self.checks_lifetimes {
-            let is_wanted =
-                |finding: &Finding| is_among(&snapshot.project.root.join(&finding.location.file), &self.paths);
-            self.add_to(&mut report, lifetimes::check(snapshot, &functions, plan).into_iter().filter(is_wanted));
-        }
+        let is_wanted = |finding: &Finding| is_among(&snapshot.project.root.join(&finding.location.file), &self.paths);
+        self.add_to(&mut report, faults.into_iter().filter(is_wanted));
         report
     }
 

@@ -82,7 +82,7 @@ fn nearest(word: &str) -> Option<&'static str> {
 /// Whether an assertion, perhaps misspelt, starts here.
 fn is_call_at(text: &[u8], at: usize) -> bool {
     let word = word_at(text, at);
-    nearest(word).is_some() && text.get(skip(text, at + word.len(), b" \t")) == Some(&b'(')
+    text.get(skip(text, at + word.len(), b" \t")) == Some(&b'(') && nearest(word).is_some()
 }
 
 fn directives(text: &[u8]) -> Vec<(Range<usize>, Directive)> {

@@ -1,37 +1,71 @@
-//! Calls that reach a library function through a pointer, as from a table of hooks.
+//! Where calls through pointers go, as from a table of hooks.
 
 use std::sync::Arc;
 
-use super::library;
-use crate::lower::fragment::{Probe, Value};
+use rustc_hash::FxHashSet;
+
+use super::overlap::root_of;
+use super::{effort, library};
+use crate::lower::fragment::{Base, Callee, Probe, Value};
+use crate::peg::symbols::Behaviour;
 use crate::peg::typed::Object;
-use crate::peg::{Body, Part, SymbolId};
-use crate::solve::typed::Query;
-use crate::solve::{Meter, Plan, Pointee, Solver, Subject};
+use crate::peg::{Body, ObjectKind, Part, SymbolId};
+use crate::solve::typed::{Location, Query};
+use crate::solve::{Fallback, Meter, Plan, Pointee, Solver, Subject};
 use crate::source::Assumptions;
 use crate::workspace::Snapshot;
 
 /// With more callees than this, the set says more about the analysis than about the call.
 const MOST_CALLEES: usize = 4;
 
-/// Few programs do, and the others are spared a query for each indirect call.
-pub fn takes_address_of_library(snapshot: &Snapshot) -> bool {
-    let mut addressed = (0..snapshot.program.items.len()).flat_map(|item| &snapshot.body(item).addressed);
-    addressed.any(|function| library::knows(&function.symbol().name.to_string()))
+/// The library functions with demands whose address is taken. Few programs have any, and the others are spared a query
+/// for each indirect call.
+pub fn addressed_library(snapshot: &Snapshot) -> Vec<SymbolId> {
+    let addressed = (0..snapshot.program.items.len()).flat_map(|item| &snapshot.body(item).addressed);
+    let is_known = |symbol: &SymbolId| std::str::from_utf8(symbol.symbol().name.bytes()).is_ok_and(library::knows);
+    addressed.copied().collect::<FxHashSet<_>>().into_iter().filter(is_known).collect()
+}
+
+/// On a large program, a call that fits none of the functions in question is not worth a search.
+pub fn fits_any(snapshot: &Snapshot, item: usize, call: Value, functions: &[SymbolId]) -> bool {
+    graph_with(snapshot, snapshot.body(item)).is_some_and(|(solver, part)| {
+        functions.iter().any(|&it| effort::is_small(solver) || solver.typed().call_fits(part.id, call, it))
+    })
+}
+
+/// The functions that a call through a pointer may reach, if they are soon found.
+pub fn callees(snapshot: &Snapshot, item: usize, call: Value, plan: &Plan) -> Option<Vec<SymbolId>> {
+    let body = snapshot.body(item);
+    let (Callee::Indirect(pointer), _) = body.call(call)? else { return None };
+    let (solver, part) = graph_with(snapshot, body)?;
+    let functions = if effort::is_small(solver) {
+        let assumes = snapshot.project.settings.generous_assumptions();
+        let plan = Plan { assumes, fallback: Fallback::Wait, ..plan.clone() };
+        let (functions, standing) = snapshot.functions_held(item, pointer, &plan);
+        standing.complete.then_some(functions)?
+    } else {
+        typed_callees(solver, part, call, pointer, plan)?.0
+    };
+    Some(functions)
 }
 
 /// The name of a library function that a call may reach, and whether it can reach nothing else.
-pub fn library_callee(snapshot: &Snapshot, body: &Arc<Body>, pointer: Value, plan: &Plan) -> Option<(String, bool)> {
-    let solver = if snapshot.live().graph.part_of(body).is_some() { snapshot.live() } else { snapshot.everything() };
-    let part = solver.graph.part_of(body)?;
-    let (functions, count, is_complete) = if solver.is_small() {
+pub fn library_callee(snapshot: &Snapshot, body: &Arc<Body>, call: Value, plan: &Plan) -> Option<(String, bool)> {
+    let (Callee::Indirect(pointer), _) = body.call(call)? else { return None };
+    let (solver, part) = graph_with(snapshot, body)?;
+    let (functions, count, is_complete) = if effort::is_small(solver) {
         plain_callees(solver, part, pointer, plan)?
     } else {
-        typed_callees(solver, part, pointer, plan)?
+        typed_callees(solver, part, call, pointer, plan)?
     };
     let names = functions.into_iter().map(|function| function.symbol().name.to_string());
     let name = names.filter(|name| library::knows(name)).min()?;
     (count <= MOST_CALLEES).then_some((name, is_complete && count == 1))
+}
+
+fn graph_with<'a>(snapshot: &'a Snapshot, body: &Arc<Body>) -> Option<(&'a Solver, &'a Arc<Part>)> {
+    let solver = if snapshot.live().graph.part_of(body).is_some() { snapshot.live() } else { snapshot.everything() };
+    Some((solver, solver.graph.part_of(body)?))
 }
 
 /// The symbols among what a pointer holds, how much it holds, and whether that is all.
@@ -55,14 +89,24 @@ fn plain_callees(solver: &Solver, part: &Arc<Part>, pointer: Value, plan: &Plan)
     Some((found.pointees.iter().filter_map(function).collect(), count, found.complete))
 }
 
-/// On a large program no search of the plain graph ends, and a short typed set is found soon or not at all. What rests
-/// on types is never certain.
-fn typed_callees(solver: &Solver, part: &Part, pointer: Value, plan: &Plan) -> Option<Callees> {
-    const SHARE_OF_BUDGET: u64 = 100;
-    let share = if solver.typed().is_small() { 1 } else { SHARE_OF_BUDGET };
-    let meter = Meter::new(plan.budget.map(|budget| budget / share), plan.cancel.clone());
-    let mut query = Query::new(solver.typed(), plan);
-    let held = query.held(&meter, part.id, part.body()?, &[pointer]).ok()?;
-    let symbols = query.places(&held).filter_map(|at| if let Object::Symbol(it) = at.object { Some(it) } else { None });
-    Some((symbols.collect(), query.places(&held).count(), false))
+/// What rests on types is never certain.
+fn typed_callees(solver: &Solver, part: &Part, call: Value, pointer: Value, plan: &Plan) -> Option<Callees> {
+    let (body, symbols) = (part.body()?, &solver.graph.symbols);
+    let search = |plan: &Plan| {
+        let mut query = Query::new(solver.typed(), plan);
+        let held = query.held(&Meter::new(plan.budget, plan.cancel.clone()), part.id, body, &[pointer]);
+        let function = |at: Location| match at.object {
+            Object::Symbol(symbol) if symbols.object(symbol).kind == ObjectKind::Function => Some(symbol),
+            _ => None,
+        };
+        let functions = query.places(held.as_ref().unwrap_or(&query.unfinished)).filter_map(function);
+        let functions: Vec<_> = functions.filter(|&it| solver.typed().call_fits(part.id, call, it)).collect();
+        // Whatever replaces the `free` in a global table of hooks does what `free` does.
+        let is_hook = matches!(root_of(body, pointer), Base::Global(_))
+            && matches!(functions[..], [only] if matches!(symbols.behaviour(only), Behaviour::Modelled(_)));
+        if is_hook { Ok(functions) } else { held.map(|_| functions) }
+    };
+    let functions = effort::search_briefly(effort::STEPS_FOR_SET, plan, search).ok()??;
+    let count = functions.len();
+    Some((functions, count, false))
 }

@@ -9,6 +9,7 @@ mod calls;
 mod check;
 mod comments;
 pub mod diff;
+mod effort;
 mod finding;
 mod indirect;
 mod library;

@@ -4,15 +4,18 @@ mod git;
 mod overlay;
 mod pairs;
 mod range;
+mod versions;
 
 use rustc_hash::FxHashSet;
 
 pub use self::git::GitError;
 use self::overlay::Overlay;
 pub use self::range::Range;
+pub(super) use self::versions::Versions;
 use super::calls::function_name;
 use super::check::Checker;
-use super::{CheckParams, Finding, Report, snapshot_for_review};
+use super::lifetimes::Change;
+use super::{CheckParams, Finding, Report, effort, snapshot_for_review};
 use crate::solve::Cancel;
 use crate::workspace::{Snapshot, Workspace};
 
@@ -21,25 +24,48 @@ pub fn check_against(workspace: &Workspace, range: &Range, params: &CheckParams)
     let mut overlay = Overlay::new(workspace, range.repository.work_tree()?);
     overlay.show(range.head.as_ref())?;
     let (after, cancel) = (snapshot_for_review(workspace), Cancel::default());
-    let checker = Checker::new(&after, params, &cancel);
-    let mut report = checker.report();
     overlay.show(Some(&range.base))?;
     let before = snapshot_for_review(workspace);
+    let (versions, checker) = (Versions::new(&before, &after), Checker::beside(&after, Some(&before), params, &cancel));
     // Code may have moved in from outside the paths.
-    let earlier = Checker::new(&before, &CheckParams { paths: Vec::new(), ..params.clone() }, &cancel);
-    if !report.findings.is_empty() || !report.undecided.is_empty() {
-        let old = earlier.report();
+    let earlier = Checker::beside(&before, Some(&after), &CheckParams { paths: Vec::new(), ..params.clone() }, &cancel);
+    let (mut report, old) = reports(&versions, &earlier, &checker);
+    if let Some(old) = old {
         let functions = (0..after.program.items.len()).filter_map(|item| function_name(after.body(item))).collect();
         let sides = Sides { before: &before, after: &after, functions };
         sides.drop_known(&mut report.findings, &old.findings);
         sides.drop_known(&mut report.undecided, &[old.undecided, old.findings].concat());
     }
-    let notes = pairs::newly_aliased(&earlier, &checker, &report.findings);
+    let notes = pairs::newly_aliased(&versions, &earlier, &checker, &report.findings);
     checker.add_to(&mut report, notes.into_iter());
     report.keep_one_for_each_call();
     overlay.show(range.head.as_ref())?;
     workspace.update_sources();
     Ok(report)
+}
+
+/// That of the head, and if it has anything to compare, that of the base. Of a large program, only what the change can
+/// reach is checked.
+fn reports(versions: &Versions, before: &Checker, after: &Checker) -> (Report, Option<Report>) {
+    let has_any = |report: &Report| !report.findings.is_empty() || !report.undecided.is_empty();
+    let change = match after.checks_lifetimes {
+        _ if effort::is_small(versions.after.everything()) => None,
+        true => Change::check(versions, &after.plan),
+        false => Some(Change::default()),
+    };
+    let Some(change) = change else {
+        let report = after.report();
+        let old = has_any(&report).then(|| before.report());
+        return (report, old);
+    };
+    let functions = after.functions_among(versions.with_changed_arguments());
+    let report = after.report_on(&functions, change.findings.clone());
+    let old = || {
+        let functions = before.functions_among(versions.earlier_items(&functions));
+        before.report_on(&functions, change.earlier_findings(versions, &before.plan))
+    };
+    let old = has_any(&report).then(old);
+    (report, old)
 }
 
 struct Sides<'a> {

@@ -2,6 +2,7 @@
 
 use smallvec::{SmallVec, smallvec};
 
+use super::buffers::Loan;
 use super::execute::Execution;
 use super::facts::{Fact, Facts, Interval, Refuted};
 use super::memory::{Fill, Write};
@@ -16,6 +17,8 @@ use crate::peg::symbols::Behaviour;
 /// Through more calls than this that have the block only by way of its owner, a growth is weighed as a free is. That far
 /// down it is mostly a cache being filled, which happens once.
 const FARTHEST_GROWTH: usize = 4;
+/// So many callees of a call through a pointer each get a path.
+const FEW_CALLEES: usize = 4;
 
 /// One path after a call, before it is known what else the call might have done.
 pub struct Continuation {
@@ -86,7 +89,8 @@ impl Execution<'_> {
             let is_near = release.trail.descent().filter(|step| step.pointer.is_none()).count() <= FARTHEST_GROWTH;
             // A buffer that this function was only lent, and has put in a struct, comes with a flag that says so.
             let is_lent = release.trail.pointer.is_none() && matches!(self.terms.get(release.object), Term::Param(_));
-            if release.end == End::Moved && is_near && !is_lent || !continuations.iter().any(spares) {
+            let is_growth = release.end == End::Moved && is_near && !is_lent && !release.depends_on_callee;
+            if is_growth || !continuations.iter().any(spares) {
                 return Some(release.clone());
             }
             // A caller need not establish that the object exists.
@@ -116,24 +120,37 @@ impl Execution<'_> {
         if let [only] = *callees {
             return self.call_function(state, only, call, event);
         }
-        let mut continuations = Continuations::new();
-        for &function in callees {
+        // Of many callees, only those that release something are told apart.
+        let is_followed =
+            |function: &SymbolId| callees.len() <= FEW_CALLEES || self.functions.is_eventful(*function, self.item);
+        let followed: Vec<SymbolId> = callees.iter().copied().filter(is_followed).collect();
+        if followed.len() > FEW_CALLEES {
+            return self.call_unknown(state, call, event);
+        }
+        let (mut continuations, mut others) = (Continuations::new(), state.clone());
+        let mut may_be_other = followed.len() < callees.len();
+        for function in followed {
             let address = self.terms.intern(Term::Global(function));
             let (is_callee, mut state) = (self.terms.compare(Relation::Equal, pointer, address), state.clone());
+            may_be_other &= others.facts.assume(&self.terms, is_callee, Interval::ZERO).is_ok();
             if state.facts.assume(&self.terms, is_callee, Interval::NOT_ZERO).is_ok() {
                 let event = self.terms.next_event();
                 for mut continuation in self.call_function(state, function, call, event) {
                     continuation.needs.iter_mut().for_each(|needs| needs.push((is_callee.term, Interval::NOT_ZERO)));
+                    continuation.releases.iter_mut().for_each(|it| it.depends_on_callee |= it.trail.pointer.is_none());
                     continuations.push(continuation);
                 }
             }
+        }
+        if may_be_other {
+            continuations.extend(self.call_unknown(others, call, event));
         }
         continuations
     }
 
     fn call_function(&mut self, state: State, function: SymbolId, call: Value, event: u32) -> Continuations {
         if let Behaviour::Modelled(model) = self.functions.symbols.behaviour(function) {
-            return self.call_library(state, model, call, event);
+            return self.call_library(state, function, model, call, event);
         }
         let Some(summary) = self.functions.summary(function, self.item) else {
             return self.call_unknown(state, call, event);
@@ -142,6 +159,9 @@ impl Execution<'_> {
         let mut at = Instantiation { summary, state: &state, call, event, known: vec![None; summary.terms.len()] };
         self.check_uses(&mut at);
         self.check_suspicions(&mut at);
+        if self.writes_through_null(&mut at) {
+            return smallvec![];
+        }
         let continuations: Continuations =
             summary.outcomes.iter().filter_map(|it| self.continuation(&mut at, it).ok()).collect();
         // Loops were cut short, so the outcomes may not cover this call.
@@ -206,7 +226,15 @@ impl Execution<'_> {
             let address = self.instantiate(at, release.object.into());
             let offset = release.offset.filter(|_| address.term == object).map(|it| it.wrapping_add(address.offset));
             let trail = self.trail(token, pointer, Some(&release.trail));
-            Some(Release { object, offset, trail, ..release.clone() }).filter(|it| it.is_plausible(&self.terms))
+            let evidence = match &release.evidence {
+                Evidence::Firm => Evidence::Firm,
+                Evidence::If(needs) => {
+                    let facts = self.assume_all(at, needs.iter().copied()).ok()?;
+                    Evidence::If(facts.beyond(&at.state.facts).collect())
+                }
+            };
+            Some(Release { object, offset, trail, evidence, ..release.clone() })
+                .filter(|it| it.is_plausible(&self.terms))
         };
         releases.iter().filter_map(at_call).collect()
     }
@@ -262,10 +290,49 @@ impl Execution<'_> {
         }
     }
 
+    /// Whether the path ends here, as one does on which a constructor failed and nobody looked.
+    fn writes_through_null(&mut self, at: &mut Instantiation) -> bool {
+        let (summary, body) = (at.summary, self.body);
+        let mut is_null = |term: TermId| {
+            let (object, argument) = self.object_at(at, term);
+            object == TermId::ZERO && argument.is_some_and(|it| body.constant(it).is_none())
+        };
+        let mut crashes = |outcome: &Outcome| outcome.is_exact && outcome.writes.iter().any(|it| is_null(it.at.term));
+        !summary.outcomes.is_empty() && summary.outcomes.iter().all(&mut crashes)
+    }
+
+    /// A summary takes its objects to be different ones. A setter that holds the new value and drops the old one frees
+    /// nothing if they are the same.
+    fn count_taken_and_dropped(&mut self, at: &mut Instantiation, outcome: &Outcome) -> Option<Symbolic> {
+        let summary = at.summary;
+        let counts = |sign: i64| outcome.writes.iter().filter(move |it| summary.step_of(it) == Some(sign));
+        let pairs = counts(1).flat_map(|taken| counts(-1).map(|dropped| [taken.at, dropped.at]));
+        pairs.map(|pair| pair.map(|count| self.instantiate(at, count))).find(|[a, b]| a == b).map(|[count, _]| count)
+    }
+
+    /// `remove(node, &root)` resets `root` on some of the ways on which it frees `node`, and so knows when it has to.
+    fn slots_in_its_care(&mut self, at: &mut Instantiation, outcome: &Outcome) -> Vec<Symbolic> {
+        let (summary, mut slots) = (at.summary, Vec::new());
+        let is_argument = |term: TermId| matches!(summary.terms[term.0 as usize], Term::Param(_));
+        for release in outcome.releases.iter().filter(|it| it.end == End::Freed && is_argument(it.object)) {
+            let alike =
+                summary.outcomes.iter().filter(|other| other.releases.iter().any(|it| it.object == release.object));
+            let places = alike.flat_map(|other| &other.writes).map(|write| write.at);
+            for place in places.filter(|&it| is_argument(it.term) && outcome.writes.iter().all(|own| own.at != it)) {
+                let slot = self.instantiate(at, place);
+                if self.load(at.state, slot).term == self.object_at(at, release.object).0 {
+                    slots.push(slot);
+                }
+            }
+        }
+        slots
+    }
+
     fn continuation(&mut self, at: &mut Instantiation, outcome: &Outcome) -> Result<Continuation, Refuted> {
         let (token, event) = (self.body.fragment.inst(at.call).token, at.event);
         let facts = self.assume_all(at, outcome.facts.iter().copied())?;
-        let releases = self.releases_at(at, &outcome.releases);
+        let shared_count = self.count_taken_and_dropped(at, outcome);
+        let releases = if shared_count.is_some() { Vec::new() } else { self.releases_at(at, &outcome.releases) };
         let needs = (outcome.is_exact && !releases.is_empty()).then(|| facts.beyond(&at.state.facts).collect());
         let mut state = State { facts, ..at.state.clone() };
         state.is_joined |= !outcome.is_exact && !releases.is_empty();
@@ -277,18 +344,34 @@ impl Execution<'_> {
         }
         state.store_unlisted(&mut self.terms, outcome.unlisted_stores);
         for &buffer in &outcome.overwritten_buffers {
-            state.overwrite_buffer(&self.terms, buffer, &self.trail(token, None, None));
+            state.overwrite_buffer(&self.terms, buffer, None, &self.trail(token, None, None));
         }
         for fill in &outcome.fills {
             let fill = Fill { start: self.instantiate(at, fill.start), event: fill.event.map(|_| event), ..*fill };
             if fill.event.is_some() { state.memory.forget_reachable(fill) } else { state.memory.fill(fill) }
         }
         for write in &outcome.writes {
-            let write = Write { at: self.instantiate(at, write.at), value: self.instantiate(at, write.value), token };
+            let mut value = self.instantiate(at, write.value);
+            // A count stands for those of the later rounds of a loop too, so that a buffer can fill up.
+            if let Some(step) = at.summary.step_of(write).filter(|&step| step != 0)
+                && self.terms.decider(value.term) != Decider::Caller
+                && let Some(runs) = self.layout.most_runs(self.body, at.call)
+            {
+                let onward = state.facts.interval(&self.terms, value).extended(step, runs);
+                value = self.terms.unknown();
+                state.facts.record(value.term, onward);
+            }
+            let write = Write { at: self.instantiate(at, write.at), value, token };
             if write.value.as_constant().is_none_or(|number| number == 0) {
                 self.note_pointer_store(&mut state, write.at);
             }
             state.memory.store(write);
+        }
+        if let Some(count) = shared_count {
+            state.memory.store(Write { at: count, value: self.load(at.state, count), token });
+        }
+        for at in self.slots_in_its_care(at, outcome) {
+            state.memory.store(Write { at, value: self.terms.unknown(), token });
         }
         let result = outcome.result.map(|result| self.instantiate(at, result));
         // Joins may have lost that a function like `realloc` moves its argument only if it succeeds.
@@ -299,7 +382,8 @@ impl Execution<'_> {
             _ = state.facts.assume(&self.terms, result, Interval::NOT_ZERO);
         }
         let is_lent = |result: &TermId| matches!(self.terms.get(*result), Term::Fresh { source: Source::Buffer(_), event: when, .. } if when == event);
-        state.lent.extend(result.map(|result| self.terms.object(result.term)).filter(is_lent));
+        let lent = result.map(|result| self.terms.object(result.term)).filter(is_lent);
+        state.lent.extend(lent.map(|result| Loan { result, request: None }));
         Ok(Continuation { state, result, releases, needs })
     }
 }

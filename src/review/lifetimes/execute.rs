@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Functions;
 use super::facts::Interval;
-use super::layout::Layout;
+use super::layout::{Layout, words_to_carry};
 use super::memory::{Fill, Write};
 use super::state::{End, Offsets, Release, State, Trail, admit};
 use super::summary::{Fault, Summary};
@@ -14,13 +14,20 @@ use crate::lower::fragment::{Base, BlockId, Class, Exit, Inst, LocalKind, Op, Op
 use crate::peg::Body;
 use crate::solve::{Exhausted, Meter};
 
-/// The paths that are kept apart at one point: of a short function, of a longer one that releases something, and of
-/// the others.
-const MOST_PATHS: [usize; 3] = [8, 4, 1];
 const SHORT_FUNCTION: usize = 120;
-/// How often a loop of such a function is entered again. The second pass sees what the first one freed.
-const REPEATS: [u8; 3] = [2, 1, 1];
+const LONG_FUNCTION: usize = 300;
 const MOST_RETURNS: usize = 16;
+
+/// The paths that are kept apart at one point, and how often a loop is entered again. The second pass sees what the
+/// first one freed.
+fn effort(body: &Body, may_release: bool) -> (usize, u8) {
+    match (body.fragment.insts.len(), may_release) {
+        (..=SHORT_FUNCTION, true) => (8, 2),
+        (..=LONG_FUNCTION, true) => (4, 2),
+        (..=SHORT_FUNCTION, false) | (_, true) => (4, 1),
+        (_, false) => (1, 1),
+    }
+}
 
 pub struct Execution<'a> {
     pub functions: &'a Functions<'a>,
@@ -40,15 +47,7 @@ impl<'a> Execution<'a> {
     pub fn new(functions: &'a Functions<'a>, item: usize) -> Execution<'a> {
         let body = functions.snapshot.body(item);
         let (layout, waiting) = (Layout::of(body), vec![Vec::new(); body.fragment.blocks.len()]);
-        let is_short = body.fragment.insts.len() <= SHORT_FUNCTION;
-        let effort = if is_short {
-            0
-        } else if functions.may_release(item) {
-            1
-        } else {
-            2
-        };
-        let (most_paths, most_repeats) = (MOST_PATHS[effort], REPEATS[effort]);
+        let (most_paths, most_repeats) = effort(body, functions.may_release(item));
         let (ledger, returns) = Default::default();
         Execution {
             functions,
@@ -78,6 +77,7 @@ impl<'a> Execution<'a> {
             block = match self.layout.loops.iter().zip(&mut repeats).find(is_due) {
                 Some(((first, _), repeats)) => {
                     *repeats += 1;
+                    self.waiting[first.index()].iter_mut().for_each(|state| state.start_next_round(&self.terms));
                     first.index()
                 }
                 None => block + 1,
@@ -88,9 +88,11 @@ impl<'a> Execution<'a> {
 
     /// There is no summary if the only ways out of the function take more passes of a loop than were made.
     pub fn finish(mut self) -> (Option<Summary>, Vec<Fault>) {
+        let mut returns = std::mem::take(&mut self.returns);
+        self.lend_buffers(&mut returns);
         let Ledger { uses, suspicions, faults } = self.ledger;
-        let is_stuck = self.returns.is_empty() && self.waiting.iter().any(|states| !states.is_empty());
-        let summary = (!is_stuck).then(|| Summary::new(&mut self.terms, self.returns, uses, suspicions));
+        let is_stuck = returns.is_empty() && self.waiting.iter().any(|states| !states.is_empty());
+        let summary = (!is_stuck).then(|| Summary::new(&mut self.terms, returns, uses, suspicions));
         (summary, faults)
     }
 
@@ -252,9 +254,9 @@ impl<'a> Execution<'a> {
             Op::Copy { to, from, size } => {
                 [to, from].into_iter().for_each(|pointer| self.access(state, pointer, token, false));
                 let (start, from) = (self.operand(state, to), self.operand(state, from));
-                let to = Fill { start, length: length(size), event: Some(event) };
+                let fill = Fill { start, length: length(size), event: Some(event) };
                 self.note_bulk_store(state, start);
-                state.memory.copy(&mut self.terms, to, from, body.fragment.pointer_size, token);
+                state.memory.copy(&mut self.terms, fill, from, &words_to_carry(body, to, fill.length), token);
             }
             Op::Clear { to, size } => {
                 let start = self.operand(state, to);
@@ -272,10 +274,15 @@ impl<'a> Execution<'a> {
             Op::Binary { operator, left, right } => {
                 let (left, right) = (self.operand(state, left), self.operand(state, right));
                 let result = self.terms.binary(operator, left, right);
-                return if self.layout.inductions[value.index()] {
-                    self.widened(state, left, result, event)
-                } else {
-                    result
+                // A counter stands for all its later values too, so that a loop with a fixed count can be left.
+                return match left.as_constant().zip(result.as_constant()) {
+                    Some((before, after)) if self.layout.inductions[value.index()] => {
+                        let counter = self.terms.fresh(Source::Unknown, event, 0);
+                        let onward = Interval::exactly(after).extended(after.saturating_sub(before), i64::MAX);
+                        state.facts.record(counter.term, onward);
+                        counter
+                    }
+                    _ => result,
                 };
             }
             Op::Distance { left, right } => {
@@ -291,16 +298,6 @@ impl<'a> Execution<'a> {
             _ => {}
         }
         self.terms.fresh(Source::Unknown, event, 0)
-    }
-
-    /// A counter stands for all its later values too, so that a loop with a fixed count can be left.
-    fn widened(&mut self, state: &mut State, before: Symbolic, after: Symbolic, event: u32) -> Symbolic {
-        let (Some(before), Some(after)) = (before.as_constant(), after.as_constant()) else { return after };
-        let counter = self.terms.fresh(Source::Unknown, event, 0);
-        let onward =
-            if after > before { Interval::between(after, i64::MAX) } else { Interval::between(i64::MIN, after) };
-        state.facts.record(counter.term, onward);
-        counter
     }
 
     fn compare(&mut self, state: &State, relation: Relation, left: Value, right: Value) -> Symbolic {

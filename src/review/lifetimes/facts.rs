@@ -7,7 +7,7 @@ use super::term::{Source, Symbolic, Term, TermId, Terms};
 /// The numbers that an interval can exclude one by one: enough for most enumerations and error codes.
 const SMALL: RangeInclusive<i64> = -8..=55;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Interval {
     low: i64,
     high: i64,
@@ -53,6 +53,17 @@ impl Interval {
 
     pub fn is_within(self, other: Interval) -> bool {
         self.meet(other) == Some(self)
+    }
+
+    /// With the numbers that so many more steps lead to. `i64::MAX` steps have no end.
+    pub fn extended(self, step: i64, steps: i64) -> Interval {
+        let distance = step.saturating_mul(steps);
+        match (step > 0, steps == i64::MAX) {
+            (true, true) => Interval::between(self.low, i64::MAX),
+            (true, false) => Interval::between(self.low, self.high.saturating_add(distance)),
+            (false, true) => Interval::between(i64::MIN, self.high),
+            (false, false) => Interval::between(self.low.saturating_add(distance), self.high),
+        }
     }
 
     fn shifted(self, by: i64) -> Interval {
@@ -195,6 +206,11 @@ impl Facts {
             *interval = other.recorded(*term).map_or(Interval::ANY, |theirs| interval.join(theirs));
             *interval != Interval::ANY
         });
+    }
+
+    /// Whether no run has both these and the others.
+    pub fn excludes(&self, other: &Facts) -> bool {
+        self.iter().any(|(term, interval)| other.recorded(term).is_some_and(|theirs| interval.meet(theirs).is_none()))
     }
 
     /// Those of these that another path lacks.

@@ -1,19 +1,21 @@
 //! The functions to execute, in an order that has callees first, and their summaries once they are known.
 
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::summary::Summary;
-use crate::lower::fragment::{Base, Callee, Exit, GlobalId, GlobalKind, Op, Place, Value};
+use crate::lower::fragment::{Base, Block, Callee, Exit, GlobalId, GlobalKind, Inst, Op, Place, Value};
 use crate::peg::symbols::{Behaviour, Symbols};
 use crate::peg::{Body, Definition, SymbolId};
-use crate::solve::{Fallback, Plan};
+use crate::review::indirect;
+use crate::solve::Plan;
 use crate::workspace::Snapshot;
 use crate::workspace::in_parallel;
 
 /// A call through a pointer that may reach more functions than this counts as a call of unknown code.
-const MOST_CALLEES: usize = 4;
+const MOST_CALLEES: usize = 16;
 
 #[derive(Default)]
 struct Function {
@@ -31,30 +33,45 @@ pub struct Functions<'a> {
     pub symbols: &'a Symbols,
     /// By item.
     all: FxHashMap<usize, Function>,
+    /// Every function has been executed once, so a call that closes a cycle has a summary too.
+    has_cycles_closed: AtomicBool,
+    /// Has the summaries that these lack. With it goes the item there for each one here.
+    later: Option<(&'a Functions<'a>, FxHashMap<usize, usize>)>,
 }
 
 impl<'a> Functions<'a> {
-    pub fn around(snapshot: &'a Snapshot, items: &[usize], plan: &Plan) -> Functions<'a> {
+    fn new(snapshot: &'a Snapshot, symbols: &'a Symbols) -> Self {
+        Functions { snapshot, symbols, all: FxHashMap::default(), has_cycles_closed: false.into(), later: None }
+    }
+
+    /// Some items, and what they call down to a depth.
+    pub fn below(snapshot: &'a Snapshot, mut pending: Vec<usize>, depth: usize, plan: &Plan) -> Functions<'a> {
+        let _span = tracing::debug_span!("resolve calls").entered();
         let symbols = &snapshot.everything().graph.symbols;
-        let mut functions = Functions { snapshot, symbols, all: FxHashMap::default() };
-        let plan = Plan {
-            assumes: snapshot.project.settings.generous_assumptions(),
-            fallback: Fallback::Wait,
-            ..plan.clone()
-        };
-        // A caller may pass one object twice, or establish what a fault needs.
-        let callers =
-            items.iter().filter_map(|&item| snapshot.body(item).function()).flat_map(|it| symbols.callers(it));
-        let mut pending: Vec<usize> =
-            callers.filter_map(|body| snapshot.item_of(body)).chain(items.iter().copied()).collect();
-        while !pending.is_empty() && !plan.cancel.is_cancelled() {
+        let mut functions = Functions::new(snapshot, symbols);
+        for _ in 0..=depth {
+            if pending.is_empty() || plan.cancel.is_cancelled() {
+                break;
+            }
             pending.sort_unstable();
             pending.dedup();
             pending.retain(|item| !functions.all.contains_key(item) && is_executable(snapshot.body(*item)));
-            let found = in_parallel(&pending, &plan.cancel, |&item| (item, functions.examine(item, &plan)));
+            let found = in_parallel(&pending, &plan.cancel, |&item| (item, functions.examine(item, plan)));
             pending = found.iter().flat_map(|(_, function)| &function.callees).copied().collect();
             functions.all.extend(found);
         }
+        functions.assign_levels();
+        functions
+    }
+
+    /// Earlier versions of some of these, given as pairs of items, among the others as they are now.
+    pub fn earlier(&'a self, snapshot: &'a Snapshot, twins: impl Iterator<Item = (usize, usize)>, plan: &Plan) -> Self {
+        let twins: FxHashMap<usize, usize> =
+            twins.filter(|(item, later)| self.all.contains_key(later) && is_executable(snapshot.body(*item))).collect();
+        let symbols = &snapshot.live().graph.symbols;
+        let mut functions = Functions::new(snapshot, symbols);
+        functions.all = twins.keys().map(|&item| (item, functions.examine(item, plan))).collect();
+        functions.later = Some((self, twins));
         functions.assign_levels();
         functions
     }
@@ -70,11 +87,11 @@ impl<'a> Functions<'a> {
                 Some((Callee::Direct(global), _)) => {
                     function.callees.extend(self.definition(self.symbols.global(body, global)))
                 }
-                Some((Callee::Indirect(pointer), arguments)) if takes_pointer(arguments) => {
-                    let (mut targets, standing) = self.snapshot.functions_held(item, pointer, plan);
+                Some((Callee::Indirect(_), arguments)) if takes_pointer(arguments) => {
+                    let mut targets = indirect::callees(self.snapshot, item, call, plan).unwrap_or_default();
                     targets.sort_by_key(|&target| (self.definition(target), target.symbol().name.bytes()));
                     targets.dedup();
-                    if standing.complete && (1..=MOST_CALLEES).contains(&targets.len()) {
+                    if (1..=MOST_CALLEES).contains(&targets.len()) {
                         function.callees.extend(targets.iter().filter_map(|&target| self.definition(target)));
                         function.targets.insert(call, targets);
                     }
@@ -110,6 +127,18 @@ impl<'a> Functions<'a> {
         ordered.chunk_by(|a, b| a.0 == b.0).map(|level| level.iter().map(|&(_, item)| item).collect()).collect()
     }
 
+    /// Once all the levels are done: the items that were executed without knowing that a recursive call releases something.
+    pub fn close_cycles(&self) -> Vec<usize> {
+        self.has_cycles_closed.store(true, Relaxed);
+        let is_due = |item: &usize| {
+            let function = &self.all[item];
+            let unknown =
+                function.callees.iter().filter(|it| self.all.get(it).is_some_and(|it| it.level >= function.level));
+            unknown.filter_map(|&callee| self.own_summary(callee)).any(Summary::is_eventful)
+        };
+        self.levels().concat().into_iter().filter(is_due).collect()
+    }
+
     /// The item that defines a function, if only one does.
     fn definition(&self, function: SymbolId) -> Option<usize> {
         let mut definitions = self.symbols.definitions(function);
@@ -121,19 +150,41 @@ impl<'a> Functions<'a> {
         self.all[&item].summary.get_or_init(|| summary);
     }
 
+    pub fn own_summary(&self, item: usize) -> Option<&Summary> {
+        self.all.get(&item)?.summary.get()?.as_ref()
+    }
+
     pub fn summary(&self, function: SymbolId, caller: usize) -> Option<&Summary> {
-        let callee = self.all.get(&self.definition(function)?)?;
-        if callee.level < self.all[&caller].level { callee.summary.get()?.as_ref() } else { None }
+        let Some(callee) = self.all.get(&self.definition(function)?) else {
+            return self.later.as_ref().and_then(|(later, twins)| later.summary(function, twins[&caller]));
+        };
+        let is_known = callee.level < self.all[&caller].level || self.has_cycles_closed.load(Relaxed);
+        if is_known { callee.summary.get()?.as_ref() } else { None }
     }
 
     pub fn may_release(&self, item: usize) -> bool {
         let named = self.snapshot.body(item).callees.iter().map(|&callee| self.symbols.canonical(callee));
-        named.chain(self.all[&item].targets.values().flatten().copied()).any(|callee| {
-            match self.symbols.behaviour(callee) {
-                Behaviour::Modelled(model) => model.invalidates.is_some(),
-                _ => self.summary(callee, item).is_some_and(Summary::is_eventful),
-            }
-        })
+        named.chain(self.all[&item].targets.values().flatten().copied()).any(|callee| self.is_eventful(callee, item))
+    }
+
+    pub fn is_eventful(&self, function: SymbolId, caller: usize) -> bool {
+        match self.symbols.behaviour(function) {
+            Behaviour::Modelled(model) => model.invalidates.is_some(),
+            _ => self.summary(function, caller).is_some_and(Summary::is_eventful),
+        }
+    }
+
+    /// Whether some caller only tests what a function returns, as that of `if (!remove(table, key))` does.
+    pub fn returns_status(&self, body: &Body) -> bool {
+        let is_status = |caller: &Body, call: Value| {
+            let is_call = matches!(caller.call(call), Some((Callee::Direct(callee), _))
+                if Some(self.symbols.global(caller, callee)) == body.function());
+            let is_compared = |inst: &Inst| matches!(inst.op, Op::Compare { left, .. } if left == call);
+            let is_branch = |block: &Block| matches!(block.exit, Exit::Branch { condition, .. } if condition == call);
+            is_call && (caller.fragment.insts.iter().any(is_compared) || caller.fragment.blocks.iter().any(is_branch))
+        };
+        let mut callers = body.function().into_iter().flat_map(|function| self.symbols.callers(function));
+        callers.any(|caller| (0..caller.fragment.insts.len() as u32).any(|call| is_status(caller, Value(call))))
     }
 
     pub fn callees(&self, item: usize, call: Value) -> Option<&[SymbolId]> {

@@ -3,7 +3,7 @@
 use fixedbitset::FixedBitSet;
 use smallvec::{SmallVec, smallvec};
 
-use crate::lower::fragment::{Base, BlockId, Callee, Exit, Fragment, Op, Operator, Place, Value};
+use crate::lower::fragment::{Base, BlockId, Callee, Exit, Fragment, Op, Operator, Place, Relation, Value};
 use crate::peg::Body;
 use crate::peg::cfg::successors;
 
@@ -45,6 +45,42 @@ impl Layout {
         }
         Layout { last_use, loops, inductions }
     }
+
+    /// How often the loops around an instruction may run it, going by tests such as `i < 10`. `None` outside loops.
+    pub fn most_runs(&self, body: &Body, value: Value) -> Option<i64> {
+        let block = |id: BlockId| &body.fragment.blocks[id.index()];
+        let trips = |first: BlockId| {
+            let Exit::Branch { condition, .. } = block(first).exit else { return None };
+            let Op::Compare { relation, left, right } = body.fragment.inst(condition).op else { return None };
+            let Op::Load { from, .. } = body.fragment.inst(body.uncast(left)).op else { return None };
+            let limit = body.promoted(from).and(body.constant(right)).filter(|&limit| limit > 0)?;
+            matches!(relation, Relation::Less | Relation::LessEqual).then(|| limit.saturating_add(1))
+        };
+        let around = self.loops.iter().filter(|it| (block(it.0).insts.start..block(it.1).insts.end).contains(&value.0));
+        around.map(|it| trips(it.0).unwrap_or(i64::MAX)).reduce(i64::saturating_mul)
+    }
+}
+
+/// The offsets that are worth following in a copy to a pointer: the first words, and the pointers after those.
+pub fn words_to_carry(body: &Body, to: Value, length: i64) -> Vec<i64> {
+    const FIRST_WORDS: usize = 6;
+    const MOST_WORDS: usize = 12;
+    let fragment = &body.fragment;
+    let mut words: Vec<i64> = (0..length).step_by(fragment.pointer_size as usize).take(FIRST_WORDS).collect();
+    let record = body.pointee(fragment.inst(body.uncast(to)).class).and_then(|to| to.record);
+    let mut pending: Vec<_> = record.map(|record| (record, 0)).into_iter().collect();
+    // A tag may have been declared to hold itself.
+    for _ in 0..MOST_WORDS {
+        let Some((key, start)) = pending.pop() else { break };
+        let members = fragment.records.iter().filter(|record| record.key == key).flat_map(|record| &record.members);
+        for member in members.filter(|member| !member.array) {
+            let offset = (member.offset as i64).saturating_add(start);
+            pending.extend(member.record.map(|inner| (inner, offset)));
+            words.extend((member.shape.pointers > 0 && offset < length && !words.contains(&offset)).then_some(offset));
+        }
+    }
+    words.truncate(MOST_WORDS);
+    words
 }
 
 /// For a store that changes a variable by arithmetic on itself, that arithmetic.

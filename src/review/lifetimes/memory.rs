@@ -65,7 +65,21 @@ impl Memory {
         places.into_iter().any(|at| terms.object(at.term) == object)
     }
 
+    /// Whether a count was raised in one object, and the same member lowered in another.
+    pub fn has_counted_up(&self, terms: &Terms, raised: TermId, lowered: TermId) -> bool {
+        let is_step = |write: &Write, step: i64| {
+            write.value.offset == step
+                && matches!(terms.get(write.value.term), Term::Content { at, .. } if at == write.at)
+        };
+        let mut counts = self.writes.iter().filter(|write| write.at.term == raised && is_step(write, 1));
+        counts.any(|count| self.written(Symbolic { term: lowered, ..count.at }).is_some_and(|it| is_step(it, -1)))
+    }
+
     pub fn load(&self, terms: &mut Terms, at: Symbolic) -> Symbolic {
+        // The results of two allocations that failed are not one object.
+        if at.term == TermId::ZERO {
+            return terms.unknown();
+        }
         if let Some(write) = self.written(at) {
             return write.value;
         }
@@ -100,11 +114,10 @@ impl Memory {
         }
     }
 
-    /// Assigns a struct. Its first words are carried over even if the path has not looked at them yet.
-    pub fn copy(&mut self, terms: &mut Terms, to: Fill, from: Symbolic, word: u32, token: u32) {
-        const WORDS_CARRIED: usize = 6;
+    /// Assigns a struct. Some `words` are carried over even if the path has not looked at them yet.
+    pub fn copy(&mut self, terms: &mut Terms, to: Fill, from: Symbolic, words: &[i64], token: u32) {
         let source = Fill { start: from, ..to };
-        let words = (0..to.length).step_by(word as usize).take(WORDS_CARRIED).map(|offset| from.plus(offset));
+        let words = words.iter().map(|&offset| from.plus(offset));
         let written = self.writes.iter().map(|write| write.at).filter(|&at| source.covers(at));
         let copy = |at: Symbolic| Write {
             at: to.start.plus(at.offset.wrapping_sub(from.offset)),

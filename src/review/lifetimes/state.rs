@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::buffers::Loan;
 use super::facts::{Fact, Facts};
 use super::memory::{Fill, Forgotten, Memory, Write};
-use super::term::{Source, Symbolic, Term, TermId, Terms};
+use super::term::{Buffer, Source, Symbolic, Term, TermId, Terms};
 use crate::lower::fragment::Value;
-use crate::source::Name;
 
 const MOST_CONFIRMED: usize = 12;
 const MOST_RELEASES: usize = 10;
@@ -60,6 +60,8 @@ pub struct Release {
     pub end: End,
     pub trail: Arc<Trail>,
     pub evidence: Evidence,
+    /// Only one of the functions that a pointer may hold does it.
+    pub depends_on_callee: bool,
 }
 
 impl Release {
@@ -71,6 +73,7 @@ impl Release {
             end,
             trail,
             evidence: Evidence::Firm,
+            depends_on_callee: false,
         }
     }
 
@@ -109,9 +112,8 @@ pub struct State {
     pub releases: Vec<Release>,
     /// The object that was last copied into a new block. To free it now is to move it.
     pub copied: Option<TermId>,
-    /// The results that are static buffers and have not been overwritten.
-    pub lent: Vec<TermId>,
-    pub overwritten_buffers: Vec<Name>,
+    pub lent: Vec<Loan>,
+    pub overwritten_buffers: Vec<Buffer>,
     /// It stands for several paths, so its facts hold on each of them but no longer single them out.
     pub is_joined: bool,
 }
@@ -146,6 +148,13 @@ impl State {
         }
     }
 
+    /// What a local held without our seeing it stored, the next round of a loop may store anew, as unseen as before.
+    pub fn start_next_round(&mut self, terms: &Terms) {
+        let is_in_local =
+            |object: TermId| terms.holders(object).skip(1).any(|it| matches!(terms.get(it), Term::Local(_)));
+        self.releases.retain(|release| !is_in_local(release.object));
+    }
+
     pub fn confirm(&mut self, at: Symbolic) {
         self.confirmed.retain(|known| *known != at);
         if self.confirmed.len() == MOST_CONFIRMED {
@@ -154,10 +163,13 @@ impl State {
         self.confirmed.push(at);
     }
 
-    pub fn overwrite_buffer(&mut self, terms: &Terms, buffer: Name, trail: &Arc<Trail>) {
-        let is_in_buffer = |result: &mut TermId| matches!(terms.get(*result), Term::Fresh { source, .. } if source == Source::Buffer(buffer));
-        for object in self.lent.extract_if(.., is_in_buffer) {
-            self.releases.push(Release::of(terms, object.into(), End::Overwritten, trail.clone()));
+    pub fn overwrite_buffer(&mut self, terms: &Terms, buffer: Buffer, request: Option<u64>, trail: &Arc<Trail>) {
+        let is_lost = |loan: &mut Loan| {
+            matches!(terms.get(loan.result), Term::Fresh { source, .. } if source == Source::Buffer(buffer))
+                && (request.is_none() || loan.request != request)
+        };
+        for loan in self.lent.extract_if(.., is_lost) {
+            self.releases.push(Release::of(terms, loan.result.into(), End::Overwritten, trail.clone()));
         }
         if !self.overwritten_buffers.contains(&buffer) {
             self.overwritten_buffers.push(buffer);
@@ -231,7 +243,10 @@ impl State {
     /// Bounds the cost of a path.
     pub fn trim(&mut self, terms: &mut Terms) {
         while self.releases.len() > MOST_RELEASES {
-            let worth = |it: &Release| (it.evidence == Evidence::Firm, Reverse(terms.holders(it.object).count()));
+            let worth = |it: &Release| {
+                let is_held = self.variables.iter().flatten().any(|value| terms.object(value.term) == it.object);
+                (it.evidence == Evidence::Firm, is_held, Reverse(terms.holders(it.object).count()))
+            };
             let least = (0..self.releases.len()).min_by_key(|&index| worth(&self.releases[index]));
             self.releases.remove(least.unwrap_or_default());
         }
@@ -414,14 +429,31 @@ pub fn join_cheapest(states: &mut Vec<State>, terms: &mut Terms) {
 
 /// Joins the returning paths that callers have no need to tell apart.
 pub fn join_alike(states: Vec<State>, terms: &mut Terms) -> Vec<State> {
+    const FEW_PATHS: usize = 8;
+    let rivals = if states.len() <= FEW_PATHS { states.clone() } else { Vec::new() };
     let mut kept: Vec<State> = Vec::new();
     for state in states {
         let is_null = |state: &State| state.result.map(|result| state.facts.is_null(terms, result));
-        match kept.iter().position(|other| is_null(other) == is_null(&state) && other.has_same_releases(terms, &state))
-        {
+        let is_alike = |other: &State| {
+            is_null(other) == is_null(&state)
+                && other.has_same_releases(terms, &state)
+                && !rivals.iter().any(|rival| would_blur(terms, [other, &state], rival))
+        };
+        match kept.iter().position(is_alike) {
             Some(alike) => kept[alike].join(terms, &state),
             None => kept.push(state),
         }
     }
     kept
+}
+
+/// Whether two paths each differ in their conditions from one that frees more, but would not once they are joined: a
+/// list that is empty, a list without a destructor, and a list whose destructor frees its items.
+fn would_blur(terms: &Terms, [a, b]: [&State; 2], rival: &State) -> bool {
+    let frees_more = |other: &State| rival.releases_not_in(terms, other).any(|it| it.end == End::Freed);
+    (frees_more(a) || frees_more(b)) && a.facts.excludes(&rival.facts) && b.facts.excludes(&rival.facts) && {
+        let mut shared = a.facts.clone();
+        shared.join(&b.facts);
+        !shared.excludes(&rival.facts)
+    }
 }

@@ -7,8 +7,7 @@ use rustc_hash::FxHashMap;
 use super::facts::{Fact, Facts, Interval};
 use super::memory::{Fill, Memory, Write};
 use super::state::{End, Evidence, Offsets, Release, State, Trail, join_alike, join_cheapest};
-use super::term::{Decider, Source, Symbolic, Term, TermId, Terms};
-use crate::source::Name;
+use super::term::{Buffer, Decider, Source, Symbolic, Term, TermId, Terms};
 
 /// So many ways to return are kept as they are. More are joined where they release the same.
 const FEW_OUTCOMES: usize = 3;
@@ -37,7 +36,7 @@ pub struct Outcome {
     pub writes: Vec<Write>,
     pub unlisted_stores: Offsets,
     pub releases: Vec<Release>,
-    pub overwritten_buffers: Vec<Name>,
+    pub overwritten_buffers: Vec<Buffer>,
 }
 
 /// An access to an object of the caller's.
@@ -74,6 +73,12 @@ impl Summary {
     pub fn is_eventful(&self) -> bool {
         let is_eventful = |outcome: &Outcome| !outcome.releases.is_empty() || !outcome.overwritten_buffers.is_empty();
         !self.suspicions.is_empty() || self.outcomes.iter().any(is_eventful)
+    }
+
+    /// Whether a write adds a constant to what was there, as `list->count++` does. Then also the constant.
+    pub fn step_of(&self, write: &Write) -> Option<i64> {
+        let is_step = matches!(self.terms[write.value.term.0 as usize], Term::Content { at, .. } if at == write.at);
+        is_step.then_some(write.value.offset)
     }
 
     pub fn new(terms: &mut Terms, returns: Vec<State>, uses: Vec<Use>, suspicions: Vec<Suspicion>) -> Summary {
@@ -124,7 +129,7 @@ fn visible_to_caller(terms: &mut Terms, mut state: State) -> State {
     }
     let objects = handed_over(terms, &state);
     let is_visible = |term: TermId| terms.is_input(term) || objects.contains(&term);
-    state.memory.writes.retain(|write| is_visible(write.at.term));
+    state.memory.writes.retain(|write| write.at.term != TermId::ZERO && is_visible(write.at.term));
     state.memory.fills.retain(|fill| is_visible(fill.start.term));
     state.releases.retain(|release| is_visible(release.object));
     State { variables: Vec::new(), temporaries: Vec::new(), ..state }
@@ -186,7 +191,15 @@ impl Exporter<'_> {
     fn usage(&mut self, usage: Use) -> Use {
         let mut facts = Facts::default();
         usage.facts.iter().for_each(|(term, interval)| facts.record(self.term(term), interval));
-        Use { object: self.term(usage.object), facts, after: self.releases(usage.after), ..usage }
+        let export = |release: Release| {
+            let evidence = match &release.evidence {
+                Evidence::Firm => Evidence::Firm,
+                Evidence::If(needs) => Evidence::If(self.facts(needs.iter().copied()).into()),
+            };
+            Release { object: self.term(release.object), evidence, ..release }
+        };
+        let after = usage.after.into_iter().map(export).collect();
+        Use { object: self.term(usage.object), facts, after, ..usage }
     }
 
     fn outcome(&mut self, mut state: State) -> Outcome {

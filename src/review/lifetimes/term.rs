@@ -7,7 +7,7 @@ use crate::peg::SymbolId;
 use crate::source::Name;
 
 /// A value that takes more steps than this to compute from the parameters is left out of summaries.
-const DEEPEST_INPUT: u8 = 5;
+const DEEPEST_INPUT: u8 = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct TermId(pub u32);
@@ -83,7 +83,13 @@ pub enum Source {
     /// The address of a new object.
     Allocation,
     /// The address of a static buffer, as one call returned it.
-    Buffer(Name),
+    Buffer(Buffer),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Buffer {
+    Library(Name),
+    Variable(SymbolId),
 }
 
 /// Who decides a value. A computed one has the last of its operands'.
@@ -166,6 +172,10 @@ impl Terms {
         self.holders(id).any(|holder| matches!(self.get(holder), Term::Global(_)))
     }
 
+    pub fn were_compared(&self, a: TermId, b: TermId) -> bool {
+        self.ids.contains_key(&Term::Equal(a.min(b).into(), a.max(b).into()))
+    }
+
     pub fn next_event(&mut self) -> u32 {
         self.events += 1;
         self.events
@@ -215,7 +225,15 @@ impl Terms {
         if index.term == TermId::ZERO {
             return Symbolic { term: base.term, offset };
         }
-        self.intern(Term::Element { base: base.term, index: index.term, unit }).plus(offset)
+        // `cursor += moved - old` takes a pointer along to where its block went.
+        let start = match self.get(index.term) {
+            Term::Binary(Operator::Subtract, moved, old) if self.object(old.term) == self.object(base.term) => {
+                self.object(moved.term)
+            }
+            _ => base.term,
+        };
+        let start = if self.object(start) == self.object(base.term) { base.term } else { start };
+        self.intern(Term::Element { base: start, index: index.term, unit }).plus(offset)
     }
 
     pub fn binary(&mut self, operator: Operator, left: Symbolic, right: Symbolic) -> Symbolic {

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::execute::Execution;
-use super::facts::{Fact, Facts};
+use super::facts::{Fact, Facts, Interval};
 use super::state::{End, Evidence, Release, State, Trail};
 use super::summary::{Fault, Suspicion, Use};
-use super::term::{Decider, Source, Term, TermId, Terms};
-use crate::lower::fragment::{Symbol, Value};
+use super::term::{Decider, Term, TermId, Terms};
+use crate::lower::fragment::{Operator, Value};
 
 const MOST_USES: usize = 12;
 const MOST_SUSPICIONS: usize = 8;
@@ -76,10 +76,23 @@ impl Execution<'_> {
             fault.callers.insert(0, std::mem::replace(&mut fault.usage, usage));
             fault.release = release;
         }
-        match &release.evidence {
-            Evidence::Firm => self.report(fault, &[]),
-            Evidence::If(needs) => self.report(fault, needs),
+        // A container frees what it holds only if its flag says that it owns that.
+        let mut needs: Vec<Fact> =
+            access.facts.beyond(&state.facts).filter(|&it| access.frees && self.is_flag_of_owner(it, object)).collect();
+        if let Evidence::If(more) = &release.evidence {
+            needs.extend_from_slice(more);
         }
+        self.report(fault, &needs);
+    }
+
+    /// Whether a fact is the truth of a member, or of its bits, beside a pointer on the way to an object.
+    fn is_flag_of_owner(&self, (term, interval): Fact, object: TermId) -> bool {
+        let flag = if let Term::Binary(Operator::And, bits, _) = self.terms.get(term) { bits.term } else { term };
+        let Term::Content { at, .. } = self.terms.get(flag) else { return false };
+        let mut holders = self.terms.holders(object);
+        [Interval::ZERO, Interval::NOT_ZERO].contains(&interval)
+            && self.terms.holders(object).all(|holder| holder != flag)
+            && holders.any(|holder| holder == at.term)
     }
 
     /// Reports a fault, or leaves it to the callers if its conditions are theirs to decide.
@@ -114,15 +127,21 @@ impl Execution<'_> {
         if !terms.is_input(access.object) || terms.is_variable(access.object) || state.lacks(terms, access.object) {
             return;
         }
+        let is_parameter = matches!(terms.get(access.object), Term::Param(_));
         let earlier = access.after.iter().rev().chain(state.releases.iter().rev());
-        let earlier = earlier.filter(|release| terms.is_input(release.object) && release.evidence == Evidence::Firm);
+        // A function that compares the two pointers provides for their being one, as does one that has taken a reference.
+        let earlier = earlier.filter(|release| {
+            terms.is_input(release.object)
+                && (release.evidence == Evidence::Firm || is_parameter)
+                && !terms.were_compared(release.object, access.object)
+                && !state.memory.has_counted_up(terms, access.object, release.object)
+        });
         let latest = earlier.clone().next().map(|release| release.object);
         let is_same =
             |known: &&mut Use| known.object == access.object && known.after.first().map(|it| it.object) == latest;
         if let Some(known) = self.ledger.uses.iter_mut().find(is_same) {
             return known.facts.join(access.facts);
         }
-        let is_parameter = matches!(terms.get(access.object), Term::Param(_));
         if self.ledger.uses.len() < MOST_USES << u8::from(is_parameter) {
             let (trail, facts) =
                 (self.trail(access.token, access.pointer, access.inner), access.facts.on_inputs(terms));
@@ -150,17 +169,11 @@ impl Execution<'_> {
                 },
                 &[],
             );
-        } else if state.release_of(object).is_some_and(|release| release.evidence == Evidence::Firm) {
+        } else if state.release_of(object).is_some_and(|release| release.evidence == Evidence::Firm)
+            && !self.functions.returns_status(self.body)
+        {
             self.access(state, value, token, false);
             state.result = Some(self.terms.unknown());
-        } else if let Term::Global(variable) = self.terms.get(result.term)
-            && variable.symbol().scope != Symbol::LITERAL
-            && state.memory.has_written(&self.terms, object)
-            && let Some(function) = self.body.function().filter(|_| self.functions.is_private_to(variable, self.body))
-        {
-            let buffer = function.symbol().name;
-            state.overwritten_buffers.push(buffer);
-            state.result = Some(self.terms.fresh(Source::Buffer(buffer), 0, 0));
         }
     }
 }

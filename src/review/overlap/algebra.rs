@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use super::reaching::Values;
 use super::sum::{Atom, Sum};
 use crate::lower::fragment::{Block, BlockId, Callee, Class, Exit, Inst, Op, Operator, Value};
+use crate::peg::offset::Stepping;
 use crate::peg::{Body, Definition, Path, Shift};
 use crate::solve::Exhausted;
 use crate::solve::trace::{At, Frames, Identity, Location, Root};
@@ -150,6 +151,10 @@ impl<'a, 'o> Algebra<'a, 'o> {
                 let is_row = matches!(shift, Shift::Row { .. });
                 array = Some(size.map(|size| Array { used: offset.clone(), size: size as i64, is_row }));
             }
+            // Steps that are too many to keep still stay within an array around them all.
+            if matches!(shift, Shift::Decay { count: 2.., .. }) && path.after(shift).shifts() == [Shift::Unknown] {
+                path = Path::default().after(Shift::Step { unit: 1, by: Stepping::Forward });
+            }
             (at, offset, path) = (at.with(base), offset.plus(&moved), path.after(shift));
         }
         Ok(Address { base: at, offset, path, array: array.flatten() })
@@ -187,7 +192,12 @@ impl<'a, 'o> Algebra<'a, 'o> {
             self.mentions.anchors.push(anchor.clone());
             return Ok(anchor.plus(&distance.into()).plus(&address.offset));
         }
-        let Some(inst) = body.inst(at.value) else { return self.join(at, self.inputs(at), depth) };
+        let Some(inst) = body.inst(at.value) else {
+            return match falling_from(&body, at.value) {
+                Some(start) => self.at_most(at, at.with(start), depth),
+                None => self.join(at, self.inputs(at), depth),
+            };
+        };
         let mut operand = |value| self.number_within(at.with(value), depth - 1);
         Ok(match inst.op {
             _ if !matches!(inst.class, Class::Integer { .. }) => self.opaque(at),
@@ -215,6 +225,18 @@ impl<'a, 'o> Algebra<'a, 'o> {
             return Vec::new();
         }
         phi.inputs.iter().map(|&(from, input)| (at.with(input), from, Some(block))).collect()
+    }
+
+    /// An atom that never exceeds another number.
+    fn at_most(&mut self, at: At, bound: At, depth: u32) -> Result<Sum, Exhausted> {
+        let (atom, is_new) = self.atom(Unknown::Anchor(Identity::Value(at)));
+        if is_new {
+            let outer = (std::mem::take(&mut self.mentions), self.is_unresolved);
+            let bound = self.number_within(bound, depth - 1)?;
+            self.axioms.push(bound.minus(&atom));
+            (self.mentions, self.is_unresolved) = outer;
+        }
+        Ok(atom)
     }
 
     /// An atom for a choice among cases. A case that is never below the others bounds it, as in `min` and `max`.
@@ -303,6 +325,19 @@ impl<'a, 'o> Algebra<'a, 'o> {
             }
         }
     }
+}
+
+/// The first value of a loop's counter, if each round only subtracts a constant from it.
+fn falling_from(body: &Body, counter: Value) -> Option<Value> {
+    let phi = body.phi(counter)?;
+    let falls = |&input: &Value| match body.inst(body.same_number(input)).map(|inst| inst.op) {
+        Some(Op::Binary { operator: Operator::Subtract, left, right }) => {
+            body.same_number(left) == counter && body.constant(right).is_some_and(|step| step > 0)
+        }
+        _ => false,
+    };
+    let (rounds, starts): (Vec<Value>, Vec<Value>) = phi.inputs.iter().map(|input| input.1).partition(falls);
+    (!rounds.is_empty() && starts.len() == 1).then(|| starts[0])
 }
 
 /// What the result of an operation on sizes cannot exceed, each as a sum that is not negative.

@@ -11,13 +11,13 @@ use super::{Certainty, Conflict, FUEL, Overlap};
 use crate::lower::fragment::Value;
 use crate::peg::part::Site;
 use crate::peg::{Body, Edge, EdgeId, EdgeKind, Node, ObjectKind, Owner, Path, Shift};
+use crate::review::effort;
 use crate::solve::chain::{End, chain};
 use crate::solve::trace::{self, Callers, Code, Effort, Tracer};
 use crate::solve::typed::{Held, Query};
 use crate::solve::{Exhausted, Meter, Oracle, Plan, Solver, Step};
 
 const LARGEST_CREDIBLE_SET: usize = 4;
-const SHARE_OF_BUDGET: u64 = 4;
 const DEEPEST_CALLER: usize = 8;
 
 /// What points-to sets alone say about two arguments.
@@ -30,38 +30,40 @@ pub enum Inference {
 
 pub fn infer(solver: &Solver, code: &Code, conflict: &Conflict, plan: &Plan) -> Inference {
     let mut oracle = Oracle::new(solver, plan);
-    match trace::are_apart(&mut oracle, code, &conflict.operands(code), Effort::Local) {
-        Ok(true) => Inference::Apart,
-        Ok(false)
-            if !solver.is_small()
-                && let Some(inference) = from_typed_sets(solver, code, conflict, plan) =>
-        {
-            inference
-        }
-        _ => from_plain_sets(&mut oracle, code, conflict).unwrap_or(Inference::Exhausted),
+    if trace::are_apart(&mut oracle, code, &conflict.operands(code), Effort::Local) == Ok(true) {
+        return Inference::Apart;
     }
+    if effort::is_small(solver) {
+        return from_plain_sets(&mut oracle, code, conflict).unwrap_or(Inference::Exhausted);
+    }
+    let search = |plan: &Plan| match from_typed_sets(solver, code, conflict, plan)? {
+        Some(inference) => Ok(inference),
+        None => from_plain_sets(&mut Oracle::new(solver, plan), code, conflict),
+    };
+    effort::search_briefly(effort::STEPS_FOR_SET, plan, search)
+        .map_or(Inference::Exhausted, |found| found.unwrap_or(Inference::NoEvidence))
 }
 
-/// On a large program no search of the plain graph ends, but the typed one says whether it would be worth it.
+/// On a large program few searches of the plain graph end, but the typed one says whether one would be worth it.
 /// `None` if it would.
-fn from_typed_sets(solver: &Solver, code: &Code, conflict: &Conflict, plan: &Plan) -> Option<Inference> {
-    // Small sets are found soon or not at all.
-    let meter = Meter::new(plan.budget.map(|budget| budget / SHARE_OF_BUDGET), plan.cancel.clone());
-    let mut query = Query::new(solver.typed(), plan);
-    let count = |query: &Query, held: &Held| query.places(held).map(|at| at.object).collect::<FxHashSet<_>>().len();
+fn from_typed_sets(
+    solver: &Solver,
+    code: &Code,
+    conflict: &Conflict,
+    plan: &Plan,
+) -> Result<Option<Inference>, Exhausted> {
+    let (mut query, meter) = (Query::new(solver.typed(), plan), Meter::new(plan.budget, plan.cancel.clone()));
     let [a, b] = conflict.pointers;
     let mut held = |pointer| query.held(&meter, code.part.id, &code.body, &[pointer]);
-    let Ok((first, second)) = held(a).and_then(|first| Ok((first, held(b)?))) else {
-        let is_large = count(&query, &query.unfinished) > LARGEST_CREDIBLE_SET;
-        return Some(if is_large { Inference::NoEvidence } else { Inference::Exhausted });
-    };
-    if first.is_empty() || second.is_empty() || query.is_outside(&first) || query.is_outside(&second) {
-        return Some(Inference::NoEvidence);
-    }
-    if query.shared((&first, None), (&second, None)).is_empty() {
-        return Some(Inference::Apart);
-    }
-    if is_credible(count(&query, &first), count(&query, &second)) { None } else { Some(Inference::NoEvidence) }
+    let (first, second) = (held(a)?, held(b)?);
+    let count = |held: &Held| query.places(held).map(|at| at.object).collect::<FxHashSet<_>>().len();
+    Ok(if first.is_empty() || second.is_empty() || query.is_outside(&first) || query.is_outside(&second) {
+        Some(Inference::NoEvidence)
+    } else if query.shared((&first, None), (&second, None)).is_empty() {
+        Some(Inference::Apart)
+    } else {
+        (!is_credible(count(&first), count(&second))).then_some(Inference::NoEvidence)
+    })
 }
 
 /// If one side always points to an object, any way by which the other does is a way to overlap.

@@ -28,7 +28,7 @@ mod stored;
 mod sum;
 
 pub use self::inferred::{Inference, infer};
-pub use self::search::search;
+pub use self::search::{DEEPEST_CALLER, root_of, search};
 pub use self::stored::StoredMembers;
 use crate::lower::fragment::Value;
 use crate::peg::Node;

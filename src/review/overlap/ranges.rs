@@ -170,6 +170,18 @@ fn room(path: &Path) -> Option<i64> {
     Some(i64::from(element) * i64::from(count) - used)
 }
 
+/// The bytes of the first declared array that a pointer has gone into. Indices of either sign are taken to stay there.
+fn outermost_array(path: &Path) -> Option<std::ops::Range<i64>> {
+    let shifts = path.shifts();
+    let decay = shifts.iter().position(|shift| matches!(shift, Shift::Decay { .. }))?;
+    let Shift::Decay { element, count: count @ 1.. } = shifts[decay] else { return None };
+    let start: i64 = shifts[..decay].iter().map(|shift| shift.distance()).sum::<Option<i64>>()?;
+    let size = i64::from(element).saturating_mul(count.into());
+    let leaves =
+        |shift: &Shift| *shift == Shift::Unknown || shift.distance().is_some_and(|by| !(0..size).contains(&by));
+    (!shifts[decay..].iter().any(leaves)).then(|| start..start.saturating_add(size))
+}
+
 /// Whether the pointers are in two members or rows, and nothing says that their ranges leave those.
 fn are_in_separate_arrays(placement: &Placement, gap: &Sum, ranges: &[Range; 2], bounds: [&Bound; 2]) -> bool {
     let [Some(a), Some(b)] = &placement.arrays else { return false };
@@ -226,6 +238,12 @@ fn judge(placement: &Placement, ranges: &[Range; 2], [a, b]: [&Bound; 2], facts:
             }
             _ => {}
         }
+    }
+    if let [Some(first), Some(second)] = placement.paths.each_ref().map(outermost_array)
+        && placement.gap.is_none()
+        && (first.end <= second.start || second.end <= first.start)
+    {
+        return None;
     }
     // A range of unknown length is taken to stay inside its member.
     let extent = |path: &Path, range: &Range, bound: &Bound| {

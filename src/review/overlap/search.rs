@@ -7,11 +7,12 @@ use super::placement::Outcome;
 use super::reaching::Values;
 use super::{Certainty, Conflict, FUEL, Overlap, StoredMembers};
 use crate::lower::fragment::{Base, Place, Value};
-use crate::peg::Definition;
+use crate::peg::{Body, Definition};
+use crate::review::effort;
 use crate::solve::trace::{self, Callers, Code, Effort, Tracer};
 use crate::solve::{Exhausted, Oracle, Plan, Solver, Step};
 
-const DEEPEST_CALLER: usize = 8;
+pub const DEEPEST_CALLER: usize = 8;
 /// Even an unlimited budget tries no more chains of callers than this.
 const MOST_CONTEXTS: usize = 20_000;
 /// Past this many steps, only the callers that look promising are tried, and past the second limit only those
@@ -157,7 +158,7 @@ impl Search<'_> {
 
     /// Whether the overlap is there too without any guess about memory.
     fn is_proved(&mut self, callers: &Callers) -> Result<bool, Exhausted> {
-        let effort = if self.oracle.solver.is_small() { Effort::Full } else { Effort::Traced };
+        let effort = if effort::is_small(self.oracle.solver) { Effort::Full } else { Effort::Traced };
         let tracer = Tracer::new(&mut self.oracle, self.code, callers, effort, FUEL);
         let outcome = Algebra::new(Values::certain(tracer)).outcome(self.conflict)?;
         Ok(matches!(outcome, Outcome::Overlap { certainty: Certainty::Proved, .. }))
@@ -167,18 +168,20 @@ impl Search<'_> {
 /// Whether two pointer arguments of a call are spelt from one variable, as in `append(text, text->bytes)`.
 fn is_promising((code, call): &(Code, Value)) -> bool {
     let body = &code.body;
-    let root = |&argument: &Value| {
-        let mut base = Base::Pointer(argument);
-        while let Base::Pointer(value) = base {
-            base = match body.definition(value) {
-                Definition::Derived(from, _) => Base::Pointer(from),
-                Definition::Variable(base, _) | Definition::Load { from: Place { base, .. }, .. } => base,
-                _ => break,
-            };
-        }
-        base
-    };
     let is_pointer = |&&argument: &&Value| body.pointee(body.fragment.inst(argument).class).is_some();
-    let roots: Vec<Base> = body.arguments(*call).iter().filter(is_pointer).map(root).collect();
+    let roots: Vec<Base> = body.arguments(*call).iter().filter(is_pointer).map(|&it| root_of(body, it)).collect();
     roots.iter().enumerate().any(|(index, root)| roots[..index].contains(root))
+}
+
+/// The variable or value that a pointer is spelt from: `text` for `text->bytes + 1`.
+pub fn root_of(body: &Body, pointer: Value) -> Base {
+    let mut base = Base::Pointer(pointer);
+    while let Base::Pointer(value) = base {
+        base = match body.definition(value) {
+            Definition::Derived(from, _) => Base::Pointer(from),
+            Definition::Variable(base, _) | Definition::Load { from: Place { base, .. }, .. } => base,
+            _ => break,
+        };
+    }
+    base
 }

@@ -119,3 +119,10 @@ void second_half_in_a_member(struct halves *h, char *(*get)(int), int n, int is_
     if (is_wide) h->high = block + n;
     if (is_wide) memcpy(h->high, h->low, h->used);
 }
+struct lane { char block[64]; size_t used; };
+struct lanes { struct lane each[8][1]; char pending[512]; };
+static void absorb(struct lane *lane, const char *in, size_t n) {
+    while (n > 64) in += 64, n -= 64;
+    memcpy(lane->block + lane->used, in, n);
+}
+void from_one_member_to_another(struct lanes *all, size_t i, size_t n) { absorb(all->each[i], all->pending + i * 64, n); }

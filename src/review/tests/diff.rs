@@ -5,8 +5,8 @@ use std::path::Path;
 use std::process::Command;
 
 use super::{listed, on_worker, open};
-use crate::review::CheckParams;
 use crate::review::diff::{GitError, Range, check_against};
+use crate::review::{CheckParams, effort};
 use crate::source::testing::Tree;
 
 const COPY: &str = "#include <string.h>\nvoid copy(char *to, char *from) {\n    memcpy(to, from, 8);\n}\n";
@@ -65,6 +65,53 @@ fn an_overlap_caused_from_afar_is_reported_where_it_happens() {
     assert_eq!(introduced(tree.root(), "HEAD~1"), ["copy.c:3 error overlap"]);
     tree.write("new.c", "void copy(char *, char *);\nvoid again(char *s) { copy(s, s); }\n");
     assert_eq!(introduced(tree.root(), "HEAD"), ["copy.c:3 error overlap"]);
+}
+
+/// One that is large enough for `--diff` to check only what a change can reach.
+fn large_project(library: &str, main: &str) -> Tree {
+    let filler = |n| format!("void filler{n}(char **a, char **b) {{ {} }}\n", "*a = *b; a = (char **)*a;".repeat(50));
+    let filler: String = (0..400).map(filler).collect();
+    let settings = "//- aliasd.toml\ncheck.lifetimes = true\n";
+    let tree =
+        repository(&format!("{main}{settings}//- library.c\n{library}//- filler.c\n{filler}//- old.c\n{OLD_BUG}"));
+    assert!(on_worker(|| !effort::is_small(open(tree.root()).snapshot().everything())));
+    tree
+}
+
+#[test]
+fn in_a_large_program_a_change_is_followed_to_callers_and_callees() {
+    let library = "#include <stdlib.h>
+#include <string.h>
+static void log_text(char *text) { *text = 0; }
+static void flush(char *text) { log_text(text); }
+static void close_text(char *text) { *text = 1; }
+static void discard(char *text) { free(text); }
+static void (*hook)(char *) = close_text;
+void finish(char *text) { flush(text); }
+static void copy(char *to, char *from) { memcpy(to, from, 8); }
+void duplicate(char *to, char *from) { copy(to, from); }
+void on_close(char *text) { hook(text); }
+";
+    let main = "#include <stdlib.h>
+void on_close(char *);
+void finish(char *), duplicate(char *, char *);
+int finished(char *text) { finish(text); return *text; }
+int closed(char *text) { on_close(text); return *text; }
+int known(char *text) { finish(text); char *old = malloc(1); free(old); return *old; }
+void copied(char *a, char *b) { duplicate(a, b); }
+";
+    let tree = large_project(library, main);
+    let with = |file: &str, text: &str, old: &str, new: &str| {
+        tree.write(file, text.replace(old, new));
+        let found = introduced(tree.root(), "HEAD");
+        tree.write(file, text);
+        found
+    };
+    assert_eq!(with("library.c", library, "*text = 0", "free(text)"), ["main.c:4 warning use-after-free"]);
+    assert_eq!(with("library.c", library, "*text = 1", "free(text)"), ["main.c:5 warning use-after-free"]);
+    assert_eq!(with("library.c", library, "= close_text", "= discard"), ["main.c:5 warning use-after-free"]);
+    assert_eq!(with("main.c", main, "(a, b)", "(a, a + 1)"), ["library.c:9 error overlap"]);
+    assert_eq!(with("main.c", main, "int known", "int renamed"), [""; 0]);
 }
 
 #[test]

@@ -104,6 +104,16 @@ fn a_report_does_not_depend_on_earlier_queries() {
 }
 
 #[test]
+fn owners_counts_and_callbacks() {
+    expect_marked(include_str!("owners.c"));
+}
+
+#[test]
+fn cursors_and_static_buffers() {
+    expect_marked(include_str!("cursors.c"));
+}
+
+#[test]
 fn pointers_that_outlive_their_object() {
     let found = expect_marked(include_str!("lifetimes.c"));
     let story = |rule: super::Rule| {

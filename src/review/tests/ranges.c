@@ -99,3 +99,10 @@ void one_block_for_two_buffers(const char *word, size_t n, size_t at, int quotes
     memcpy(line + at, piece, n);
     memcpy(line + at, again, n); //~ warning overlap
 }
+void filled_backwards(char *table, int n) {
+    char *pattern = table + n;
+    while (n > 15) {
+        n -= 16;
+        memcpy(table + n, pattern, 16);
+    }
+}
