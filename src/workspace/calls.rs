@@ -76,7 +76,10 @@ impl Snapshot {
             let span = self.targets.unit(origin).span(origin.item as usize);
             span.file == file && (span.start..span.end).contains(&offset)
         };
-        let items = (0..self.program.items.len()).filter(|&item| self.body(item).calls_indirectly).filter(is_around);
+        let has_file: Vec<bool> = self.program.units.iter().map(|(_, unit)| unit.file(file).is_some()).collect();
+        let items =
+            (0..self.program.items.len()).filter(|&it| has_file[self.program.items[it].origins[0].unit as usize]);
+        let items = items.filter(is_around);
         let is_here = |&(item, call): &(usize, Value)| {
             let at = self.token_location(self.body(item), self.body(item).fragment.inst(call).token);
             at.is_some_and(|at| {

@@ -25,6 +25,9 @@ pub struct Setting<End> {
 
 pub type Settings<End> = SmallVec<[Setting<End>; 1]>;
 
+/// A setting, and itself in terms of the parameters if it has such a form.
+type Split = (Setting<Value>, Option<Setting<u32>>);
+
 /// By function: the stores that its callers repeat.
 pub type Setters = FxHashMap<SymbolId, Settings<u32>>;
 
@@ -54,9 +57,8 @@ impl Code<'_> {
         }
     }
 
-    /// One setting for each root of the string, if its slot is a parameter and no cast is on the way. Each comes with
-    /// itself in terms of the parameters, if it has such a form.
-    pub fn split(&self, setting: Setting<Value>) -> Option<Vec<(Setting<Value>, Option<Setting<u32>>)>> {
+    /// One setting for each root of the string, if its slot is a parameter and no cast is on the way.
+    pub fn split(&self, setting: Setting<Value>) -> Option<Vec<Split>> {
         let param = |value| if let Op::Param(index) = self.op(self.body.original(value))? { Some(index) } else { None };
         let slot = param(setting.slot)?;
         let lifted = |source, is_behind, way: Flow| {

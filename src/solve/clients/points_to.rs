@@ -1,7 +1,8 @@
 //! Points-to: the set of the first analysis, and under `types` the plain graph's as far as its fuel goes.
 
 use super::Subject;
-use crate::solve::analysis::{Analysis, GraphObject, PointeeSet};
+use crate::lower::fragment::Shape;
+use crate::solve::analysis::{Analysis, GraphObject, Pointee, PointeeSet};
 use crate::solve::callers::Called;
 use crate::solve::meter::Exhausted;
 use crate::solve::oracle::Oracle;
@@ -19,7 +20,9 @@ impl Solver {
     pub fn points_to_twice(&self, subjects: &[Subject], plan: &Plan) -> (PointeeSet, Option<PointeeSet>) {
         let mut analysis = self.analysis(plan);
         let mut found = analysis.points_to(subjects);
-        if !self.refines_types(plan) || !found.complete || found.pointees.len() > WIDEST_REFINED {
+        let is_one_function = found.causes.is_empty()
+            && matches!(found.pointees[..], [Pointee::Typed(only)] if only.view == Shape::FUNCTION);
+        if !self.refines_types(plan) || !found.complete || found.pointees.len() > WIDEST_REFINED || is_one_function {
             return (found, None);
         }
         let on_plain_graph = |oracle: &mut Oracle| {

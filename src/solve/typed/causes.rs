@@ -11,7 +11,7 @@ use crate::solve::policy::{CAUSE_FUEL, MOST_CAUSES};
 impl Query<'_> {
     /// `held` is what the ends hold. It takes nothing from the budget, since it bears on no answer.
     pub(super) fn causes(&mut self, meter: &Meter, ends: &[Node], held: &Held) -> Vec<Blur> {
-        let Some(unknown) = self.places(held).map(|at| at.object).filter(|object| object.is_unknown()).min() else {
+        let Some(unknown) = self.places(held).filter(|at| at.is_unknown()).map(|at| at.object).min() else {
             return Vec::new();
         };
         let (meter, mut ways) = (Meter::new(Some(CAUSE_FUEL), meter.cancel.clone()), Vec::new());

@@ -95,7 +95,7 @@ pub fn cells(graph: &TypedGraph, how: Dereference, at: Location) -> Cells {
         (Some(record), _) if how.access == Access::Whole => graph.records.cells(record).collect(),
         (Some(record), Place::At(offset)) => match graph.records.cells_at(record, offset.into()) {
             cells if !cells.is_empty() => {
-                let is_meant = |cell| how.shape == Shape::FUNCTION || !holds_callbacks(graph, cell);
+                let is_meant = |cell| !how.is_store || how.shape == Shape::FUNCTION || !holds_callbacks(graph, cell);
                 cells.into_iter().filter(|&cell| is_word && is_meant(cell) || graph.is_addressed(cell)).collect()
             }
             _ if is_word || is_in_buffer(graph, at) => how.buffer(object),

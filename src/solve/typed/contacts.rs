@@ -45,7 +45,7 @@ impl Query<'_> {
         let of_library =
             symbols.filter(|&it| graph.symbols().is_of_library(it)).min_by_key(|it| it.symbol().name.bytes());
         let escape = self.escape_of(meter, &lvalue)?;
-        let is_unknown = escape.is_some() || lvalue.places.keys().any(|object| object.is_unknown());
+        let is_unknown = escape.is_some() || lvalue.places.values().flatten().any(|at| at.is_unknown());
         if is_unknown {
             lvalue.keep_to_own_types();
         }

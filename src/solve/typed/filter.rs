@@ -82,13 +82,13 @@ fn expect_pointer(graph: &TypedGraph, at: Location, storage: &Storage, wanted: S
     let is_cell = |field: &Field| {
         let held = field.member.shape;
         let is_punned = |cell| graph.is_addressed(cell) && graph.shows(Evidence::Pun(held, wanted));
-        // A `void *` member has no filter of its own. Unless its address is taken, it is only its struct's first word.
+        // A `void *` or `char *` has no filter of its own. Unless its address is taken, it is only its struct's first word.
         // Nor does a struct that starts with a callback start with a `void *`.
         let is_own_word =
             held == wanted && (Some(field.owner.key) == at.view.record() || field.owner.members.len() == 1);
+        let is_raw = held == Shape::VOID.pointer() || held == wanted && held == Shape::NUMBER.pointer();
         let is_plain = held == wanted || held != Shape::FUNCTION.pointer() && wanted != Shape::FUNCTION.pointer();
-        let is_meant =
-            |cell| (if held == Shape::VOID.pointer() { is_own_word } else { is_plain }) || graph.is_addressed(cell);
+        let is_meant = |cell| (if is_raw { is_own_word } else { is_plain }) || graph.is_addressed(cell);
         field.cell().is_some_and(|cell| are_interchangeable(graph, held, wanted) && is_meant(cell) || is_punned(cell))
     };
     let among_bytes = Location::start(at.object, Shape::NUMBER).anywhere();

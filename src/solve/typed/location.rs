@@ -61,6 +61,11 @@ impl Location {
         Location { place: Place::Anywhere, ..self }
     }
 
+    /// Whether no list can name it. A piece has a name of its own, wherever its pool has got the memory.
+    pub fn is_unknown(self) -> bool {
+        self.object.is_unknown() && self.place != Place::Piece
+    }
+
     /// What is laid over the room in a struct stays there, however it is taken.
     pub fn taken(self, taken: Taken) -> Location {
         if self.taken == Taken::InRoom { self } else { Location { taken, ..self } }

@@ -52,18 +52,16 @@ impl Outline {
     pub fn solve(graph: &TypedGraph, locations: &Locations, cancel: &Cancel) -> Option<Outline> {
         let _span = tracing::debug_span!("outline").entered();
         let (rules, mut progress) = (Rules { graph, probes: &[], locations, outline: None }, Progress::default());
-        let with_pointers =
-            || graph.parts().flat_map(|part| &part.rules).filter_map(|rule| Some((rule, rule.pointer()?)));
         let mut search = Search::new(rules, &|_| None, Scope::Outline, &mut progress);
-        with_pointers().for_each(|(_, pointer)| _ = search.ask(pointer));
+        search.open_pointer_rules();
         graph.shared_nodes().filter(|&node| holds_callbacks(graph, node)).for_each(|node| _ = search.ask(node));
         let alike = alike_members(graph);
         alike.iter().for_each(|&link| search.add_link(link));
         let meter = Meter::new(None, cancel.clone());
         search.run(&meter, |_| false).ok()?;
         tracing::debug!(steps = meter.spent(), locations = locations.count(), "solved");
-        let calls = with_pointers().filter(|(rule, _)| matches!(rule, Rule::Call(_)));
-        let called = calls.map(|(_, pointer)| (rules.original(pointer), search.set(pointer))).collect();
+        let calls = graph.parts().flat_map(|part| &part.rules).filter(|rule| matches!(rule, Rule::Call(_)));
+        let called = calls.filter_map(Rule::pointer).map(|it| (rules.original(it), search.set(it))).collect();
         let (mut sets, links) = (search.take_sets(), std::mem::take(&mut progress.links));
         drop(progress);
 

@@ -323,7 +323,7 @@ impl<'a> Query<'a> {
     /// What a pointer holds, with the objects that memory outside and a number stand for.
     pub fn spelled_out(&mut self, meter: &Meter, held: Held, is_text: bool) -> Result<Held, Exhausted> {
         let (graph, locations, mut all) = (self.graph, self.locations(), held.clone());
-        let has_number = self.places(&held).any(|at| at.object == Object::ABSOLUTE);
+        let has_number = self.places(&held).any(|at| at.object == Object::ABSOLUTE && at.is_unknown());
         // A struct of its own type is in the set already, so a number that has been taken for one can only be in a
         // buffer besides. So can a string.
         let is_typed = is_text || !held.0.contains(Locations::ABSOLUTE);

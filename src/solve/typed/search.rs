@@ -92,6 +92,14 @@ impl<'a> Search<'a> {
         graph.calls(0).chain([Use::Stores]).for_each(|list| self.open_list(list));
     }
 
+    /// Asks for the pointer of every load, store, overlay and call, and links the rule as that grows.
+    pub fn open_pointer_rules(&mut self) {
+        for part in self.rules.graph.parts() {
+            let with_pointers = part.rules.iter().zip(0..).filter(|(rule, _)| rule.pointer().is_some());
+            with_pointers.for_each(|(_, index)| self.apply(RuleId { part: part.id, index }));
+        }
+    }
+
     fn ask_part(&mut self, part: &Part) {
         (0..part.node_count).for_each(|index| _ = self.ask(Node::Value(part.id, index)));
     }

@@ -57,7 +57,7 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
         Transfer::Payload(view) if storage.has_room || !storage.views.contains(&at.view) => {
             smallvec![Location::start(at.object, view)]
         }
-        Transfer::Piece if is_writable(storage.kind) && !is_recycled(graph, at, &storage) => {
+        Transfer::Piece if is_writable(storage.kind) && !storage.is_scalar && !is_recycled(graph, at, &storage) => {
             smallvec![Location { place: Place::Piece, ..Location::start(at.object, Shape::VOID) }]
         }
         Transfer::Payload(_) | Transfer::Piece => Moved::new(),

@@ -94,21 +94,24 @@ fn no_setting_or_engine_gives_a_wrong_answer() {
     weak_answers(&off, Engine::Demand);
     weak_answers(&["analysis.world=open"], Engine::Demand);
     weak_answers(&["analysis.types=true"], Engine::Demand);
+    weak_answers(&["analysis.types=true", "analysis.outline=true"], Engine::Demand);
     weak_answers(&[], Engine::Andersen);
     weak_answers(&[], Engine::Steensgaard);
 }
 
-/// `// writes: LINE:LVALUE` and `// calls: FUNCTION` mark the lines that `writers` and `callers` must list.
+/// `// writes: LINE:LVALUE` and `// calls: FUNCTION` mark the lines that `writers` and `callers` must list, and
+/// `// leaves: LINE:LVALUE` one that `writers` must not.
 #[test]
 fn marked_writes_and_calls_are_listed() {
     let mut marked = 0;
-    for file in programs_in(&Path::new(CASES).join("idioms")) {
-        let (source, workspace) = open_case(&file, &[]);
+    let files = programs_in(&Path::new(CASES).join("idioms"));
+    for (file, outline) in files.iter().flat_map(|file| [(file, false), (file, true)]) {
+        let (source, workspace) = open_case(file, &[&format!("analysis.outline={outline}")]);
         let (search, control) = (unlimited(), Control::default());
         for (text, line) in source.lines().zip(1..) {
-            let sites = if let Some((_, mark)) = text.split_once("// writes: ") {
+            let sites = if let Some((_, mark)) = text.split_once("// writes: ").or(text.split_once("// leaves: ")) {
                 let (at, lvalue) = mark.split_once(':').unwrap();
-                let params = WritersParams { target: target(&file, at.parse().unwrap(), lvalue), search };
+                let params = WritersParams { target: target(file, at.parse().unwrap(), lvalue), search };
                 workspace.answer(|snapshot| snapshot.writers(&params, &control)).unwrap().writes
             } else if let Some((_, name)) = text.split_once("// calls: ") {
                 let params =
@@ -117,7 +120,8 @@ fn marked_writes_and_calls_are_listed() {
             } else {
                 continue;
             };
-            assert!(sites.iter().any(|site| site.location.line == line), "{}:{line}: {text}", file.display());
+            let is_listed = sites.iter().any(|site| site.location.line == line);
+            assert_eq!(is_listed, !text.contains("// leaves: "), "{}:{line}: {text}", file.display());
             marked += 1;
         }
     }

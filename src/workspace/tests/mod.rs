@@ -3,6 +3,7 @@
 mod answers;
 mod cases;
 mod edits;
+mod outline;
 mod wide;
 
 use std::path::Path;

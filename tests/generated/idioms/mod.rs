@@ -36,7 +36,8 @@ impl Outcome {
             json!({"jsonrpc": "2.0", "id": id, "method": format!("aliasd/{method}"), "params": params})
         };
         let requests: Vec<Value> = asked.iter().enumerate().map(request).collect();
-        for ((fact, assume), answer) in asked.iter().zip(answers_about(&[file.into()], "path=true", &requests)) {
+        let setting = format!("outline={}", seed.is_multiple_of(3));
+        for ((fact, assume), answer) in asked.iter().zip(answers_about(&[file.into()], &setting, &requests)) {
             let [listed, excused] = self.tally.entry(fact.question(file, &chain.text).0).or_default();
             if fact.is_in(&answer, &chain.text) {
                 *listed += 1;
