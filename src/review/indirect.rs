@@ -29,7 +29,7 @@ pub fn addressed_library(snapshot: &Snapshot) -> Vec<SymbolId> {
 /// On a large program, a call that fits none of the functions in question is not worth a search.
 pub fn fits_any(snapshot: &Snapshot, item: usize, call: Value, functions: &[SymbolId]) -> bool {
     graph_with(snapshot, snapshot.body(item)).is_some_and(|(solver, part)| {
-        functions.iter().any(|&it| effort::is_small(solver) || solver.typed().call_fits(part.id, call, it))
+        functions.iter().any(|&it| effort::is_small(solver) || solver.typed().call_fits(part.id, call, it, false))
     })
 }
 
@@ -100,7 +100,7 @@ fn typed_callees(solver: &Solver, part: &Part, call: Value, pointer: Value, plan
             _ => None,
         };
         let functions = query.places(held.as_ref().unwrap_or(&query.unfinished)).filter_map(function);
-        let functions: Vec<_> = functions.filter(|&it| solver.typed().call_fits(part.id, call, it)).collect();
+        let functions: Vec<_> = functions.filter(|&it| solver.typed().call_fits(part.id, call, it, false)).collect();
         // Whatever replaces the `free` in a global table of hooks does what `free` does.
         let is_hook = matches!(root_of(body, pointer), Base::Global(_))
             && matches!(functions[..], [only] if matches!(symbols.behaviour(only), Behaviour::Modelled(_)));

@@ -99,11 +99,13 @@ impl Snapshot {
         let body = self.body(item);
         let Some((Callee::Indirect(pointer), _)) = body.call(call) else { return Pointees::default() };
         let mut found = self.find_pointees(&[self.instance_in(item, Some(pointer))], plan);
-        found.referents.retain(|Referent { birth, solver, kind, .. }| match (birth, solver.graph.part_of(body)) {
-            (&Birth::Symbol(function), Some(part)) if *kind == ObjectKind::Function => {
-                solver.call_fits(part.id, call, function, plan)
+        found.referents.retain(|Referent { birth, solver, kind, is_restored, .. }| {
+            match (birth, solver.graph.part_of(body)) {
+                (&Birth::Symbol(function), Some(part)) if *kind == ObjectKind::Function => {
+                    solver.call_fits(part.id, call, function, *is_restored, plan)
+                }
+                _ => false,
             }
-            _ => false,
         });
         found
     }

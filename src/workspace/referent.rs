@@ -9,7 +9,7 @@ use crate::peg::part::{Origin, Site};
 use crate::peg::summary::Sources;
 use crate::peg::typed::{self, TypedGraph};
 use crate::peg::{Body, Graph, Node, ObjectKind, Offset, Owner, Pointee, SymbolId};
-use crate::solve::typed::{Location, Place, is_buffer};
+use crate::solve::typed::{Location, Place, Taken, is_buffer};
 use crate::solve::{self, GraphObject, Solver};
 
 /// How many constructors deep an origin is looked for.
@@ -29,6 +29,8 @@ pub struct Referent {
     pub remoteness: u8,
     /// The place is in a struct, and in none of its arrays of bytes.
     pub is_struct: bool,
+    /// It is a function that has come by way of bytes or a number.
+    pub is_restored: bool,
 }
 
 #[derive(Clone)]
@@ -116,6 +118,7 @@ impl Referent {
             has_escaped: false,
             remoteness: u8::MAX,
             is_struct: false,
+            is_restored: false,
         })
     }
 
@@ -141,6 +144,7 @@ impl Referent {
             has_escaped: false,
             remoteness: u8::MAX,
             is_struct,
+            is_restored: at.taken == Taken::InTransit,
         })
     }
 

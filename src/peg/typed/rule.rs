@@ -80,7 +80,7 @@ impl Node {
     /// without a type, which would pass for any struct wherever it is read.
     pub fn entrance(self) -> Transfer {
         match self {
-            Node::Bytes { .. } | Node::Exposed | Node::Escaped => Transfer::AmongBytes,
+            Node::Bytes { .. } | Node::CastBytes | Node::Exposed | Node::Escaped => Transfer::AmongBytes,
             _ => Transfer::Copy,
         }
     }

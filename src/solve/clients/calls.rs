@@ -45,7 +45,7 @@ impl Solver {
     }
 
     /// Whether a call through a pointer may reach a function that the pointer holds.
-    pub fn call_fits(&self, part: PartId, call: Value, function: SymbolId, plan: &Plan) -> bool {
-        !self.trusts_types(plan) || self.typed().call_fits(part, call, function)
+    pub fn call_fits(&self, part: PartId, call: Value, function: SymbolId, is_restored: bool, plan: &Plan) -> bool {
+        !self.trusts_types(plan) || self.typed().call_fits(part, call, function, is_restored)
     }
 }

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::linking;
-use super::location::{Location, Place};
+use super::location::{Location, Place, Taken};
 use super::query::{Held, Query};
 use crate::lower::fragment::Shape;
 use crate::peg::SymbolId;
@@ -102,10 +102,20 @@ impl Analysis for TypedAnalysis<'_> {
     }
 
     fn indirect_calls(&mut self, function: SymbolId) -> Result<Vec<Option<Step>>, Exhausted> {
-        let (steps, pointers): (Vec<_>, Vec<_>) = linking::fitting_calls(self.query.graph, function).unzip();
-        let address = self.query.locations().number(Location::start(Object::Symbol(function), Shape::FUNCTION));
-        let sets = self.query.called(&self.meter, &pointers)?;
-        Ok(steps.into_iter().zip(sets).filter(|(_, held)| held.0.contains(address)).map(|(step, _)| step).collect())
+        let (graph, locations) = (self.query.graph, self.query.locations());
+        let calls: Vec<_> = linking::fitting_calls(graph, function).collect();
+        let sets = self.query.called(&self.meter, &calls.iter().map(|(_, call)| call.function).collect::<Vec<_>>())?;
+        let address = Location::start(Object::Symbol(function), Shape::FUNCTION);
+        let reaches = |call, held: &Held| {
+            let is_called = |at| held.0.contains(locations.number(at)) && linking::callee(graph, call, at).is_some();
+            is_called(address) || is_called(address.taken(Taken::InTransit))
+        };
+        Ok(calls
+            .into_iter()
+            .zip(sets)
+            .filter(|((_, call), held)| reaches(call, held))
+            .map(|((step, _), _)| step)
+            .collect())
     }
 
     fn contacts(&mut self, subjects: &[Subject], accesses: &[Access]) -> Result<Contacts, Exhausted> {

@@ -58,7 +58,7 @@ pub fn is_buffer(graph: &TypedGraph, at: Location, storage: &Storage) -> bool {
 
 fn expect_function(at: Location, storage: &Storage, admission: Admission) -> Moved {
     if storage.kind == ObjectKind::Function || at.view == Shape::FUNCTION {
-        smallvec![Location::start(at.object, Shape::FUNCTION)]
+        smallvec![Location::start(at.object, Shape::FUNCTION).taken(at.taken)]
     } else if at == Location::OUTSIDE {
         smallvec![at]
     } else if at.object.is_abstract() && admits_buffers(admission) || admission == Admission::Pun {

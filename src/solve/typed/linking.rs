@@ -5,7 +5,7 @@ use roaring::RoaringBitmap;
 use super::cells::{Dereference, loaded, stored};
 use super::filter::admits_buffers;
 use super::images::Images;
-use super::location::{Location, Locations};
+use super::location::{Location, Locations, Taken};
 use super::rules::Rules;
 use crate::lower::fragment::{Class, Function, Shape};
 use crate::peg::symbols::Behaviour;
@@ -70,11 +70,11 @@ pub fn implied(transfer: Transfer, held: &RoaringBitmap) -> impl Iterator<Item =
 
 /// A call passes a pointer for each that its function takes, one to a relative for each struct, and none for a narrow
 /// number. It passes no fewer arguments, and more only to a function whose own are of the right kind. A function that
-/// comes back from a `void *` has just its own type, unless the program casts it where it names it.
-pub fn fits(graph: &TypedGraph, call: &Call, function: SymbolId) -> bool {
+/// `is_restored` from a `void *`, or from bytes, has just its own type, unless the program casts it where it names it.
+pub fn fits(graph: &TypedGraph, call: &Call, function: SymbolId, is_restored: bool) -> bool {
     // A kernel casts each function that it exports, only to keep it.
     let is_entry = || graph.is_kernel() && graph.symbols().entity(function).is_some_and(|entity| entity.is_entry);
-    let is_exact = call.is_restored && (!graph.shows(Evidence::Erased(function)) || is_entry());
+    let is_exact = (is_restored || call.is_restored) && (!graph.shows(Evidence::Erased(function)) || is_entry());
     let takes = |body: &Body, own: &Function, passed: &[Option<Shape>]| {
         let has_more = passed.len() > own.params.len() && !own.variadic;
         let is_fit = |(class, passed): (Class, Option<Shape>)| match (body.pointee(class), passed) {
@@ -85,7 +85,7 @@ pub fn fits(graph: &TypedGraph, call: &Call, function: SymbolId) -> bool {
             _ => true,
         };
         let mut pairs = own.params.iter().map(|param| param.class).zip(passed.iter().copied());
-        passed.len() >= own.params.len() && !(has_more && call.is_restored) && pairs.all(is_fit)
+        passed.len() >= own.params.len() && !(has_more && (is_restored || call.is_restored)) && pairs.all(is_fit)
     };
     let mut definitions = graph.symbols().definitions(function).peekable();
     let is_taken = definitions.peek().is_none()
@@ -95,15 +95,15 @@ pub fn fits(graph: &TypedGraph, call: &Call, function: SymbolId) -> bool {
     is_taken && graph.pointer_params(function) & !call.wide == 0
 }
 
-/// The calls through pointers that a function fits, each with its pointer. Unseen code's has no step.
-pub fn fitting_calls(graph: &TypedGraph, function: SymbolId) -> impl Iterator<Item = (Option<Step>, Node)> {
+/// The calls through pointers that a function fits. Unseen code's has no step.
+pub fn fitting_calls(graph: &TypedGraph, function: SymbolId) -> impl Iterator<Item = (Option<Step>, &Call)> {
     graph.calls(graph.pointer_params(function)).flat_map(|list| graph.rules(list)).filter_map(move |id| {
         let part = graph.find_part(id.part)?;
         let Rule::Call(call) = &part.rules[id.index as usize] else { return None };
         // Unseen code has the one call that passes every parameter.
         let is_made = part.body.is_some() || call.rest.is_some() && graph.symbols().has_unseen_code;
         let step = part.step(id.index).map(|(part, token)| Step { part, token });
-        (is_made && fits(graph, call, function)).then_some((step, call.function))
+        (is_made && fits(graph, call, function, false)).then_some((step, &**call))
     })
 }
 
@@ -116,7 +116,9 @@ fn are_relatives(graph: &TypedGraph, a: Shape, b: Shape) -> bool {
 
 pub fn callee(graph: &TypedGraph, call: &Call, held: Location) -> Option<SymbolId> {
     let Object::Symbol(function) = held.object else { return None };
-    (fits(graph, call, function) && graph.symbols().object(function).kind == ObjectKind::Function).then_some(function)
+    let is_restored = held.taken == Taken::InTransit;
+    (fits(graph, call, function, is_restored) && graph.symbols().object(function).kind == ObjectKind::Function)
+        .then_some(function)
 }
 
 fn call_links(graph: &TypedGraph, call: &Call, held: Location) -> Vec<Link> {

@@ -27,7 +27,8 @@ pub enum Taken {
     /// The program has taken what is here for bytes or numbers, or is free to.
     AsBytes,
     /// The struct was kept in memory or handed to a callback as a `void *`, and that was cast to bytes. It may be on
-    /// its way back to its own type, and by the assumption it becomes no other.
+    /// its way back to its own type, and by the assumption it becomes no other. Also a function that has been among
+    /// bytes or numbers.
     InTransit,
     /// The struct is laid over the bytes in another, or over the room after it.
     InRoom,

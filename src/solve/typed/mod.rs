@@ -47,7 +47,7 @@ use self::cache::Cache;
 pub use self::filter::is_buffer;
 pub use self::judge::{Overlap, Shared};
 pub use self::linking::fitting_calls;
-pub use self::location::{Location, Place};
+pub use self::location::{Location, Place, Taken};
 use self::location::{Locations, Set};
 use self::outline::Outline;
 pub use self::query::{Held, Query};
@@ -81,7 +81,12 @@ struct Facts {
 }
 
 impl Typed {
-    pub fn new(plain: Arc<Graph>, is_kernel: bool, previous: Option<&Typed>, solution_store: Option<&dyn SolutionStore>) -> Typed {
+    pub fn new(
+        plain: Arc<Graph>,
+        is_kernel: bool,
+        previous: Option<&Typed>,
+        solution_store: Option<&dyn SolutionStore>,
+    ) -> Typed {
         let solved = previous.and_then(|previous| previous.facts.exhaustive.ready());
         let base = solved.map(|solution| solution.base.clone()).or_else(|| previous?.earlier.clone());
         let earlier: Vec<&TypedGraph> = base.iter().map(|it| &*it.graph).chain(previous.map(|it| &*it.graph)).collect();
@@ -115,9 +120,9 @@ impl Typed {
         Some((solution.base.graph.digest(), Stored::of(&solution.base)))
     }
 
-    pub fn call_fits(&self, part: PartId, call: Value, function: SymbolId) -> bool {
+    pub fn call_fits(&self, part: PartId, call: Value, function: SymbolId, is_restored: bool) -> bool {
         let call = self.graph.find_part(part).and_then(|part| part.call(call));
-        call.is_none_or(|call| linking::fits(&self.graph, call, function))
+        call.is_none_or(|call| linking::fits(&self.graph, call, function, is_restored))
     }
 
     #[cfg(test)]

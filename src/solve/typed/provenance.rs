@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 use super::cells::Dereference;
 use super::images::Images;
 use super::linking::{self, Link};
-use super::location::{Location, Locations, Set};
+use super::location::{Location, Locations, Set, Taken};
 use super::query::Query;
 use crate::lower::fragment::Shape;
 use crate::peg::typed::{Admission, Node, Object, Port, Rule, RuleId, Transfer, Use};
@@ -193,7 +193,8 @@ impl<'a, 'q> Walk<'a, 'q> {
         let (rules, address) = (self.query.rules(), Location::start(Object::Symbol(function), Shape::FUNCTION));
         let is_unseen = |&rule: &RuleId| rules.rule(rule).pointer() == Some(Node::Escaped);
         let call = rules.graph.rules(Use::Calls(u32::MAX)).iter().copied().rfind(is_unseen);
-        let has_escaped = self.set(Node::Escaped)?.contains(self.query.locations().number(address));
+        let has_escaped =
+            self.set(Node::Escaped)?.contains(self.query.locations().number(address.taken(Taken::InTransit)));
         Ok(call.filter(|_| has_escaped).map(|rule| Input { from: Some(Node::Outside), rule, transfer: Transfer::Copy }))
     }
 

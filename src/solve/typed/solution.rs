@@ -38,7 +38,8 @@ impl From<Base> for Solution {
 impl Solution {
     pub fn solve(graph: Arc<TypedGraph>, locations: Arc<Locations>, cancel: &Cancel) -> Option<Solution> {
         let _span = tracing::debug_span!("typed_exhaustive").entered();
-        let (rules, mut progress) = (Rules { graph: &graph, probes: &[], locations: &locations, outline: None }, Progress::default());
+        let (rules, mut progress) =
+            (Rules { graph: &graph, probes: &[], locations: &locations, outline: None }, Progress::default());
         let mut search = Search::new(rules, &|_| None, Scope::Everything, &mut progress);
         search.ask_everything();
         let meter = Meter::new(None, cancel.clone());
@@ -61,7 +62,8 @@ impl Solution {
         let mut solution =
             Solution { base: base.clone(), revised: parts.iter().map(|part| part.id).collect(), sets: Sets::default() };
         let known = |node| (!solution.is_revised(node)).then(|| solution.set(node));
-        let (rules, mut progress) = (Rules { graph, probes: &[], locations: &base.locations, outline: None }, Progress::default());
+        let (rules, mut progress) =
+            (Rules { graph, probes: &[], locations: &base.locations, outline: None }, Progress::default());
         let mut search = Search::new(rules, &known, Scope::Check, &mut progress);
         let sets = search.fits_known_sets(&parts).then(|| search.take_sets().into_iter().collect())?;
         solution.sets = sets;

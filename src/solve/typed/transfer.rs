@@ -21,6 +21,9 @@ pub fn apply(graph: &TypedGraph, transfer: Transfer, at: Location) -> Moved {
     let storage = graph.storage(at.object);
     match transfer {
         Transfer::AmongBytes if at.view == Shape::VOID => smallvec![Location::start(at.object, Shape::NUMBER)],
+        Transfer::AmongBytes if storage.kind == ObjectKind::Function && at.view == Shape::FUNCTION => {
+            smallvec![at.taken(Taken::InTransit)]
+        }
         Transfer::ExpectNumbers | Transfer::ExpectText if let Some(bare) = bare(graph, at, &storage) => {
             let is_wanted = |form: &Location| transfer == Transfer::ExpectNumbers || form.view == Shape::NUMBER;
             bare.into_iter().filter(is_wanted).map(|form| in_transit(graph, form)).collect()
