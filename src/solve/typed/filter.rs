@@ -14,7 +14,8 @@ use crate::peg::typed::{Admission, Evidence, Field, Storage, TypedGraph};
 use crate::solve::policy::MOST_PLACES;
 
 pub fn expect(graph: &TypedGraph, at: Location, storage: &Storage, shape: Shape, admission: Admission) -> Moved {
-    let admission = if at.taken == Taken::InTransit { Admission::Read } else { admission };
+    let is_limited = at.taken == Taken::InTransit && admission != Admission::Header;
+    let admission = if is_limited { Admission::Read } else { admission };
     match graph.records.record(shape) {
         _ if shape == Shape::FUNCTION => expect_function(at, storage, admission),
         Some(record) => expect_record(graph, at, storage, record, admission),
@@ -82,13 +83,7 @@ fn expect_pointer(graph: &TypedGraph, at: Location, storage: &Storage, wanted: S
     let is_cell = |field: &Field| {
         let held = field.member.shape;
         let is_punned = |cell| graph.is_addressed(cell) && graph.shows(Evidence::Pun(held, wanted));
-        // A `void *` or `char *` has no filter of its own. Unless its address is taken, it is only its struct's first word.
-        // Nor does a struct that starts with a callback start with a `void *`.
-        let is_own_word =
-            held == wanted && (Some(field.owner.key) == at.view.record() || field.owner.members.len() == 1);
-        let is_raw = held == Shape::VOID.pointer() || held == wanted && held == Shape::NUMBER.pointer();
-        let is_plain = held == wanted || held != Shape::FUNCTION.pointer() && wanted != Shape::FUNCTION.pointer();
-        let is_meant = |cell| (if is_raw { is_own_word } else { is_plain }) || graph.is_addressed(cell);
+        let is_meant = |cell| graph.is_addressed(cell) || is_reached_by_type(at, field, wanted);
         field.cell().is_some_and(|cell| are_interchangeable(graph, held, wanted) && is_meant(cell) || is_punned(cell))
     };
     let among_bytes = Location::start(at.object, Shape::NUMBER).anywhere();
@@ -116,6 +111,16 @@ fn expect_pointer(graph: &TypedGraph, at: Location, storage: &Storage, wanted: S
         Admission::Header if storage.kind == ObjectKind::Heap => smallvec![among_bytes],
         _ => Moved::new(),
     }
+}
+
+/// Whether a pointer to `wanted` may be at a member whose address the program never takes.
+fn is_reached_by_type(at: Location, field: &Field, wanted: Shape) -> bool {
+    let (held, callback) = (field.member.shape, Shape::FUNCTION.pointer());
+    // No filter would take back what such a member is wrongly given, so it counts only as its own struct's word.
+    if held == Shape::VOID.pointer() || held == wanted && held == Shape::NUMBER.pointer() {
+        return held == wanted && (Some(field.owner.key) == at.view.record() || field.owner.members.len() == 1);
+    }
+    held == wanted || held != callback && wanted != callback
 }
 
 fn is_at_pointer(graph: &TypedGraph, at: Location) -> bool {

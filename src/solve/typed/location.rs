@@ -26,9 +26,8 @@ pub enum Taken {
     AsItself,
     /// The program has taken what is here for bytes or numbers, or is free to.
     AsBytes,
-    /// The struct was kept in memory or handed to a callback as a `void *`, and that was cast to bytes. It may be on
-    /// its way back to its own type, and by the assumption it becomes no other. Also a function that has been among
-    /// bytes or numbers.
+    /// The struct was kept in memory as a `void *`, and that was cast to bytes. It may be on its way back to its own
+    /// type or its header, and by the assumption it becomes no other. Also a function that has been among bytes.
     InTransit,
     /// The struct is laid over the bytes in another, or over the room after it.
     InRoom,

@@ -5,7 +5,8 @@
 //! al., OOPSLA 2000). All the structs and buffers are one untyped object, [`Object::ANY`], and a pointer to a struct is
 //! simply at such a struct in it. Functions, and the variables and arrays that hold pointers, stay themselves.
 //!
-//! It is sound because each location of the exact solution has its image here, and an image gets at the same members.
+//! Each location of the exact solution has its image here, and an image gets at the same members. Only the structs
+//! that meet by way of a `void *` are not followed: [`alike_members`] stands in for that.
 //! No flow of struct pointers needs solving, and those are most of a program.
 //!
 //! A query then searches the edges that the outline has found, with the real objects. So it never has to look at every
@@ -62,23 +63,9 @@ impl Outline {
         tracing::debug!(steps = meter.spent(), locations = locations.count(), "solved");
         let calls = graph.parts().flat_map(|part| &part.rules).filter(|rule| matches!(rule, Rule::Call(_)));
         let called = calls.filter_map(Rule::pointer).map(|it| (rules.original(it), search.set(it))).collect();
-        let (mut sets, links) = (search.take_sets(), std::mem::take(&mut progress.links));
+        let (sets, links) = (search.take_sets(), std::mem::take(&mut progress.links));
         drop(progress);
-
-        let merged = locations.in_objects(&[Object::ANY]);
-        // Code that a program makes in a buffer has no name to be listed by.
-        let [made_code, unknown_code] =
-            [Object::ANY, Object::ABSOLUTE].map(|object| locations.number(Location::start(object, Shape::FUNCTION)));
-        sets.retain_mut(|(node, set)| {
-            let count = set.intersection_len(&merged);
-            let has_code = set.contains(made_code);
-            let is_callback = count > 0 && (count == u64::from(has_code) || holds_callbacks(graph, *node));
-            if is_callback {
-                *set = Arc::new((&**set - &merged) | RoaringBitmap::from_iter(has_code.then_some(unknown_code)));
-            }
-            count == 0 || is_callback
-        });
-        let (sets, inputs) = (sets.into_iter().collect(), FxHashMap::default());
+        let (sets, inputs) = (with_real_objects(graph, locations, sets), FxHashMap::default());
         let mut outline = Outline { sets, called, inputs, instances: instances(graph) };
         for link in alike.into_iter().chain(links).filter(|link| !outline.sets.contains_key(&link.target())) {
             outline.inputs.entry(link.target()).or_default().push(link);
@@ -101,6 +88,23 @@ impl Outline {
     pub fn inputs(&self, node: Node) -> &[Link] {
         self.inputs.get(&node).map_or(&[], |links| links)
     }
+}
+
+/// The sets that a query can take as they are. Only functions are ever read from a callback member.
+fn with_real_objects(graph: &TypedGraph, locations: &Locations, sets: Vec<(Node, Set)>) -> Sets {
+    let merged = locations.in_objects(&[Object::ANY]);
+    // Code that a program makes in a buffer has no name to be listed by.
+    let [made_code, unknown_code] =
+        [Object::ANY, Object::ABSOLUTE].map(|object| locations.number(Location::start(object, Shape::FUNCTION)));
+    let real = |(node, set): (Node, Set)| {
+        let (count, has_code) = (set.intersection_len(&merged), set.contains(made_code));
+        if count == 0 {
+            return Some((node, set));
+        }
+        let functions = || (&*set - &merged) | RoaringBitmap::from_iter(has_code.then_some(unknown_code));
+        (count == u64::from(has_code) || holds_callbacks(graph, node)).then(|| (node, Arc::new(functions())))
+    };
+    sets.into_iter().filter_map(real).collect()
 }
 
 fn instances(graph: &TypedGraph) -> FxHashMap<RecordKey, Vec<Location>> {

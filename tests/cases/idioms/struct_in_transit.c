@@ -9,7 +9,8 @@ static struct head *header, *block;
 static void start(struct vector *v) { v->cursor = v->items; }
 static void next(struct vector *v) { v->cursor += sizeof(struct item), current = (struct item *)v->cursor; }
 static void after(struct vector *v) { payload = (struct item *)((char *)v->items + sizeof(struct head)); }
-static void before(struct vector *v) { header = (struct head *)((char *)v->items - sizeof(struct head)); }
+static struct head *head_of(unsigned char *bytes) { return (struct head *)(bytes - sizeof(struct head)); }
+static void before(struct vector *v) { header = head_of(v->items); }
 static void check(void) {
   SAME(current, made + 1);
   SAME(payload, block + 1);

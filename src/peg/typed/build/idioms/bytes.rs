@@ -102,7 +102,7 @@ impl Builder<'_> {
             }
             return;
         }
-        let is_cast = roots.iter().any(|&(root, _)| self.code.is_typed(root));
+        let is_cast = roots.iter().any(|&(root, _)| self.code.is_typed(root) || self.is_callback_argument(root));
         let is_text = self.code.pointee(source).is_some_and(|from| from != Shape::NUMBER)
             && !moved.is_moved()
             && roots.iter().all(|&(_, way)| !way.as_buffer && !way.is_moved())
@@ -122,6 +122,13 @@ impl Builder<'_> {
                 self.out.flow(to, direct, Transfer::AsBytes);
             });
         }
+    }
+
+    fn is_callback_argument(&self, root: Value) -> bool {
+        let entity = self.function.and_then(|function| self.code.symbols.entity(function));
+        matches!(self.code.op(root), Some(Op::Param(_)))
+            && self.code.pointee(root) == Some(Shape::VOID)
+            && entity.is_some_and(|entity| entity.addressed)
     }
 
     /// Whether a pointer is moved on in its function, if only as an array.
