@@ -126,6 +126,7 @@ pub fn loaded(graph: &TypedGraph, shape: Shape, cell: Node) -> Transfer {
     match shape {
         Shape::NUMBER if matches!(cell, Node::Bytes { .. }) => Transfer::ExpectText,
         Shape::NUMBER if !holds_text(graph, cell) => Transfer::ExpectNumbers,
+        _ if graph.records.is_raw(shape) && holds_callbacks(graph, cell) => Transfer::AmongBytes,
         _ if graph.records.is_raw(shape) => Transfer::Copy,
         _ => Transfer::Expect(shape, Admission::Read),
     }

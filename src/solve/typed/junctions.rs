@@ -30,8 +30,8 @@ impl Junctions {
         let Some(how) = Dereference::of(rule).filter(|_| held.len() >= FEWEST_LOCATIONS) else {
             return linking::links(rules, images, rule, held);
         };
-        // Only for a `char *` does the edge depend on both the type and the cell.
-        let shape = if how.shape == Shape::NUMBER { how.shape } else { Shape::VOID };
+        // Only for a `char *` or a callback does the edge depend on both the type and the cell.
+        let shape = if matches!(how.shape, Shape::NUMBER | Shape::FUNCTION) { how.shape } else { Shape::VOID };
         let shared = Dereference { shape, access: if how.is_store { how.access } else { Access::Word }, ..how };
         let (graph, cells, mut links) = (rules.graph, images.cells(rules, how, held), Vec::new());
         for run in cells.split_inclusive(|cell| FxBuildHasher.hash_one(cell).is_multiple_of(RUN)) {

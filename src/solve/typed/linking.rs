@@ -85,7 +85,7 @@ pub fn fits(graph: &TypedGraph, call: &Call, function: SymbolId, is_restored: bo
             _ => true,
         };
         let mut pairs = own.params.iter().map(|param| param.class).zip(passed.iter().copied());
-        passed.len() >= own.params.len() && !(has_more && (is_restored || call.is_restored)) && pairs.all(is_fit)
+        passed.len() >= own.params.len() && !(has_more && (is_exact || call.is_restored)) && pairs.all(is_fit)
     };
     let mut definitions = graph.symbols().definitions(function).peekable();
     let is_taken = definitions.peek().is_none()

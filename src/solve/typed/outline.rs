@@ -56,21 +56,18 @@ impl Outline {
         let mut search = Search::new(rules, &|_| None, Scope::Outline, &mut progress);
         search.open_pointer_rules();
         graph.shared_nodes().filter(|&node| holds_callbacks(graph, node)).for_each(|node| _ = search.ask(node));
-        let alike = alike_members(graph);
-        alike.iter().for_each(|&link| search.add_link(link));
+        alike_members(graph).into_iter().for_each(|link| search.add_input(link));
         let meter = Meter::new(None, cancel.clone());
         search.run(&meter, |_| false).ok()?;
         tracing::debug!(steps = meter.spent(), locations = locations.count(), "solved");
         let calls = graph.parts().flat_map(|part| &part.rules).filter(|rule| matches!(rule, Rule::Call(_)));
         let called = calls.filter_map(Rule::pointer).map(|it| (rules.original(it), search.set(it))).collect();
-        let (sets, links) = (search.take_sets(), std::mem::take(&mut progress.links));
+        let sets = with_real_objects(graph, locations, search.take_sets());
+        let mut inputs = std::mem::take(&mut progress.inputs);
         drop(progress);
-        let (sets, inputs) = (with_real_objects(graph, locations, sets), FxHashMap::default());
-        let mut outline = Outline { sets, called, inputs, instances: instances(graph) };
-        for link in alike.into_iter().chain(links).filter(|link| !outline.sets.contains_key(&link.target())) {
-            outline.inputs.entry(link.target()).or_default().push(link);
-        }
-        Some(outline)
+        inputs.retain(|node, _| !sets.contains_key(node));
+        inputs.values_mut().for_each(Vec::shrink_to_fit);
+        Some(Outline { sets, called, inputs, instances: instances(graph) })
     }
 
     pub fn set(&self, node: Node) -> Option<Set> {

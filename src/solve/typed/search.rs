@@ -50,8 +50,8 @@ pub struct Progress {
     opened_lists: FxHashSet<Use>,
     /// The nodes whose sets have not been taken yet.
     asked: Vec<Node>,
-    /// For the outline, those of the rules that have a pointer.
-    pub links: Vec<Link>,
+    /// For the outline, by node: the edges into it from the rules that have a pointer.
+    pub inputs: FxHashMap<Node, Vec<Link>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -268,13 +268,17 @@ impl<'a> Search<'a> {
             }
             None => junctions.links(self.rules, images, rule, held),
         };
-        if self.scope == Scope::Outline && rule.pointer().is_some() {
-            self.progress.links.extend(&links);
-        }
-        links.into_iter().for_each(|link| self.add_link(link));
+        let is_kept = self.scope == Scope::Outline && rule.pointer().is_some();
+        links.into_iter().for_each(|link| if is_kept { self.add_input(link) } else { self.add_link(link) });
     }
 
-    pub fn add_link(&mut self, link: Link) {
+    /// An edge that the outline keeps.
+    pub fn add_input(&mut self, link: Link) {
+        self.progress.inputs.entry(link.target()).or_default().push(link);
+        self.add_link(link);
+    }
+
+    fn add_link(&mut self, link: Link) {
         match link {
             Link::Flow { to, from, transfer } => self.connect(to, from, transfer),
             Link::Address { to, of } => {

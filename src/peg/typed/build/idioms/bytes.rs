@@ -62,7 +62,7 @@ impl Builder<'_> {
     pub fn keeps_set(&self, value: Value, source: Value) -> bool {
         let (Some(to), Some(from)) = (self.code.pointee(value), self.code.pointee(source)) else { return false };
         match (to == Shape::NUMBER, from == Shape::NUMBER) {
-            _ if !self.code.records.is_raw(to) || self.is_past_struct(source) => false,
+            _ if !self.code.records.is_raw(to) || from == Shape::FUNCTION || self.is_past_struct(source) => false,
             (false, true) => self.goes_only_to_library(value),
             (to_numbers, from_numbers) => to_numbers == from_numbers,
         }
@@ -87,7 +87,8 @@ impl Builder<'_> {
             self.out.flow(to, from, Transfer::FORWARD);
         }
         if self.code.pointee(value) != Some(Shape::NUMBER) {
-            self.out.assign(to, from);
+            let is_function = self.code.pointee(source) == Some(Shape::FUNCTION);
+            self.out.flow(to, from, if is_function { Transfer::AmongBytes } else { Transfer::Copy });
             for (root, way) in roots.into_iter().filter(|&(_, way)| way.as_buffer || is_past) {
                 if self.code.pointee(root).is_some() && !self.code.is_named_by_callers(root) {
                     let (is_sent, is_kept) = (
