@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::candidates::Candidates;
 use super::cells::{self, Cells, Dereference, Join};
+use super::linking::passes_no_more;
 use super::location::Set;
 use super::rules::Rules;
 use super::transfer;
@@ -128,7 +129,8 @@ impl Images {
             }
         }
         self.counted |= set;
-        let unfit = self.by_arity.iter().filter(|&(&arity, _)| arity > passed || arity < passed && call.is_restored);
+        let is_strict = passes_no_more(rules.graph, call);
+        let unfit = self.by_arity.iter().filter(|&(&arity, _)| arity > passed || arity < passed && is_strict);
         unfit.fold(set.clone(), |set, (_, functions)| set - functions)
     }
 

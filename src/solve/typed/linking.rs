@@ -85,7 +85,9 @@ pub fn fits(graph: &TypedGraph, call: &Call, function: SymbolId, is_restored: bo
             _ => true,
         };
         let mut pairs = own.params.iter().map(|param| param.class).zip(passed.iter().copied());
-        passed.len() >= own.params.len() && !(has_more && (is_exact || call.is_restored)) && pairs.all(is_fit)
+        passed.len() >= own.params.len()
+            && !(has_more && (is_exact || passes_no_more(graph, call)))
+            && pairs.all(is_fit)
     };
     let mut definitions = graph.symbols().definitions(function).peekable();
     let is_taken = definitions.peek().is_none()
@@ -93,6 +95,11 @@ pub fn fits(graph: &TypedGraph, call: &Call, function: SymbolId, is_restored: bo
             body.fragment.function.as_ref().zip(call.pointees.as_ref()).is_none_or(|(own, it)| takes(body, own, it))
         });
     is_taken && graph.pointer_params(function) & !call.wide == 0
+}
+
+/// A kernel keeps thousands of probes as `void *`, and calls each with just its own parameters.
+pub fn passes_no_more(graph: &TypedGraph, call: &Call) -> bool {
+    call.is_restored && graph.is_kernel()
 }
 
 /// The calls through pointers that a function fits. Unseen code's has no step.
