@@ -1,5 +1,6 @@
 //! Who calls a function, and what a call reaches, through pointers too.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::because::Because;
@@ -264,7 +265,7 @@ impl Snapshot {
         }
         answer.unknown = !answer.because.is_empty();
         // A call by name counts even where nothing runs it.
-        for body in self.bodies.all.iter().filter(|body| body.callees.iter().any(|&it| self.is_among(it, &symbols))) {
+        for body in symbols.iter().collect::<BTreeSet<_>>().into_iter().flat_map(|&it| self.bodies_calling(it)) {
             for inst in &body.fragment.insts {
                 if matches!(inst.op, Op::Call { callee: Callee::Direct(it), .. } if self.is_among(body.symbols[it.index()], &symbols))
                 {

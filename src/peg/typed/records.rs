@@ -161,9 +161,13 @@ impl Records {
         }
     }
 
+    pub fn holds_callbacks(&self, cell: Node) -> bool {
+        self.pointee_of(cell) == Some(Shape::FUNCTION)
+    }
+
     /// Whoever calls such a member by way of a union reads the other members there too.
     pub fn is_callback_of_struct(&self, cell: Node) -> bool {
-        matches!(cell, Node::Member(key, _) if !self.is_union(key)) && self.pointee_of(cell) == Some(Shape::FUNCTION)
+        matches!(cell, Node::Member(key, _) if !self.is_union(key)) && self.holds_callbacks(cell)
     }
 
     /// What a member points to, unless it shares its cell with another.

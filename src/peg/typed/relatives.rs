@@ -99,7 +99,6 @@ impl Relatives {
         self.related.entry(b).or_default().insert(a);
         let leading = records.fields(a).into_iter().filter(|field| field.offset < end);
         let leading: FxHashSet<Node> = leading.filter_map(|field| field.cell()).collect();
-        let is_callback = |cell| records.pointee_of(cell) == Some(Shape::FUNCTION);
         let may_be_callback = |cell| {
             let Node::Member(key, offset) = cell else { return true };
             let is_loose = |field: &Field| matches!(field.member.shape.pointee(), Some(Shape::FUNCTION | Shape::VOID));
@@ -107,7 +106,10 @@ impl Relatives {
         };
         for (first, second) in records.matching_cells(a, b) {
             // Nothing calls what it has stored as a string or a struct.
-            if [(first, second), (second, first)].into_iter().any(|(a, b)| is_callback(a) && !may_be_callback(b)) {
+            if [(first, second), (second, first)]
+                .into_iter()
+                .any(|(a, b)| records.holds_callbacks(a) && !may_be_callback(b))
+            {
                 continue;
             }
             if let (true, Node::Member(a, at), Node::Member(b, other_at)) = (leading.contains(&first), first, second) {

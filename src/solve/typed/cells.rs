@@ -95,7 +95,8 @@ pub fn cells(graph: &TypedGraph, how: Dereference, at: Location) -> Cells {
         (Some(record), _) if how.access == Access::Whole => graph.records.cells(record).collect(),
         (Some(record), Place::At(offset)) => match graph.records.cells_at(record, offset.into()) {
             cells if !cells.is_empty() => {
-                let is_meant = |cell| !how.is_store || how.shape == Shape::FUNCTION || !holds_callbacks(graph, cell);
+                let is_meant =
+                    |cell| !how.is_store || how.shape == Shape::FUNCTION || !graph.records.holds_callbacks(cell);
                 cells.into_iter().filter(|&cell| is_word && is_meant(cell) || graph.is_addressed(cell)).collect()
             }
             _ if is_word || is_in_buffer(graph, at) => how.buffer(object),
@@ -126,7 +127,7 @@ pub fn loaded(graph: &TypedGraph, shape: Shape, cell: Node) -> Transfer {
     match shape {
         Shape::NUMBER if matches!(cell, Node::Bytes { .. }) => Transfer::ExpectText,
         Shape::NUMBER if !holds_text(graph, cell) => Transfer::ExpectNumbers,
-        _ if graph.records.is_raw(shape) && holds_callbacks(graph, cell) => Transfer::AmongBytes,
+        _ if graph.records.is_raw(shape) && graph.records.holds_callbacks(cell) => Transfer::AmongBytes,
         _ if graph.records.is_raw(shape) => Transfer::Copy,
         _ => Transfer::Expect(shape, Admission::Read),
     }
@@ -137,13 +138,9 @@ pub fn stored(graph: &TypedGraph, (shape, access): (Shape, Access), cell: Node) 
     match access {
         Access::Copy | Access::Whole | Access::Lent if holds_text(graph, cell) => Transfer::ExpectText,
         Access::Word | Access::Number if shape != Shape::NUMBER && holds_text(graph, cell) => Transfer::ExpectNumbers,
-        _ if holds_callbacks(graph, cell) => graph.records.entrance(cell),
+        _ if graph.records.holds_callbacks(cell) => graph.records.entrance(cell),
         _ => cell.entrance(),
     }
-}
-
-pub fn holds_callbacks(graph: &TypedGraph, cell: Node) -> bool {
-    graph.records.pointee_of(cell) == Some(Shape::FUNCTION)
 }
 
 fn holds_text(graph: &TypedGraph, cell: Node) -> bool {

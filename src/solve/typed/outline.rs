@@ -17,7 +17,7 @@ use std::sync::Arc;
 use roaring::RoaringBitmap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::cells::{holds_callbacks, joins_with_others};
+use super::cells::joins_with_others;
 use super::linking::Link;
 use super::location::{Location, Locations, Set};
 use super::rules::Rules;
@@ -55,7 +55,7 @@ impl Outline {
         let (rules, mut progress) = (Rules { graph, probes: &[], locations, outline: None }, Progress::default());
         let mut search = Search::new(rules, &|_| None, Scope::Outline, &mut progress);
         search.open_pointer_rules();
-        graph.shared_nodes().filter(|&node| holds_callbacks(graph, node)).for_each(|node| _ = search.ask(node));
+        graph.shared_nodes().filter(|&node| graph.records.holds_callbacks(node)).for_each(|node| _ = search.ask(node));
         alike_members(graph).into_iter().for_each(|link| search.add_input(link));
         let meter = Meter::new(None, cancel.clone());
         search.run(&meter, |_| false).ok()?;
@@ -99,7 +99,7 @@ fn with_real_objects(graph: &TypedGraph, locations: &Locations, sets: Vec<(Node,
             return Some((node, set));
         }
         let functions = || (&*set - &merged) | RoaringBitmap::from_iter(has_code.then_some(unknown_code));
-        (count == u64::from(has_code) || holds_callbacks(graph, node)).then(|| (node, Arc::new(functions())))
+        (count == u64::from(has_code) || graph.records.holds_callbacks(node)).then(|| (node, Arc::new(functions())))
     };
     sets.into_iter().filter_map(real).collect()
 }

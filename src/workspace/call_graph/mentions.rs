@@ -15,7 +15,7 @@ pub struct Mentions {
 
 impl Snapshot {
     /// Those that call a function by name, whether or not anything runs them.
-    pub(super) fn bodies_calling(&self, function: SymbolId) -> impl Iterator<Item = &Body> {
+    pub(in crate::workspace) fn bodies_calling(&self, function: SymbolId) -> impl Iterator<Item = &Body> {
         self.listed(self.mentions.calls.get_or_init(|| self.tabulate(|body| &body.callees)), function)
     }
 
